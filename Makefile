@@ -1,0 +1,49 @@
+BIN := .venv/bin
+READY := .venv/.ready
+# Overrides for the sweeps, as in: make tables ARGS="mesh=coarse name=trial"
+ARGS ?=
+
+.PHONY: tables demo paper setup test lint bench lock install-test browser-test container-test slurm-test
+
+tables demo: $(READY)
+	@$(BIN)/aet sweep $@ $(ARGS)
+
+paper: $(READY)
+	@status=0; for name in tables limited_angle seeds mesh_study beta truth; do \
+		$(BIN)/aet sweep $$name $(ARGS) || status=1; done; exit $$status
+
+setup: $(READY)
+
+$(READY): requirements.lock pyproject.toml scripts/setup.sh
+	@scripts/setup.sh
+	@touch $@
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(BIN)/python benchmarks/speed.py
+
+lock: $(READY)
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.12 \
+		--no-header --no-annotate --output-file requirements.lock
+
+install-test: $(READY)
+	$(BIN)/pytest -m install
+
+browser-test: $(READY)
+	@scripts/apt-install.sh chromium chromium-driver texlive-latex-base
+	$(BIN)/pytest -m browser
+
+container-test: $(READY)
+	docker/test.sh
+
+slurm-test: $(READY)
+	@scripts/apt-install.sh slurmctld slurmd slurm-client munge iproute2
+	$(BIN)/pytest -m slurm
