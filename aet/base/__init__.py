@@ -1,0 +1,1 @@
+"""What every layer may use: errors, array types, safe files and the cache."""

@@ -1,0 +1,80 @@
+"""Arrays that are costly to make, stored under a hash of all that decides them."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from aet.base.errors import InputError
+from aet.base.files import FORMAT_VERSION, read_intact_arrays, write_arrays
+
+log = logging.getLogger(__name__)
+
+PACKAGE = Path(__file__).parent.parent
+
+
+def digest(*parts: object) -> str:
+    """A short hash of arrays, bytes and anything with a stable repr."""
+    hashed = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            hashed.update(f"{part.dtype}{part.shape}".encode())
+            hashed.update(np.ascontiguousarray(part).data)
+        else:
+            hashed.update(part if isinstance(part, bytes) else repr(part).encode())
+        hashed.update(b"\0")
+    return hashed.hexdigest()[:20]
+
+
+def digest_files(paths: Iterable[Path]) -> str:
+    """A hash of the files' contents, wherever they lie."""
+    hashes = []
+    for path in paths:
+        with path.open("rb") as file:
+            hashes.append(hashlib.file_digest(file, "sha256").digest())
+    return digest(*hashes)
+
+
+class CacheEntry:
+    """One file of the cache. A damaged one counts as absent, and a failed write costs only time."""
+
+    def __init__(self, kind: str, *key: object) -> None:
+        folder = Path(os.environ.get("AET_CACHE") or ".aet/cache")
+        self.path = folder / f"{kind}-{digest(FORMAT_VERSION, *key)}.npz"
+
+    def load(self) -> dict[str, Any] | None:
+        arrays = read_intact_arrays(self.path)
+        if arrays is None and self.path.is_file() and read_intact_arrays(self.path) is None:
+            log.warning("the cache file %s is damaged and will be rebuilt", self.path)
+            self.path.unlink(missing_ok=True)
+        return arrays
+
+    def save(self, arrays: Mapping[str, Any]) -> None:
+        try:
+            write_arrays(self.path, arrays)
+        except OSError as error:
+            log.warning("could not write the cache file %s: %s", self.path, error)
+
+    def load_or_build(self, build: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """Of several processes that want the entry at once, one builds it and the rest wait."""
+        if (arrays := self.load()) is not None:
+            return arrays
+        lock = FileLock(self.path.with_suffix(".lock"))
+        try:
+            lock.acquire()
+        except OSError as error:
+            raise InputError(
+                f"the cache is not writable ({error}); set AET_CACHE to another folder"
+            ) from None
+        try:
+            if (arrays := self.load()) is None:
+                arrays = build()
+                self.save(arrays)
+            return arrays
+        finally:
+            lock.release()

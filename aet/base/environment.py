@@ -1,0 +1,14 @@
+"""Settings that libraries read once, when they load."""
+
+import os
+
+
+def prefer(**settings: str) -> None:
+    """Set environment variables that the user has not set."""
+    for name, value in settings.items():
+        os.environ.setdefault(name, value)
+
+
+def use_one_thread() -> None:
+    """Parallelism comes from ranks and jobs; BLAS threads would fight them for the cores."""
+    prefer(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")

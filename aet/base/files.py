@@ -1,0 +1,69 @@
+"""Files that are whole or absent, and that say which format they are in."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aet.base.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+def check_version(version: Any, source: object) -> None:
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format_version {version}, newer than the {FORMAT_VERSION} "
+            "that this aet reads; upgrade aet"
+        )
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` once the block has written it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    try:
+        yield scratch
+        with scratch.open("rb") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps({"format_version": FORMAT_VERSION, **content}, indent=2) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+    check_version(content.pop("format_version"), path)
+    return content
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, format_version=FORMAT_VERSION, **arrays)
+
+
+def read_intact_arrays(path: Path) -> dict[str, Any] | None:
+    """What `write_arrays` wrote, or None if the file is absent or fails the archive's checksums."""
+    try:
+        with path.open("rb") as file:
+            arrays = dict(np.load(file, allow_pickle=False))
+        version = arrays.pop("format_version")
+    except Exception:  # a damaged archive raises whatever the damage leads its parser to
+        return None
+    check_version(version, path)
+    return arrays

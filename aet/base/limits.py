@@ -1,0 +1,12 @@
+"""Sizes past which input is taken for a mistake and refused before anything is allocated."""
+
+from aet.base.errors import InputError
+
+MAX_NODES = 10_000_000
+MAX_PIXELS = 64_000_000
+MAX_FILE_BYTES = 4 * 2**30
+
+
+def refuse_above(limit: int, count: float, what: str) -> None:
+    if count > limit:
+        raise InputError(f"about {count:,.0f} {what}; the limit is {limit:,}")

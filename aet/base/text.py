@@ -1,0 +1,67 @@
+"""Text and numbers as people save and type them."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from aet.base.errors import InputError, first_line
+from aet.base.limits import MAX_FILE_BYTES, refuse_above
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong with a user's file into one InputError that names it."""
+    try:
+        if not path.is_file():
+            raise InputError("no such file")
+        if path.stat().st_size == 0:
+            raise InputError("the file is empty")
+        refuse_above(MAX_FILE_BYTES, path.stat().st_size, "bytes")
+        yield
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    except PermissionError:
+        raise InputError(f"{path}: no permission to read it") from None
+    except Exception as error:  # parsers raise every kind of error on damaged input
+        raise InputError(f"{path}: truncated, damaged or in another format ({first_line(error)})") from error
+
+
+def read_text(path: Path, fallback: str | None = None) -> str:
+    """Decode by the byte-order mark, else as UTF-16 or UTF-8, else by `fallback`; lines end in \\n."""
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding or not fallback:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not valid {error.encoding} text; save it as UTF-8") from None
+        text = raw.decode(fallback)
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def fraction(value: float | str, key: str) -> float:
+    """Read 0.02, "0,02" and "2%" alike."""
+    if not isinstance(value, str):
+        return value
+    digits = value.strip().replace(",", ".")
+    try:
+        return float(digits[:-1].strip() + "e-2") if digits.endswith("%") else float(digits)
+    except ValueError:
+        raise InputError(f"{key} must be a number such as 0.02 or 2%, not {value!r}") from None
+
+
+def percent(value: float) -> str:
+    return f"{100 * value:.6g}%"

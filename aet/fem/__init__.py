@@ -1,0 +1,1 @@
+"""P1 finite elements on DOLFINx and PETSc, for any dimension and rank count."""

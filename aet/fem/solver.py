@@ -1,0 +1,110 @@
+"""Conjugate gradients for a matrix that drifts, preconditioned by a factor or AMG of an earlier one."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.base.errors import InputError
+from aet.fem.backend import PETSc
+from aet.fem.settings import Solver
+from aet.fem.stiffness import Stiffness
+from aet.fem.substructuring import SubstructuredCholesky, shared_dofs
+
+# Past these sizes a factor costs more time and memory than AMG.
+_FACTOR_NODES_PER_RANK = {2: 400_000, 3: 6_000}
+_FACTOR_INTERFACE = 2_000
+# A new preconditioner costs about this many CG iterations.
+_RENEWAL_COST = 12
+_MAX_ITERATIONS = 2_000
+_AMG = {
+    "pc_type": "gamg",
+    "pc_use_amat": "false",
+    "pc_gamg_threshold": "0.02",
+    "pc_gamg_aggressive_coarsening": "0",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": "1",
+    "mg_levels_pc_type": "sor",
+}
+_prefixes = (f"aet{number}_" for number in itertools.count())
+
+
+class DriftingSolver:
+    """Renews the preconditioner once the iterations lost to its age would have paid for a new one."""
+
+    def __init__(self, stiffness: Stiffness, settings: Solver) -> None:
+        self._stiffness, self._settings = stiffness, settings
+        self._solution, self._load = stiffness.matrix.createVecs()
+        self._factored = settings.preconditioner == "cholesky" or (
+            settings.preconditioner == "auto" and self._factor_is_small()
+        )
+        self._ksp: Any = None
+        self._fresh_iterations = 0
+        self._lost = _RENEWAL_COST
+
+    def forget(self) -> None:
+        """Make the next solves independent of the earlier ones."""
+        self._lost = _RENEWAL_COST
+        if self._ksp and not self._factored:  # AMG keeps its first aggregates
+            self._ksp.destroy()
+            self._ksp = None
+
+    def solve(self, load: Array, guess: Array, tolerance: float) -> Array:
+        """Solve with the matrix as last assembled, until the residual is `tolerance` times the load."""
+        self._load.array[:], self._solution.array[:] = load, guess
+        if self._lost < _RENEWAL_COST and self._iterate(tolerance, self._fresh_iterations + _RENEWAL_COST):
+            self._lost += max(0, self._ksp.getIterationNumber() - self._fresh_iterations)
+            return np.array(self._solution.array_r)
+        self._renew()
+        self._solution.array[:] = guess
+        if not self._iterate(tolerance, _MAX_ITERATIONS):
+            raise RuntimeError(
+                f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}"
+            )
+        self._fresh_iterations, self._lost = max(2, self._ksp.getIterationNumber()), 0
+        return np.array(self._solution.array_r)
+
+    def _iterate(self, tolerance: float, limit: int) -> bool:
+        self._ksp.setTolerances(rtol=tolerance, max_it=limit)
+        self._ksp.solve(self._load, self._solution)
+        return bool(self._ksp.getConvergedReason() > 0)
+
+    def _renew(self) -> None:
+        if self._ksp:
+            self._stiffness.matrix.copy(self._ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            return
+        matrix, comm = self._stiffness.matrix, self._stiffness.space.comm
+        self._ksp = ksp = PETSc.KSP().create(comm)
+        ksp.setOptionsPrefix(next(_prefixes))
+        ksp.setOperators(matrix, matrix.duplicate(copy=True))
+        ksp.setInitialGuessNonzero(True)
+        options = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_divtol": "1e30"}
+        if "pc_type" in self._settings.petsc:
+            pass
+        elif not self._factored:
+            options |= _AMG
+        elif comm.size == 1:
+            options |= {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+        else:
+            ksp.pc.setType("python")
+            ksp.pc.setPythonContext(SubstructuredCholesky(self._stiffness))
+        if self._settings.petsc.get("ksp_type") == "preonly":
+            raise InputError(
+                "solver.petsc.ksp_type must be iterative, as preconditioners are reused; not preonly"
+            )
+        database = PETSc.Options(ksp.getOptionsPrefix())
+        for name, value in (options | self._settings.petsc).items():
+            database[name] = value
+        try:
+            ksp.setFromOptions()
+        except PETSc.Error:
+            raise InputError(f"PETSc does not accept solver.petsc={self._settings.petsc}") from None
+
+    def _factor_is_small(self) -> bool:
+        space = self._stiffness.space
+        per_rank = space.index_map.size_global / space.comm.size
+        return (
+            per_rank <= _FACTOR_NODES_PER_RANK[space.dimension]
+            and len(shared_dofs(space)) <= _FACTOR_INTERFACE
+        )

@@ -1,0 +1,1 @@
+"""Simplex meshes as plain arrays, point location and pictures of fields."""

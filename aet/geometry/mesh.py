@@ -1,0 +1,94 @@
+"""A mesh of triangles or tetrahedra."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from aet.base.arrays import Array, Indices
+from aet.base.cache import digest
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Nodes (N x d) and simplices (M x (d+1)). Every field is stored in this node order."""
+
+    points: Array
+    cells: Indices
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(self.points, self.cells)
+
+    @cached_property
+    def centre(self) -> Array:
+        return (self.points.min(axis=0) + self.points.max(axis=0)) / 2
+
+    @cached_property
+    def extent(self) -> float:
+        """The longest side of the bounding box."""
+        return float(np.ptp(self.points, axis=0).max())
+
+    def relative(self, points: Array) -> Array:
+        """Coordinates in which this mesh is centred and has extent 1."""
+        return (points - self.centre) / self.extent
+
+    def edge_vectors(self) -> Array:
+        """From each cell's first corner to its others (M x d x d)."""
+        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+
+    @cached_property
+    def volumes(self) -> Array:
+        return np.abs(np.linalg.det(self.edge_vectors())) / math.factorial(self.dimension)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The integral of each node's hat function."""
+        return self._share(self.cells, self.volumes)
+
+    @cached_property
+    def hat_gradients(self) -> Array:
+        """The gradient of each corner's hat function on each cell (M x d x (d+1))."""
+        inverse = np.linalg.inv(self.edge_vectors())
+        return np.concatenate([-inverse.sum(axis=2, keepdims=True), inverse], axis=2)
+
+    @cached_property
+    def boundary(self) -> Indices:
+        """The facets that belong to one cell only."""
+        corners = np.sort(self.cells, axis=1)
+        facets = np.concatenate([np.delete(corners, k, axis=1) for k in range(self.dimension + 1)])
+        facets = facets[np.lexsort(facets.T)]
+        differs = np.r_[True, (facets[1:] != facets[:-1]).any(axis=1), True]
+        return facets[differs[1:] & differs[:-1]]
+
+    @cached_property
+    def boundary_weights(self) -> Array:
+        """The integral of each node's hat function over the boundary."""
+        edges = self.points[self.boundary[:, 1:]] - self.points[self.boundary[:, :1]]
+        areas = np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))) / math.factorial(self.dimension - 1)
+        return self._share(self.boundary, areas)
+
+    def neighbours(self) -> sparse.csr_array:
+        """1 where two different nodes share a cell."""
+        first, second = np.nonzero(~np.eye(self.dimension + 1, dtype=bool))
+        rows, columns = self.cells[:, first].ravel(), self.cells[:, second].ravel()
+        pairs = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(self.points),) * 2)
+        pairs.data[:] = 1.0
+        return pairs
+
+    def _share(self, simplices: Indices, sizes: Array) -> Array:
+        corners = simplices.shape[1]
+        shares = np.bincount(simplices.ravel(), np.repeat(sizes / corners, corners), len(self.points))
+        return np.asarray(shares, dtype=float)
+
+
+def corner_matrix(values: Array, corners: Indices, columns: int) -> sparse.csr_array:
+    """The matrix whose row k holds `values[k]` in the columns `corners[k]`."""
+    starts = np.arange(0, corners.size + 1, corners.shape[1])
+    return sparse.csr_array((values.flatten(), corners.flatten(), starts), shape=(len(corners), columns))

@@ -1,0 +1,1 @@
+"""Methods, penalties and stopping, written against small protocols."""

@@ -1,0 +1,28 @@
+"""Checks that an operator's derivative and adjoint belong to it."""
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.inverse.problem import Operator, Space
+
+
+def adjoint_error(operator: Operator, space: Space, sigma: Array, direction: Array, dual: Array) -> float:
+    """|⟨H'κ, ω⟩ − ⟨κ, H'*ω⟩| / (‖H'κ‖‖ω‖): the solver's tolerance, if the adjoint is right."""
+    forward = operator.linearize(sigma)
+    change = forward.derivative(direction)
+    gap = space.inner(change, dual) - space.inner(direction, forward.adjoint(dual))
+    return abs(gap) / (space.norm(change) * space.norm(dual))
+
+
+def taylor_order(
+    operator: Operator, space: Space, sigma: Array, direction: Array, step: float = 0.01
+) -> float:
+    """The order in t of ‖H(σ + tκ) − H(σ) − tH'κ‖: 2 if the derivative is right, 1 if not."""
+    forward = operator.linearize(sigma)
+    change = forward.derivative(direction)
+    steps = step / 2.0 ** np.arange(4)
+    remainders = [
+        space.norm(operator.linearize(sigma + t * direction).value - forward.value - t * change)
+        for t in steps
+    ]
+    return float(np.polyfit(np.log(steps), np.log(remainders), 1)[0])

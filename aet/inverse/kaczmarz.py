@@ -1,0 +1,110 @@
+"""Algorithm 1 of Zhu, Liu and Zhong: the two-point gradient method of Kaczmarz type."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from aet.base.arrays import Array
+from aet.base.errors import require
+from aet.inverse.method import State
+from aet.inverse.penalties import Penalty
+from aet.inverse.problem import Equation, InverseProblem, duality_map
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DualState(State):
+    xi: Array
+    momentum: Array
+
+
+@dataclass(frozen=True)
+class Landweber:
+    """ξ ← ξ − μ H_i'(σ)* J_p(H_i(σ) − y_i), σ = argmin Θ − ⟨ξ, ·⟩, for each current in turn.
+
+    μ̄₀ = step·(1 − 1/τ)/β, and μ̄₁ = max_step.
+    """
+
+    step: float = 1.8
+    max_step: float | None = None
+
+    def __post_init__(self) -> None:
+        require(self.step > 0, "method.step", "above 0", self.step)
+        require(self.max_step is None or self.max_step > 0, "method.max_step", "above 0", self.max_step)
+
+    def start(self, problem: InverseProblem, penalty: Penalty) -> DualState:
+        xi = penalty.subgradient(problem)
+        return DualState(sigma=penalty.prox(problem, xi, problem.initial), xi=xi, momentum=0 * xi)
+
+    def sweep(self, problem: InverseProblem, penalty: Penalty, state: DualState, n: int) -> DualState:
+        space, xi, momentum, z = problem.space, state.xi, state.momentum, state.sigma
+        moved = extrapolated = False
+        misfits = []
+        for equation in problem.equations:
+            weight = self.combination(problem, penalty, equation, momentum, n)
+            extrapolated |= weight > 0
+            zeta = xi + weight * momentum
+            if moved or extrapolated:
+                z = penalty.prox(problem, zeta, z)
+            forward = equation.operator.linearize(z)
+            residual = equation.residual(forward.value)
+            misfits.append(space.norm(residual, problem.p))
+            if misfits[-1] <= problem.tau * equation.delta:
+                momentum = 0 * momentum  # μ = 0 forces λ = 0, so ξ stays
+                continue
+            gradient = forward.adjoint(duality_map(residual, problem.p))
+            updated = zeta - self.step_size(problem, penalty, misfits[-1], space.norm(gradient)) * gradient
+            xi, momentum, moved = updated, updated - xi, True
+
+        swept = DualState(
+            sigma=penalty.prox(problem, xi, z) if moved else state.sigma,
+            xi=xi,
+            momentum=momentum,
+            steps=state.steps + len(misfits),
+            residual=problem.relative(misfits),
+            stop="" if moved or extrapolated else "discrepancy",
+        )
+        # A quiet sweep that looked at an extrapolated point has not yet tested σ itself.
+        return self.sweep(problem, penalty, swept, n) if extrapolated and not moved else swept
+
+    def step_size(self, problem: InverseProblem, penalty: Penalty, misfit: float, gradient: float) -> float:
+        """μ = min(μ̄₀ ‖r‖^(2p−2) / ‖H'* J_p r‖², μ̄₁) ‖r‖^(2−p)."""
+        mu_0, p = self.step * (1 - 1 / problem.tau) / penalty.beta, problem.p
+        return float(
+            min(mu_0 * misfit ** (2 * p - 2) / gradient**2, self.max_step or math.inf) * misfit ** (2 - p)
+        )
+
+    def combination(
+        self, problem: InverseProblem, penalty: Penalty, equation: Equation, momentum: Array, n: int
+    ) -> float:
+        """λ, the weight of the momentum."""
+        return 0.0
+
+
+@dataclass(frozen=True)
+class TPG(Landweber):
+    """Landweber from ζ = ξ + λ·momentum, with λ = min(√(¼ + 4c₀Mτ²δ²/‖momentum‖²) − ½, n/(n + α)).
+
+    c₀ = 1/2β and M = safeguard·|Ω|/(β‖y‖²), which makes λ free of units. `nesterov` keeps only n/(n + α).
+    """
+
+    rule: Literal["safeguarded", "nesterov"] = "safeguarded"
+    alpha: float = 3.0
+    safeguard: float = 5.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.rule in ("safeguarded", "nesterov"), "method.rule", "safeguarded or nesterov", self.rule)
+        require(self.alpha >= 3, "method.alpha", "3 or more", self.alpha)
+        require(self.safeguard >= 0, "method.safeguard", "0 or more", self.safeguard)
+
+    def combination(
+        self, problem: InverseProblem, penalty: Penalty, equation: Equation, momentum: Array, n: int
+    ) -> float:
+        speed = problem.space.mean(momentum**2)
+        if speed == 0:
+            return 0.0
+        nesterov = n / (n + self.alpha)
+        if self.rule == "nesterov":
+            return nesterov
+        allowance = 2 * self.safeguard * (problem.tau * equation.delta / equation.size / penalty.beta) ** 2
+        return min(math.sqrt(0.25 + allowance / speed) - 0.5, nesterov)

@@ -1,0 +1,130 @@
+"""The system H_i(σ) = y_i as a method sees it. It holds no truth.
+
+Arrays hold the values at the nodes that this rank owns; only `Space.sum` crosses ranks.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from aet.base.arrays import Array, Mask
+from aet.base.errors import require
+
+
+class Space(ABC):
+    """Nodal functions with ∫f = Σ_j w_j f_j. The same weights serve every inner product and norm."""
+
+    weights: Array
+
+    @abstractmethod
+    def sum(self, value: float) -> float:
+        """The sum of each rank's value."""
+
+    def integral(self, values: Array) -> float:
+        return self.sum(float(self.weights @ values))
+
+    def mean(self, values: Array) -> float:
+        return self.integral(values) / self.sum(float(self.weights.sum()))
+
+    def inner(self, first: Array, second: Array) -> float:
+        return self.integral(first * second)
+
+    def norm(self, values: Array, p: float = 2) -> float:
+        return float(self.integral(np.abs(values) ** p) ** (1 / p))
+
+
+class Linearization(Protocol):
+    """H(σ), H'(σ) and H'(σ)* at one σ, sharing their work."""
+
+    @property
+    def value(self) -> Array: ...
+    def derivative(self, direction: Array) -> Array: ...
+    def adjoint(self, dual: Array) -> Array: ...
+
+
+class Operator(Protocol):
+    def linearize(self, sigma: Array) -> Linearization: ...
+
+
+class Variation(Protocol):
+    """TV(z) = ∫ √(|∇z|² + smoothing²)."""
+
+    def value(self, z: Array, smoothing: float) -> float: ...
+
+    def prox(
+        self, target: Array, pull: Array | float, smoothing: float, bounds: "Bounds", start: Array
+    ) -> Array:
+        """argmin ½∫ pull·(z − target)² + TV(z) within the bounds."""
+
+
+class Diverged(ArithmeticError):
+    """An iterate is no longer a conductivity."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The box that σ stays in, as multiples of the background."""
+
+    lower: float = 0.05
+    upper: float = 20.0
+
+    def __post_init__(self) -> None:
+        require(0 < self.lower < 1, "bounds.lower", "above 0 and below 1", self.lower)
+        require(self.upper > 1, "bounds.upper", "above 1", self.upper)
+
+    def clip(self, sigma: Array) -> Array:
+        return sigma.clip(self.lower, self.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """H(σ) = data where observed, to within `delta`. `size` is the norm of the data."""
+
+    operator: Operator
+    data: Array
+    observed: Mask
+    delta: float
+    size: float
+
+    def residual(self, value: Array) -> Array:
+        return (value - self.data) * self.observed
+
+
+@dataclass(frozen=True, eq=False)
+class InverseProblem:
+    """One equation for each current, in units where the background and the domain's extent are 1.
+
+    Data are measured in L^p, and an equation is met once its residual is at most `tau * delta`.
+    `outliers` says that the noise is impulsive.
+    """
+
+    space: Space
+    equations: Sequence[Equation]
+    variation: Variation
+    bounds: Bounds
+    p: float
+    tau: float
+    outliers: bool = False
+
+    @property
+    def initial(self) -> Array:
+        return np.ones_like(self.space.weights)
+
+    def misfits(self, sigma: Array) -> list[float]:
+        """‖H_i(σ) − y_i‖ for each current."""
+        residuals = (each.residual(each.operator.linearize(sigma).value) for each in self.equations)
+        return [self.space.norm(residual, self.p) for residual in residuals]
+
+    def relative(self, misfits: Sequence[float]) -> float:
+        """The mean over the currents of misfit / ‖y‖."""
+        return float(
+            np.mean([misfit / each.size for misfit, each in zip(misfits, self.equations, strict=True)])
+        )
+
+
+def duality_map(residual: Array, p: float) -> Array:
+    """J_p(r) = |r|^(p−1) sign(r)."""
+    return np.copysign(np.abs(residual) ** (p - 1), residual)
