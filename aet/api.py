@@ -1,0 +1,108 @@
+"""Simulate, reconstruct, score and plot from Python, without Hydra or MLflow.
+
+Under `mpiexec`, every rank makes the same calls and gets the same whole results.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from aet.base.arrays import Array
+from aet.fem.settings import Solver
+from aet.inverse.iteration import Stop, begin, iterate
+from aet.inverse.kaczmarz import TPG
+from aet.inverse.method import Method, check_pair
+from aet.inverse.penalties import L1, Penalty
+from aet.inverse.problem import Bounds, InverseProblem
+from aet.problem.currents import Currents, LinearCurrents
+from aet.problem.dataset import Dataset
+from aet.problem.measurements import Measurements
+from aet.problem.meshes import Disk, MeshSource
+from aet.problem.metrics import Scorer
+from aet.problem.noise import Gaussian
+from aet.problem.phantoms import Phantom
+from aet.problem.simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """`sigma` is in the data's units and node order. The rest is as in `result.json`."""
+
+    sigma: Array
+    n_delta: int
+    stop_reason: str
+    residual: float
+    steps: int
+    solve_seconds: float
+
+
+def simulate(
+    phantom: Phantom,
+    mesh: MeshSource = Disk(),
+    currents: Currents = LinearCurrents(),
+    noise: Gaussian = Gaussian(),
+    *,
+    truth: Literal["representable", "sharp"] = "representable",
+    p: float = 1.1,
+) -> Dataset:
+    """Noisy power densities of a phantom, solved on a finer mesh than they are given on."""
+    return Simulation(truth=truth).load(mesh, phantom, currents, noise, p)
+
+
+def load(
+    path: str | Path,
+    mesh: MeshSource = Disk(),
+    currents: Currents = LinearCurrents(),
+    noise: Gaussian = Gaussian(level=None),
+    *,
+    p: float = 1.1,
+) -> Dataset:
+    """Measurements from an NPZ, MATLAB or CSV file. Only a CSV needs `mesh` and `currents`."""
+    return Measurements(path=path).load(mesh, None, currents, noise, p)
+
+
+def reconstruct(
+    data: Dataset,
+    method: Method = TPG(),
+    penalty: Penalty = L1(),
+    *,
+    stop: Stop = Stop(),
+    bounds: Bounds = Bounds(),
+    solver: Solver = Solver(),
+    p: float = 1.1,
+) -> Reconstruction:
+    """Run a method to its stop. Look at `stop_reason`: a run that did not converge raises nothing."""
+    from aet.problem.scaled import ScaledProblem
+
+    check_pair(method, penalty)
+    scaled = ScaledProblem(data, p, stop.tau, bounds, solver)
+    start = begin(scaled.problem, method, penalty)
+    last = deque(iterate(scaled.problem, method, penalty, stop, start), maxlen=1)[0]
+    state = last.state
+    return Reconstruction(
+        scaled.conductivity(state.sigma), last.n, state.stop, state.residual, state.steps, last.seconds
+    )
+
+
+def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1) -> InverseProblem:
+    """The scaled problem that a method is handed, for trying methods and operators by hand."""
+    from aet.problem.scaled import ScaledProblem
+
+    return ScaledProblem(data, p, Stop().tau, Bounds(), solver).problem
+
+
+def score(data: Dataset, sigma: Array) -> dict[str, float | None]:
+    """e_L1, e_TV, PSNR and SSIM against the data's truth; None where one is undefined."""
+    scorer = Scorer(data.mesh, data.sigma_true)
+    return scorer.errors(sigma) | {"SSIM": scorer.similarity(sigma)}
+
+
+def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":
+    """Truth, reconstruction and error as a Matplotlib figure."""
+    from aet.geometry.drawing import comparison
+
+    return comparison(data.mesh, data.currents, sigma, data.sigma_true, title)

@@ -1,0 +1,1 @@
+"""Meshes, phantoms, currents, noise and data, and their scaling to an inverse problem."""

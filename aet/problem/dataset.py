@@ -1,0 +1,44 @@
+"""Power densities with all that a reconstruction needs to know about them, in the user's units."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.base.files import write_arrays
+from aet.geometry.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """power_density, currents: a row for each current. NaN marks missing data.
+
+    noise_level: relative to each current's power density.
+    model_error: for each current, the relative error of the model that the tolerance allows for.
+    measured_model_error: for simulated data, that error as measured, allowed for or not.
+    background: the conductivity to start from; None has it estimated.
+    outliers: the noise is impulsive.
+    """
+
+    mesh: Mesh
+    power_density: Array
+    currents: Array
+    noise_level: float
+    model_error: Array | float = 0.0
+    background: float | None = None
+    outliers: bool = False
+    sigma_true: Array | None = None
+    exact_power_density: Array | None = None
+    measured_model_error: Array | None = None
+
+    @property
+    def levels(self) -> Array:
+        """√(noise² + model error²) for each current."""
+        return np.hypot(np.full(len(self.currents), self.noise_level), self.model_error)
+
+    def save(self, path: str | Path, **more: Array | float) -> None:
+        """Write the layout of `fields.npz`."""
+        known = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "mesh"} | more
+        arrays = {name: value for name, value in known.items() if value is not None}
+        write_arrays(Path(path), {"points": self.mesh.points, "cells": self.mesh.cells, **arrays})

@@ -1,0 +1,75 @@
+"""Data from a user's file."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from aet.base.errors import InputError
+from aet.base.text import reading
+from aet.problem.currents import Currents, balanced, on_mesh
+from aet.problem.dataset import Dataset
+from aet.problem.meshes import MeshSource
+from aet.problem.noise import Gaussian, estimate_level
+from aet.problem.simulation import DataSource
+
+log = logging.getLogger(__name__)
+
+# Single precision leaves less than this.
+_ROUNDING = 1e-6
+
+
+def needs_mesh(path: str | Path) -> bool:
+    """Samples in a table come without a mesh or currents."""
+    return Path(path).suffix.lower() in (".csv", ".tsv", ".txt")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurements(DataSource):
+    """An NPZ or MATLAB file in the layout of `fields.npz`, or a CSV of samples."""
+
+    path: str | Path
+
+    def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Gaussian, p: float) -> Dataset:
+        from aet.problem.readers.data_file import read_dataset
+        from aet.problem.readers.samples import read_samples
+
+        path = Path(self.path)
+        target = mesh.build() if needs_mesh(path) else None
+        injected = on_mesh(currents, target) if target else np.empty(0)
+        with reading(path):
+            if target:
+                samples = read_samples(path, target.dimension, len(injected))
+                data = Dataset(target, samples.at_nodes(target), injected, np.nan)
+            else:
+                data = _balanced(read_dataset(path), path)
+            for number, row in enumerate(data.power_density, 1):
+                if not np.nansum(row) > 0:
+                    raise InputError(f"the power density of current {number} is all missing, or not positive")
+            outliers = data.outliers or noise.outliers
+            level = data.noise_level if noise.level is None else noise.level
+            if np.isnan(level):
+                # Interpolation blurs noise, so it is estimated where it was sampled.
+                source = (samples.mesh, samples.values) if target else (data.mesh, data.power_density)
+                level = estimate_level(*source, p, outliers)
+                log.warning("%s gives no noise level; estimated %.3g%% from the data", path, 100 * level)
+        model_error = data.model_error if self.model_error is None else self.model_error
+        background = self.background or data.background
+        return replace(
+            data, noise_level=level, model_error=model_error, background=background, outliers=outliers
+        )
+
+
+def _balanced(data: Dataset, path: Path) -> Dataset:
+    weights = data.mesh.boundary_weights
+    currents = balanced(data.mesh, data.currents)
+    for number, (given, kept) in enumerate(zip(data.currents, currents, strict=True), 1):
+        total = np.abs(given) @ weights
+        if not np.abs(kept) @ weights > _ROUNDING * total:
+            raise InputError(f"current {number} is 0 or constant on the boundary, so none can flow")
+        if (excess := abs(given @ weights) / total) > _ROUNDING:
+            log.warning(
+                "%s: current %d does not integrate to 0 (off by %.2g%%); balanced", path, number, 100 * excess
+            )
+    return replace(data, currents=currents)

@@ -1,0 +1,117 @@
+"""Where meshes come from. A source gives the reconstruction's mesh, and a finer one to simulate data on."""
+
+import math
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from aet.base.cache import CacheEntry
+from aet.base.errors import require
+from aet.base.limits import MAX_NODES, refuse_above
+from aet.geometry.mesh import Mesh
+
+
+class MeshSource(Protocol):
+    def build(self) -> Mesh: ...
+    def finer(self, mesh: Mesh) -> Mesh: ...
+
+
+@dataclass(frozen=True)
+class Disk:
+    """The disk of radius ½ by gmsh, with edges of about `size`; `data_ratio` times that for the data."""
+
+    size: float = 0.0106
+    data_ratio: float = 0.64
+    dimension: ClassVar[int] = 2
+    nodes_at_unit_size: ClassVar[float] = math.pi / 4 / math.sqrt(3 / 4)
+
+    def __post_init__(self) -> None:
+        require(1e-12 < self.size <= 0.25, "mesh.size", "above 0 and at most 0.25", self.size)
+        require(0.1 <= self.data_ratio < 1, "mesh.data_ratio", "at least 0.1 and below 1", self.data_ratio)
+        nodes = self.nodes_at_unit_size / (self.size * self.data_ratio) ** self.dimension
+        refuse_above(MAX_NODES, nodes, f"nodes in the data mesh for mesh.size={self.size}")
+
+    def build(self) -> Mesh:
+        return _round_mesh(self.dimension, self.size)
+
+    def finer(self, mesh: Mesh) -> Mesh:
+        return _round_mesh(self.dimension, self.size * self.data_ratio)
+
+
+@dataclass(frozen=True)
+class Ball(Disk):
+    """The ball of radius ½, in tetrahedra."""
+
+    size: float = 0.03
+    data_ratio: float = 0.75
+    dimension: ClassVar[int] = 3
+    nodes_at_unit_size: ClassVar[float] = 0.4
+
+
+@dataclass(frozen=True)
+class MeshFile:
+    """A user's mesh. Data are simulated on it after `refinements` halvings of every edge."""
+
+    path: str | Path
+    refinements: int = 1
+
+    def __post_init__(self) -> None:
+        require(1 <= self.refinements <= 5, "mesh.refinements", "from 1 to 5", self.refinements)
+
+    def build(self) -> Mesh:
+        from aet.problem.readers.mesh_file import read_mesh
+
+        return read_mesh(Path(self.path))
+
+    def finer(self, mesh: Mesh) -> Mesh:
+        from aet.fem.transfer import refine
+
+        nodes = len(mesh.points) * 2 ** (mesh.dimension * self.refinements)
+        refuse_above(MAX_NODES, nodes, f"nodes in the refinement of {self.path}")
+        for _ in range(self.refinements):
+            mesh = refine(mesh)
+        return mesh
+
+
+def _round_mesh(dimension: int, size: float) -> Mesh:
+    try:
+        mesher = version("gmsh")
+    except PackageNotFoundError:  # conda's build may carry no metadata
+        mesher = "unknown"
+    return Mesh(
+        **CacheEntry("mesh", dimension, size, mesher).load_or_build(lambda: generate(dimension, size))
+    )
+
+
+def generate(dimension: int, size: float) -> dict[str, Any]:
+    import gmsh
+
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        options = {
+            "General.Terminal": 0,
+            "General.NumThreads": 1,
+            "Mesh.MeshSizeMin": size,
+            "Mesh.MeshSizeMax": size,
+        }
+        for name, value in options.items():
+            gmsh.option.setNumber(name, value)
+        if dimension == 2:
+            gmsh.model.occ.addDisk(0, 0, 0, 0.5, 0.5)
+        else:
+            gmsh.model.occ.addSphere(0, 0, 0, 0.5)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(dimension)
+        tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        corners = gmsh.model.mesh.getElements(dimension)[2][0]
+    finally:
+        gmsh.finalize()
+    used, cells = np.unique(corners, return_inverse=True)
+    points = coordinates.reshape(-1, 3)[np.argsort(tags)][np.searchsorted(np.sort(tags), used)]
+    return {
+        "points": points[:, :dimension].copy(),
+        "cells": cells.reshape(-1, dimension + 1).astype(np.int64),
+    }

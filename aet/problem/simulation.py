@@ -1,0 +1,119 @@
+"""Data simulated on a finer mesh than the reconstruction's."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.base.cache import PACKAGE, CacheEntry, digest_files
+from aet.base.errors import InputError, require
+from aet.geometry.mesh import Mesh
+from aet.problem.currents import Currents, balanced, on_mesh
+from aet.problem.dataset import Dataset
+from aet.problem.meshes import MeshSource
+from aet.problem.noise import Gaussian, add_noise, check_level, norms
+from aet.problem.phantoms import Phantom
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DataSource:
+    """What is known about the data. None leaves `model_error` and `background` to the source."""
+
+    model_error: float | None = None
+    background: float | None = None
+
+    def __post_init__(self) -> None:
+        check_level(self.model_error or 0, "data.model_error")
+        require(self.background is None or self.background > 0, "data.background", "above 0", self.background)
+
+
+@dataclass(frozen=True)
+class Simulation(DataSource):
+    """truth: the phantom's P1 interpolant on the reconstruction's mesh, or the sharp phantom itself."""
+
+    truth: Literal["representable", "sharp"] = "representable"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.truth in ("representable", "sharp"), "data.truth", "representable or sharp", self.truth)
+
+    def load(
+        self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Gaussian, p: float
+    ) -> Dataset:
+        if noise.level is None:
+            raise InputError("noise.level must be a number for simulated data, not null")
+        coarse = mesh.build()
+        truth, injected = _conductivity(phantom, coarse, coarse.points), on_mesh(currents, coarse)
+        if not injected.any(axis=1).all():
+            raise InputError(
+                "a current is 0 on every boundary node; use a finer mesh or a wider currents.angle"
+            )
+        fine = mesh.finer(coarse)
+        sharp = _conductivity(phantom, coarse, fine.points) if self.truth == "sharp" else None
+        solved = _solve(coarse, fine, truth, sharp, currents)
+        observed = getattr(currents, "observed", lambda points: True)(coarse.relative(coarse.points))
+        exact = np.where(observed, solved["exact"], np.nan)
+        measured = norms(coarse, solved["model"] - exact, p) / norms(coarse, exact, p)
+
+        large = measured.max() > noise.level / 2
+        partial = (injected[:, coarse.boundary_weights > 0] == 0).all(axis=0).sum() > 1
+        automatic = measured if large or partial or self.truth == "sharp" else 0.0
+        if large:
+            advice = (
+                "the tolerance includes it" if self.model_error is None else "the run may overfit or not stop"
+            )
+            log.warning(
+                "the model error, %.2g%%, exceeds half of the noise level; %s", 100 * measured.max(), advice
+            )
+        return Dataset(
+            mesh=coarse,
+            power_density=add_noise(coarse, exact, noise, p),
+            currents=injected,
+            noise_level=noise.level,
+            model_error=automatic if self.model_error is None else self.model_error,
+            background=self.background or getattr(phantom, "background", None),
+            outliers=getattr(noise, "outliers", False),
+            sigma_true=truth,
+            exact_power_density=exact,
+            measured_model_error=measured,
+        )
+
+
+def _solve(coarse: Mesh, fine: Mesh, truth: Array, sharp: Array | None, currents: Currents) -> dict[str, Any]:
+    """The `exact` data from the fine mesh, and what the coarse mesh's `model` gives for the truth."""
+    from aet.fem.backend import MPI
+
+    on_coarse, on_fine = on_mesh(currents, coarse), np.atleast_2d(currents(coarse.relative(fine.points)))
+    code = digest_files(sorted([*PACKAGE.glob("fem/*.py"), *PACKAGE.glob("geometry/*.py"), Path(__file__)]))
+    entry = CacheEntry("data", code, coarse.fingerprint, fine.fingerprint, truth, sharp, on_coarse, on_fine)
+    comm = MPI.COMM_WORLD
+    solved: dict[str, Any] | None = comm.bcast(entry.load() if comm.rank == 0 else None)
+    if solved is None:
+        from aet.fem.power_density import power_densities
+        from aet.fem.transfer import averaged_power_densities
+        from aet.geometry.locator import Locator
+
+        sigma = Locator(coarse).interpolation(fine.points)[0] @ truth if sharp is None else sharp
+        solved = {
+            "exact": averaged_power_densities(fine, balanced(fine, on_fine), sigma, coarse),
+            "model": power_densities(coarse, on_coarse, truth),
+        }
+        if comm.rank == 0:
+            entry.save(solved)
+    return solved
+
+
+def _conductivity(phantom: Phantom, frame: Mesh, points: Array) -> Array:
+    sigma = np.asarray(phantom(frame.relative(points)), dtype=float)
+    if sigma.shape != (len(points),):
+        raise InputError(
+            f"the phantom must give one value for each of {len(points)} points, not {sigma.shape}"
+        )
+    if not (np.isfinite(sigma) & (sigma > 0)).all():
+        raise InputError(f"the phantom's conductivity must be positive and finite, not {sigma.min():g}")
+    return sigma
