@@ -1,0 +1,91 @@
+"""aet doctor: try each part that a run needs, and name the remedy for each fault."""
+
+import argparse
+import os
+import shlex
+import shutil
+import subprocess
+import sysconfig
+from collections.abc import Callable
+from pathlib import Path
+
+from aet.base.errors import InputError
+from aet.experiment.process import child_environment, python_command
+from aet.experiment.store import Store
+
+_GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 libfontconfig1 libxinerama1 libgomp1"
+_DOLFINX = "from aet.fem.backend import PETSc, dolfinx; print(dolfinx.__version__, 'with PETSc %d.%d.%d' % PETSc.Sys.getVersion())"
+_GMSH = "import gmsh; from aet.problem.meshes import generate; generate(2, 0.25); print(gmsh.__version__)"
+_MPI = """
+from aet.fem.backend import MPI
+if MPI.COMM_WORLD.allreduce(1) != 2:
+    raise SystemExit("mpiexec started two separate worlds")
+if MPI.COMM_WORLD.rank == 0:
+    print("2 ranks on %s %s" % (MPI.get_vendor()[0], ".".join(map(str, MPI.get_vendor()[1]))))
+"""
+_SOLVE = """
+import numpy as np
+from aet.fem.power_density import power_densities
+from aet.geometry.mesh import Mesh
+square = Mesh(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([[0, 1, 2], [0, 2, 3]]))
+if not (power_densities(square, square.points.T - 0.5, np.ones(4)) > 0).all():
+    raise SystemExit("the power density is not positive")
+print("forms compile and a Neumann problem solves")
+"""
+
+
+def _python(code: str, ranks: int = 1) -> str:
+    command = python_command(ranks, "mpiexec -n", ["-c", code])
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=180, env=child_environment(), check=False
+    )
+    if done.returncode:
+        lines = [line for line in done.stderr.splitlines() if line.strip() and not line.startswith("Abort(")]
+        raise InputError(lines[-1] if lines else f"exit status {done.returncode}")
+    return done.stdout.strip()
+
+
+def _compiler() -> str:
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
+    if (found := shutil.which(compiler)) is None:
+        raise InputError(f"{compiler} is not on PATH")
+    if not Path(sysconfig.get_path("include"), "Python.h").exists():
+        raise InputError("Python.h is missing")
+    return found
+
+
+def _store() -> str:
+    store = Store()
+    store.check()
+    return store.address
+
+
+_CHECKS: dict[str, tuple[Callable[[], str], str]] = {
+    "DOLFINx": (
+        lambda: _python(_DOLFINX),
+        "on Linux x86-64, install dolfinx-solver-real with no other petsc4py beside it; elsewhere use environment.yml",
+    ),
+    "MPI": (
+        lambda: _python(_MPI, 2),
+        "put the mpiexec of mpi4py's own MPI library beside Python, or first on PATH",
+    ),
+    "compiler": (_compiler, "apt-get install gcc libc6-dev python3-dev"),
+    "gmsh": (lambda: _python(_GMSH), f"apt-get install {_GMSH_LIBRARIES}"),
+    "solver": (
+        lambda: _python(_SOLVE),
+        "mend the faults above, and check that ~/.cache or XDG_CACHE_HOME is writable",
+    ),
+    "store": (_store, "work in a writable folder, or set MLFLOW_TRACKING_URI"),
+}
+
+
+def main(arguments: list[str]) -> int:
+    argparse.ArgumentParser("aet doctor", description=__doc__).parse_args(arguments)
+    faults = 0
+    for name, (check, remedy) in _CHECKS.items():
+        try:
+            print(f"ok     {name}: {check()}", flush=True)
+        except (InputError, OSError, subprocess.SubprocessError) as error:
+            print(f"FAULT  {name}: {error}\n       remedy: {remedy}", flush=True)
+            faults += 1
+    return int(faults > 0)

@@ -1,0 +1,60 @@
+"""The `aet` command. Each subcommand is imported only when it is called."""
+
+import importlib
+import sys
+
+from aet.base.environment import use_one_thread
+from aet.base.errors import InputError
+from aet.cli.console import say
+
+COMMANDS = {
+    "run": "one reconstruction, or several with -m (a Hydra application)",
+    "sweep": "the multirun of experiments/NAME.yaml on all cores, then its report",
+    "report": "rebuild a sweep's tables, figures and page from MLflow",
+    "ui": "open the store in MLflow's dashboard",
+    "rerun": "repeat a stored run and compare the results",
+    "simulate": "write simulated data as a file for data.path",
+    "doctor": "check DOLFINx, MPI, the compiler, gmsh and the store",
+}
+USAGE = "\n".join(
+    [
+        "usage: aet COMMAND [--help] ...\n\nAcousto-electric tomography.\n",
+        *(f"  {name:9} {summary}" for name, summary in COMMANDS.items()),
+        "\nExit status: 0 for success, 1 when a run fails or diverges, 2 for bad input.",
+    ]
+)
+
+
+def main() -> int:
+    command, *arguments = sys.argv[1:] or ["--help"]
+    if command in ("-h", "--help"):
+        print(USAGE)
+        return 0
+    if command == "--version":
+        from importlib.metadata import version
+
+        print(version("aet"))
+        return 0
+    if command not in COMMANDS:
+        say(f"error: the command must be one of {', '.join(COMMANDS)}, not {command!r}")
+        return 2
+    return _dispatch(command, arguments)
+
+
+def _dispatch(command: str, arguments: list[str]) -> int:
+    from aet.experiment.process import interrupt_on_sigterm, refuse_mpi_parent
+    from aet.experiment.store import StoreError
+
+    use_one_thread()
+    interrupt_on_sigterm()
+    try:
+        refuse_mpi_parent()
+        return int(importlib.import_module(f"aet.cli.{command}").main(arguments))
+    except InputError as error:
+        say(f"error: {error}")
+        return 2
+    except (StoreError, OSError) as error:
+        say(f"error: {error}")
+    except KeyboardInterrupt:
+        say("interrupted; the same command goes on from here")
+    return 1

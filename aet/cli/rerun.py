@@ -1,0 +1,78 @@
+"""aet rerun: repeat a stored run and compare."""
+
+import argparse
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from aet.base.errors import InputError, require
+from aet.cli.console import say
+from aet.cli.run import conclude
+from aet.experiment.composition import SHIPPED, allow_imports, read_yaml
+from aet.experiment.rerun import Recorded, environment_differences, is_users_own, result_differences
+from aet.experiment.single import run_once
+from aet.experiment.store import Store
+from aet.experiment.tracking import settle
+from aet.experiment.validation import validate
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "aet rerun",
+        description="Repeat a stored run from its recorded config, and exit with 1 if the results differ. "
+        "A config names code to import and call, so rerun only what you would run as a script.",
+    )
+    parser.add_argument("run_id")
+    parser.add_argument("--ranks", type=int, help="default: as recorded")
+    parser.add_argument("--tolerance", type=float, default=0.02, help="relative; default 0.02")
+    parser.add_argument("--config-dir", "-cd", help="where your own modules are now; default: as recorded")
+    parser.add_argument("--trust", action="store_true", help="allow code from outside aet and this project")
+    args = parser.parse_args(arguments)
+    require(args.tolerance >= 0, "--tolerance", "0 or more", args.tolerance)
+
+    store = Store()
+    stored = Recorded.in_store(store, args.run_id)
+    store.check()
+    settle(store)
+    named = [args.config_dir] if args.config_dir else []
+    config_dirs = named or stored.provenance["config_dirs"]
+    allow_imports(config_dirs)
+    if foreign := stored.foreign_code():
+        if not args.trust and (unknown := [target for target in foreign if not is_users_own(target, named)]):
+            raise InputError(
+                f"the run's config names code to import that is not in this folder: {', '.join(unknown)}. "
+                "Give its folder with --config-dir, or allow it with --trust"
+            )
+        say(f"the run's config names code to import and call: {', '.join(foreign)}")
+    # The command that starts the ranks is this machine's affair, and is never taken from a store.
+    local = {
+        "name": "reruns",
+        "time_limit": None,
+        "launcher": dict(read_yaml(SHIPPED / "conf/launcher/local.yaml")[1].launcher),
+    }
+    config = validate(stored.config | local | ({} if args.ranks is None else {"ranks": args.ranks}))
+    output = Path("outputs", datetime.now().strftime("%Y-%m-%d/%H-%M-%S-%f"))
+    outcome = run_once(config, output, config_dirs, True, say)
+    if conclude(outcome) and outcome.status != "diverged":
+        return 1
+
+    repeated = Recorded.in_folder(output)
+    results = result_differences(stored, repeated, args.tolerance)
+    print(f"\n{'':14}{'stored':>14}{'repeated':>14}")
+    for each in results:
+        print(
+            f"{each.name:14}{_shown(each.stored):>14}{_shown(each.repeated):>14}{'' if each.within else '  DIFFERS'}"
+        )
+    changes = environment_differences(stored, repeated)
+    print("\nthe environment differs:" if changes else "\nthe environment is the same")
+    for each in changes:
+        print(f"  {each.name}: {each.stored} -> {each.repeated}")
+    agree = all(each.within for each in results)
+    print(
+        f"the results {'agree within' if agree else 'differ by more than'} the tolerance of {args.tolerance:g}"
+    )
+    return int(not agree)
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

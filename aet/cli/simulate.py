@@ -1,0 +1,32 @@
+"""aet simulate: data without a reconstruction."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from hydra.types import RunMode
+
+from aet.base.errors import InputError, require
+from aet.cli.console import say
+from aet.cli.run import Application, add_config_arguments, checked
+from aet.experiment.single import simulate
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "aet simulate", description="Write simulated data as a file for data.path."
+    )
+    add_config_arguments(parser)
+    parser.add_argument("--output", "-o", type=Path, default=Path("data.npz"), help="default: data.npz")
+    parser.add_argument("--force", action="store_true", help="overwrite the file")
+    args = parser.parse_intermixed_args(arguments)
+    require(args.output.suffix.lower() == ".npz", "--output", "a file ending in .npz", str(args.output))
+    if args.output.exists() and not args.force:
+        raise InputError(f"{args.output} exists; give another --output, or --force to overwrite it")
+    app = Application(args.config_dir, args.overrides)
+    if not simulate(checked(app.compose(RunMode.RUN)), args.output, app.config_dirs, say):
+        return 1
+    print(
+        f"wrote {args.output}; reconstruct from it with: aet run data=file data.path={shlex.quote(str(args.output))}"
+    )
+    return 0

@@ -1,0 +1,31 @@
+"""aet sweep: a named multirun, then its report."""
+
+import argparse
+
+from aet.cli.console import say
+from aet.cli.report import report
+from aet.cli.run import Application, add_config_arguments, summarise
+from aet.experiment.store import StoreError
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "aet sweep", description="Run a sweep on all cores, then write its report."
+    )
+    parser.add_argument("name", help="the NAME of experiments/NAME.yaml, or the path of your own YAML file")
+    add_config_arguments(parser)
+    parser.add_argument("--force", action="store_true", help="repeat finished runs, and ignore checkpoints")
+    args = parser.parse_intermixed_args(arguments)
+    name, outcomes = Application(args.config_dir, [f"+experiment={args.name}", *args.overrides]).sweep(
+        args.force
+    )
+    status = 0
+    try:
+        if any(outcome.status != "refused" for outcome in outcomes):
+            report(name)
+    except StoreError as error:
+        say(
+            f"error: {error}; once it is back, aet report {name} logs the waiting results and writes the report"
+        )
+        status = 1
+    return max(status, summarise(outcomes))

@@ -1,0 +1,1 @@
+"""Configs, launching, tracking and resuming, and the worker that solves one problem."""

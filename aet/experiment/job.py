@@ -1,0 +1,215 @@
+"""The parent's side of one run: start the worker, follow it, and log what it leaves."""
+
+import importlib
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from filelock import FileLock
+
+from aet.base.cache import digest
+from aet.base.errors import InputError
+from aet.experiment import folder, provenance
+from aet.experiment.config import RunConfig
+from aet.experiment.identity import identity
+from aet.experiment.process import is_alive, python_command, supervised
+from aet.experiment.store import Store, StoreError
+from aet.experiment.ticket import STATE, Ticket, portable
+from aet.experiment.tracking import Tracker, finished_runs
+
+_LOG_SECONDS, _PROGRESS_SECONDS, _RETRY_SECONDS = 1.0, 10.0, 60.0
+
+type Status = Literal["finished", "unconverged", "skipped", "diverged", "failed", "killed", "refused"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`unlogged` marks a result that waits in its folder for the store."""
+
+    title: str
+    status: Status
+    detail: str = ""
+    folder: str = ""
+    unlogged: bool = False
+
+    @property
+    def exit_status(self) -> int:
+        return 2 if self.status == "refused" else int(self.status in ("diverged", "failed", "killed"))
+
+
+def issue_ticket(config: RunConfig, output: Path, config_dirs: list[str], store: str) -> Ticket:
+    described = provenance.describe(config, config_dirs)
+    parent = (socket.gethostname(), os.getpid())
+    return Ticket(uuid.uuid4().hex, config, identity(config), portable(output), described, store, parent)
+
+
+def worker_command(ticket: Ticket, *arguments: str) -> list[str]:
+    worker = ["-m", "aet.experiment.worker", str(ticket.home), *arguments]
+    return python_command(ticket.config.ranks, ticket.config.launcher["mpi_command"], worker)
+
+
+@dataclass
+class Job:
+    """say: shows a line of progress. owner: a process whose death ends the job.
+
+    meanwhile: work for the parent while the worker starts.
+    """
+
+    ticket: Ticket
+    store: Store
+    say: Callable[[str], None]
+    owner: int | None = None
+    meanwhile: Callable[[], None] = lambda: None
+    _history: list[folder.Record] = field(default_factory=list)
+    _told: dict[str, Any] = field(default_factory=dict)
+    _offset: int = 0
+
+    def __post_init__(self) -> None:
+        self._tracker, self._folder = Tracker(self.store, self.ticket), Path(self.ticket.folder)
+
+    def run(self, skip_finished: bool = False, restart: bool = False) -> Outcome:
+        """Jobs of one identity take turns, so that the second finds the first one's result."""
+        ticket = self.ticket
+        turn = FileLock(STATE / "locks" / digest(ticket.config.name, ticket.identity))
+        with turn:
+            with suppress(StoreError):
+                if skip_finished and finished_runs(self.store, ticket.config.name, ticket.identity):
+                    return self._outcome("skipped", "another sweep has just finished it")
+            if restart:
+                ticket.checkpoint.unlink(missing_ok=True)
+            with ticket.held():
+                try:
+                    return self._attempt()
+                except InputError as error:
+                    return self._refuse(str(error))
+                except (KeyboardInterrupt, SystemExit):
+                    if not folder.finished_result(self._folder, ticket.attempt):
+                        self._abort("killed", "interrupted")
+                    raise
+
+    def _attempt(self) -> Outcome:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with supervised(worker_command(self.ticket), self._folder / folder.LOG) as worker:
+            started = time.monotonic()
+            self.meanwhile()
+            importlib.import_module("aet.geometry.drawing")  # slow, and the parent is idle
+            in_time = self._follow(worker, started)
+        self._listen()
+        if "refused" in self._told:
+            raise InputError(self._told["refused"])
+        if result := folder.finished_result(self._folder, self.ticket.attempt):
+            return self._publish(result)
+        if not in_time:
+            return self._abort("killed", f"stopped at time_limit={self.ticket.config.time_limit:g} seconds")
+        if abs(worker.returncode) in (signal.SIGKILL, signal.SIGTERM):
+            return self._abort("killed", f"a rank got {signal.Signals(abs(worker.returncode)).name}")
+        lines = (self._folder / folder.LOG).read_text(errors="replace").splitlines()
+        errors = [line for line in lines if re.match(r"[\w.]*(Error|Exception)\b", line)]
+        return self._abort(
+            "failed", errors[-1] if errors else f"the worker exited with status {worker.returncode}"
+        )
+
+    def _follow(self, worker: subprocess.Popen[bytes], started: float) -> bool:
+        """Pass on the worker's records until it ends. False if it runs out of time."""
+        log_at, show_at, limit = 0.0, _PROGRESS_SECONDS, self.ticket.config.time_limit
+        while worker.poll() is None:
+            time.sleep(0.02)
+            elapsed = time.monotonic() - started
+            if self.owner and not is_alive(self.owner):
+                raise KeyboardInterrupt
+            if limit and elapsed > limit:
+                return False
+            self._listen()
+            if elapsed >= show_at:
+                show_at += _PROGRESS_SECONDS
+                self.say(self._progress())
+            if elapsed >= log_at and "tolerance" in self._told:
+                try:
+                    self._tracker.log(self._history)
+                    log_at = elapsed + _LOG_SECONDS
+                except StoreError as error:
+                    self.say(f"{error}; the run goes on")
+                    log_at = elapsed + _RETRY_SECONDS
+        return True
+
+    def _listen(self) -> None:
+        events, self._offset = self.ticket.events(self._offset)
+        for event in events:
+            if "record" in event:
+                self._history.append(event["record"])
+            elif "note" in event:
+                self.say(event["note"])
+                self._write_log(event["note"])
+            else:
+                self._told |= event
+
+    def _progress(self) -> str:
+        if not self._history:
+            return "preparing the mesh and data"
+        last = self._history[-1]
+        return f"sweep {last['sweep']}, residual {last['residual'] or 0:.5f} (τδ is {self._told['tolerance']:.5f})"
+
+    def _publish(self, result: dict[str, Any]) -> Outcome:
+        reason = result["stop_reason"]
+        status: Status = (
+            "finished"
+            if reason in folder.CONVERGED
+            else "diverged"
+            if reason == "diverged"
+            else "unconverged"
+        )
+        scores = [f"{name} {result[name]:.4g}" for name in ("e_L1", "PSNR") if result[name] is not None]
+        detail = ", ".join(
+            [f"{reason} after {result['n_delta']} sweeps", *scores, f"{result['solve_seconds']:.1f} s"]
+        )
+        self._write_log(detail)
+        try:
+            folder.draw_picture(self._folder, self.ticket.config.title)
+        except OSError as error:
+            self.say(f"could not write the picture: {error}")
+        try:
+            self._tracker.publish(result)
+        except StoreError as error:
+            self.say(
+                f"{error}; the result stays in {self._folder}, and the next aet command here will log it"
+            )
+            return self._outcome(status, detail, unlogged=True)
+        self.ticket.checkpoint.unlink(missing_ok=True)
+        self.ticket.remove()
+        return self._outcome(status, detail)
+
+    def _abort(self, status: Literal["failed", "killed"], reason: str) -> Outcome:
+        self._write_log(f"{status}: {reason}")
+        with suppress(StoreError):  # the ticket then stays, to be settled later
+            self._tracker.abort(status.upper(), reason)
+            self.ticket.remove()
+        return self._outcome(status, reason)
+
+    def _refuse(self, message: str) -> Outcome:
+        """Bad input leaves no run and no new folder behind."""
+        with suppress(StoreError):
+            self._tracker.discard()
+        self.ticket.remove()
+        if {path.name for path in self._folder.iterdir()} <= {folder.LOG, ".hydra"}:
+            shutil.rmtree(self._folder / ".hydra", ignore_errors=True)
+            (self._folder / folder.LOG).unlink(missing_ok=True)
+            with suppress(OSError):
+                self._folder.rmdir()
+        return self._outcome("refused", message)
+
+    def _write_log(self, line: str) -> None:
+        with suppress(OSError), (self._folder / folder.LOG).open("a", encoding="utf-8") as log:
+            log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}\n")
+
+    def _outcome(self, status: Status, detail: str, unlogged: bool = False) -> Outcome:
+        return Outcome(self.ticket.config.title, status, detail, str(self._folder), unlogged)

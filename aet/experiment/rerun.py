@@ -1,0 +1,108 @@
+"""A stored run, and how a repeat of it differs."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import aet
+from aet.base.arrays import Array
+from aet.base.errors import InputError
+from aet.base.files import read_json
+from aet.experiment import folder
+from aet.experiment.config import leaves, targets
+from aet.experiment.identity import local_source
+from aet.experiment.store import Store, StoreError
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    config: dict[str, Any]
+    result: dict[str, Any]
+    provenance: dict[str, Any]
+    sigma: Array
+
+    @classmethod
+    def in_folder(cls, path: Path) -> "Recorded":
+        return cls._read(lambda name: path / name)
+
+    @classmethod
+    def in_store(cls, store: Store, run_id: str) -> "Recorded":
+        try:
+            with store.guarded():
+                if store.database and not store.database.exists():
+                    raise StoreError(f"there is no {store.database.name} in {store.database.parent}")
+                run = store.client.get_run(run_id)
+        except StoreError as error:
+            raise InputError(
+                f"no run {run_id!r} is found ({error}); runs.csv and result.json give run ids"
+            ) from None
+        if "stop_reason" not in run.data.tags:
+            raise InputError(f"run {run_id} is {run.info.status} and has no result to repeat")
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                return cls._read(lambda name: store.fetch(run.info.artifact_uri, name, Path(scratch)))
+            except FileNotFoundError as error:
+                raise InputError(f"the artifact {error.filename} of run {run_id} is missing") from None
+
+    @classmethod
+    def _read(cls, locate: Callable[[str], Path]) -> "Recorded":
+        result, provenance = (read_json(locate(name)) for name in (folder.RESULT, folder.PROVENANCE))
+        sigma = folder.Fields.read(locate(folder.FIELDS)).sigma
+        return cls(folder.read_config(locate(folder.CONFIG)), result, provenance, sigma)
+
+    def foreign_code(self) -> list[str]:
+        """What the config would import and call, other than aet's public parts."""
+        own = {f"aet.{name}" for name in aet.__all__}
+        return sorted(set(targets(self.config)) - own)
+
+
+def is_users_own(target: str, config_dirs: list[str]) -> bool:
+    """Whether the target is defined in a module in the current folder or in one that the user named."""
+    source = local_source(target.partition(".")[0])
+    if source is None or not any(
+        source.is_relative_to(Path(each).absolute()) for each in [".", *config_dirs]
+    ):
+        return False
+    # A path like module.os.system leaves the module through one of its imports.
+    module = target.rpartition(".")[0].split(".")
+    return module[0] != "aet" and any(
+        source.parent.joinpath(*module).with_suffix(end).exists() for end in (".py", "")
+    )
+
+
+@dataclass(frozen=True)
+class Difference:
+    name: str
+    stored: Any
+    repeated: Any
+    within: bool
+
+
+def result_differences(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Difference]:
+    """e_TV is itself a relative difference, so its tolerance is absolute. n_delta may always differ by 1."""
+    differences = []
+    for name in ("stop_reason", "n_delta", "e_L1", "e_TV", "PSNR"):
+        old, new = stored.result[name], repeated.result[name]
+        within = old == new
+        if not within and name != "stop_reason" and None not in (old, new):
+            allowed = {"n_delta": max(1, tolerance * old), "e_TV": tolerance}.get(name, tolerance * abs(old))
+            within = abs(new - old) <= allowed
+        differences.append(Difference(name, old, new, within))
+    same_mesh = stored.sigma.shape == repeated.sigma.shape
+    gap = (
+        float(np.linalg.norm(repeated.sigma - stored.sigma) / np.linalg.norm(stored.sigma))
+        if same_mesh
+        else np.inf
+    )
+    return [*differences, Difference("‖Δσ‖/‖σ‖", 0.0, gap, gap <= tolerance)]
+
+
+def environment_differences(stored: Recorded, repeated: Recorded) -> list[Difference]:
+    old, new = dict(leaves(stored.provenance)), dict(leaves(repeated.provenance))
+    return [
+        Difference(key, old.get(key), new.get(key), True) for key in old | new if old.get(key) != new.get(key)
+    ]

@@ -1,0 +1,122 @@
+"""From a composed config to a checked one. A part's schema is the signature of its `_target_`."""
+
+import inspect
+import typing
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from hydra.utils import _locate
+from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from aet.base.errors import InputError, first_line, require
+from aet.base.text import fraction
+from aet.experiment.config import PARTS, SECTIONS, RunConfig, targets
+from aet.inverse.method import check_pair
+from aet.problem.measurements import needs_mesh
+
+_LENIENT = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True, coerce_numbers_to_str=True)
+_INTERFACES = {
+    "phantom": ["__call__"],
+    "mesh": ["build", "finer"],
+    "currents": ["__call__"],
+    "noise": ["level", "seed", "draw"],
+    "data": ["load"],
+    "penalty": ["beta", "subgradient", "prox"],
+    "method": ["start", "sweep"],
+}
+
+
+def from_hydra(composed: DictConfig, choices: Mapping[str, Any]) -> RunConfig:
+    try:
+        keys = [key for key in composed if key != "hydra"]
+        values: Any = OmegaConf.create({key: composed[key] for key in keys})
+        values = OmegaConf.to_container(values, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} must be given, as in {error.full_key}=VALUE") from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {first_line(error)}") from None
+    values["name"] = values.get("name") or choices.get("experiment") or "runs"
+    values["choices"] = {part: str(choices.get(part)) for part in PARTS}
+    if isinstance(values["data"], dict) and values["data"].get("_target_") == "aet.Measurements":
+        path = str(values["data"]["path"])
+        for part in ("phantom",) if needs_mesh(path) else ("phantom", "mesh", "currents"):
+            values[part], values["choices"][part] = None, "data file"
+        values["choices"]["phantom"] = Path(path).stem
+    return validate(values)
+
+
+def validate(values: Mapping[str, Any]) -> RunConfig:
+    checked = _conform("", RunConfig, values)
+    for key, section in SECTIONS.items():
+        checked[key] = _conform(f"{key}.", section, checked[key])
+    for part in PARTS:
+        if checked[part] is not None:
+            given = dict(checked[part])
+            target = given.pop("_target_", None)
+            checked[part] = {"_target_": target, **_conform(f"{part}.", _resolve(part, target), given)}
+    config = RunConfig.from_dict(checked)
+
+    built = {part: config.build(part) for part in PARTS if checked[part] is not None}
+    for part, instance in built.items():
+        if lacking := [name for name in _INTERFACES[part] if not hasattr(instance, name)]:
+            raise InputError(f"{part}: {checked[part]['_target_']} lacks {' and '.join(lacking)}")
+    check_pair(built["method"], built["penalty"])
+    return config
+
+
+def _resolve(part: str, target: Any) -> Callable[..., Any]:
+    require(isinstance(target, str), f"{part}._target_", "the dotted name of a class or function", target)
+    try:
+        found: Callable[..., Any] = _locate(target)
+    except Exception as error:  # importing a user's module can raise anything
+        raise InputError(
+            f"{part}._target_: cannot import {target} ({first_line(error.__cause__ or error)}); "
+            "modules are looked for in the current folder and in --config-dir"
+        ) from None
+    require(callable(found), f"{part}._target_", "a class or function", target)
+    return found
+
+
+def _conform(prefix: str, target: Callable[..., Any], given: Any) -> dict[str, Any]:
+    """The arguments, checked against the target's signature and cast to its annotations."""
+    require(isinstance(given, Mapping), prefix.rstrip("."), "a mapping of keys to values", given)
+    parameters = inspect.signature(target).parameters
+    named = {
+        name: each
+        for name, each in parameters.items()
+        if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+    }
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        for key in given:
+            if key not in named:
+                allowed = ", ".join(name for name in named if name != "choices") or "none"
+                raise InputError(f"unknown key {prefix}{key}; the keys here are {allowed}")
+    for name, each in named.items():
+        if each.default is each.empty and name not in given:
+            raise InputError(f"{prefix}{name} must be given")
+    try:
+        hints = typing.get_type_hints(target.__init__ if inspect.isclass(target) else target)
+    except NameError:  # annotations that exist for type checkers only
+        hints = {}
+    nested = set(SECTIONS) if target is RunConfig else {key for key, value in given.items() if targets(value)}
+    return {
+        key: value if key in nested or key not in hints else _cast(prefix + key, hints[key], value)
+        for key, value in given.items()
+    }
+
+
+def _cast(key: str, hint: Any, value: Any) -> Any:
+    numeric = hint in (float, float | None)
+    require(not (isinstance(value, bool) and (numeric or hint is int)), key, "a number", value)
+    adapter: TypeAdapter[Any] = TypeAdapter(list[hint], config=_LENIENT)
+    try:
+        cast = adapter.validate_python([fraction(value, key) if numeric else value])
+        return adapter.dump_python(cast, mode="json")[0]
+    except ValidationError as error:
+        problem = error.errors()[0]["msg"].replace("Input should be", "must be")
+        raise InputError(
+            f"{key} {problem if problem.startswith('must') else f'is not valid ({problem})'}, not {value!r}"
+        ) from None

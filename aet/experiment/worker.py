@@ -1,0 +1,190 @@
+"""The child process that builds and solves one problem: `python -m aet.experiment.worker TICKET [DATA.npz]`.
+
+With a second argument it only simulates the data, and writes them there.
+"""
+
+import logging
+import os
+import resource
+import socket
+import sys
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.base.cache import digest
+from aet.base.errors import InputError
+from aet.base.files import write_json
+from aet.experiment import checkpoint, folder
+from aet.experiment.folder import Record
+from aet.experiment.process import is_alive
+from aet.experiment.ticket import Ticket
+from aet.fem.backend import MPI
+from aet.inverse.iteration import Progress, begin, iterate
+from aet.problem.dataset import Dataset
+from aet.problem.metrics import Scorer
+from aet.problem.scaled import ScaledProblem
+
+log = logging.getLogger("aet")
+WORLD = MPI.COMM_WORLD
+
+
+class Run:
+    """Every rank solves. Rank 0 also scores and writes."""
+
+    def __init__(self, ticket: Ticket, data: Dataset) -> None:
+        self._ticket, self._config, self._data, self._folder = (
+            ticket,
+            ticket.config,
+            data,
+            Path(ticket.folder),
+        )
+        config = ticket.config
+        self._method, self._penalty = config.build("method"), config.build("penalty")
+        self._scaled = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver)
+        self._scorer = Scorer(data.mesh, data.sigma_true if WORLD.rank == 0 else None)
+        self._history: list[Record] = []
+
+    def solve(self) -> None:
+        progress = self._start()
+        for progress in iterate(
+            self._scaled.problem, self._method, self._penalty, self._config.stop, progress
+        ):
+            self._observe(progress)
+            if progress.state.stop or progress.n % self._config.checkpoint_every == 0:
+                checkpoint.save(self._ticket.checkpoint, self._scaled.space, progress, self._history)
+                # A continued run starts with no warm starts, so this one drops its own: they then agree exactly.
+                self._scaled.forget()
+        sigma = self._scaled.conductivity(progress.state.sigma)
+        if WORLD.rank == 0:
+            self._write(progress, sigma)
+
+    def _start(self) -> Progress:
+        start = begin(self._scaled.problem, self._method, self._penalty)
+        stored = checkpoint.load(self._ticket.checkpoint, self._scaled.space, start)
+        if WORLD.rank == 0:
+            folder.clear(self._folder)
+            folder.write_config(self._folder, self._config.to_dict())
+            hashes = {"mesh_hash": self._data.mesh.fingerprint, "data_hash": digest(self._data.power_density)}
+            write_json(self._folder / folder.PROVENANCE, self._ticket.provenance | hashes)
+            self._ticket.emit(tolerance=self._tolerance())
+        if stored is None:
+            self._observe(start)
+            return start
+        progress, self._history = stored
+        self._scaled.forget()
+        log.warning("continuing from the checkpoint at sweep %d", progress.n)
+        for record in self._history[:-1] if WORLD.rank == 0 else ():
+            self._ticket.emit(record=record)
+        return progress
+
+    def _observe(self, progress: Progress) -> None:
+        """A record is sent once the next exists, since the stop still corrects the last one's residual."""
+        sigma = self._scaled.conductivity(progress.state.sigma)
+        if WORLD.rank > 0:
+            return
+        if progress.state.stop:
+            self._history.pop()
+        elif self._history:
+            self._ticket.emit(record=self._history[-1])
+        residual = progress.state.residual if np.isfinite(progress.state.residual) else None
+        self._history.append(
+            {"sweep": progress.n, "seconds": progress.seconds, "residual": residual}
+            | self._scorer.errors(sigma)
+        )
+        if self._config.save_every and progress.n % self._config.save_every == 0:
+            path = self._folder / folder.ITERATES / f"sweep_{progress.n:06d}.vtu"
+            folder.write_volume(path, self._data.mesh, {"sigma": sigma})
+
+    def _tolerance(self) -> float:
+        return self._config.stop.tau * float(self._data.levels.mean())
+
+    def _write(self, progress: Progress, sigma: Array) -> None:
+        data, background, bounds = self._data, self._scaled.background, self._config.bounds
+        if (
+            pressed := np.mean((sigma <= bounds.lower * background) | (sigma >= bounds.upper * background))
+        ) > 0.001:
+            log.warning(
+                "σ rests on a bound at %.2g%% of the nodes; see bounds.lower and bounds.upper", 100 * pressed
+            )
+        replace(data, background=background).save(self._folder / folder.FIELDS, sigma=sigma)
+        folder.write_history(self._folder, self._history)
+        fields = {"sigma": sigma} | {f"H{number}": row for number, row in enumerate(data.power_density, 1)}
+        if data.sigma_true is not None:
+            fields |= {"sigma_true": data.sigma_true, "error": sigma - data.sigma_true}
+        folder.write_volume(self._folder / folder.VOLUME, data.mesh, fields)
+        model_error = data.model_error if data.measured_model_error is None else data.measured_model_error
+        result = {
+            "run_id": None,
+            "n_delta": progress.n,
+            "stop_reason": progress.state.stop,
+            **{name: self._history[-1][name] for name in folder.CURVES},
+            "SSIM": self._scorer.similarity(sigma),
+            "steps": progress.state.steps,
+            "solve_seconds": progress.seconds,
+            "tolerance": self._tolerance(),
+            "noise_level": data.noise_level,
+            "model_error": float(np.max(model_error)),
+            "background": background,
+            "nodes": len(sigma),
+            "peak_memory_mb": _peak_memory_mb(),
+            "attempt": self._ticket.attempt,
+        }
+        write_json(self._folder / folder.RESULT, result)
+
+
+class _Notes(logging.Handler):
+    def __init__(self, ticket: Ticket) -> None:
+        super().__init__()
+        self._ticket = ticket
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if WORLD.rank == 0:
+            self._ticket.emit(note=record.getMessage())
+
+
+def _peak_memory_mb() -> float:
+    """Of this rank. On Linux, getrusage would report the parent's peak if that was higher."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def _exit_with(pid: int) -> None:
+    while is_alive(pid):
+        time.sleep(0.3)
+    os._exit(1)
+
+
+def main(home: str, data_path: str | None = None) -> None:
+    ticket = Ticket.read(Path(home))
+    host, pid = ticket.parent
+    if host == socket.gethostname():
+        threading.Thread(target=_exit_with, args=(pid,), daemon=True).start()
+    log.addHandler(_Notes(ticket))
+    config = ticket.config
+    sys.path.extend(map(os.path.abspath, [*ticket.provenance["config_dirs"], "."]))
+    try:
+        if WORLD.size != config.ranks:
+            raise InputError(
+                f"launcher.mpi_command started {WORLD.size} rank, not {config.ranks}; see aet doctor"
+            )
+        data = config.build("data").load(
+            *map(config.build, ("mesh", "phantom", "currents", "noise")), config.p
+        )
+        if data_path is None:
+            Run(ticket, data).solve()
+        elif WORLD.rank == 0:
+            data.save(data_path)
+    except InputError as error:
+        ticket.emit(refused=str(error))
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,95 @@
+"""Writing results/NAME/."""
+
+import base64
+import tempfile
+from collections.abc import Callable
+from itertools import chain
+from pathlib import Path
+
+import jinja2
+import matplotlib
+import pandas as pd
+
+from aet.base.files import atomic, write_text
+from aet.experiment.store import UI_PORT, Store, runs_link
+from aet.report import curve_figures, field_figures
+from aet.report.formats import Table, as_csv, as_latex, as_markdown, as_text
+from aet.report.gallery import Gallery, Plate
+from aet.report.labels import caption, file_stem
+from aet.report.runs import MEASURES, Sweep, groups, load_sweep
+from aet.report.tables import beside_published, penalty_table, summarise
+
+_ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
+_GENERATED = ("table_*.md", "table_*.csv", "table_*.tex", "comparison.*", "figures/*.png", "figures/*.pdf")
+# Journals ask for embedded TrueType fonts.
+_STYLE = {"font.size": 9, "pdf.fonttype": 42, "savefig.dpi": 150}
+
+
+def build_report(store: Store, name: str, target: Path, say: Callable[[str], None]) -> str:
+    """Write the tables, figures and page, and return the tables as text."""
+    sweep = load_sweep(store, name)
+    summary = summarise(sweep)
+    for stale in chain.from_iterable(map(target.glob, _GENERATED)):
+        stale.unlink(missing_ok=True)
+    listed = dict.fromkeys([*_ALWAYS_LISTED, *sweep.axes, "stop_reason", *MEASURES, "run_id"])
+    write_text(target / "runs.csv", as_csv(sweep.runs[list(listed)]))
+    tables = []
+    for values, rows in groups(summary, ["penalty"]):
+        tables.append(penalty_table(sweep, values["penalty"], rows))
+        _write_table(target / f"table_{file_stem(values['penalty'])}", tables[-1], rows)
+    if comparison := beside_published(sweep, summary):
+        _write_table(target / "comparison", *comparison)
+
+    say("drawing the figures")
+    with tempfile.TemporaryDirectory() as scratch, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        gallery = Gallery(sweep, store, Path(scratch))
+        plates = chain(
+            field_figures.phantoms(gallery),
+            field_figures.power_densities(gallery),
+            field_figures.reconstructions(gallery),
+            curve_figures.histories(gallery),
+            curve_figures.quality(gallery),
+            curve_figures.trends(gallery, summary),
+        )
+        figures = [(plate.caption, _write_figure(target / "figures", plate)) for plate in plates]
+    dashboard = store.address if store.is_server else f"http://127.0.0.1:{UI_PORT}"
+    shown = tables + ([comparison[0]] if comparison else [])
+    write_text(target / "report.html", _page(sweep, shown, figures, gallery.notes, dashboard))
+    return "\n".join(map(as_text, tables))
+
+
+def _write_table(stem: Path, table: Table, numbers: pd.DataFrame) -> None:
+    for suffix, text in {".md": as_markdown(table), ".tex": as_latex(table), ".csv": as_csv(numbers)}.items():
+        write_text(stem.with_suffix(suffix), text)
+
+
+def _write_figure(folder: Path, plate: Plate) -> str:
+    """Returns the PNG in base64."""
+    for suffix in ("png", "pdf"):
+        with atomic(folder / f"{plate.name}.{suffix}") as scratch:
+            plate.figure.savefig(scratch)
+            if suffix == "png":
+                encoded = base64.b64encode(scratch.read_bytes()).decode()
+        plate.figure.set_layout_engine("none")  # laid out once
+    return encoded
+
+
+def _page(
+    sweep: Sweep, tables: list[Table], figures: list[tuple[str, str]], notes: list[str], dashboard: str
+) -> str:
+    runs = sweep.runs.to_dict("records")
+    for run in runs:
+        run["title"] = caption({axis: run[axis] for axis in sweep.axes or ("phantom", "penalty", "method")})
+        run["link"] = runs_link(dashboard, sweep.experiment_id, run["run_id"])
+    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    return jinja2.Template(template, autoescape=True, trim_blocks=True).render(
+        sweep=sweep,
+        tables=tables,
+        figures=figures,
+        notes=notes,
+        runs=runs,
+        counts=sweep.runs["stop_reason"].value_counts().items(),
+        axes={axis: [value for value in sweep.runs[axis].unique() if value] for axis in sweep.axes},
+        versions=sorted(set(sweep.runs["code_version"]) - {""}),
+        link=runs_link(dashboard, sweep.experiment_id),
+    )

@@ -1,0 +1,104 @@
+"""Figures of fields: phantoms, reconstructions and power densities. A 3D field shows its x₁x₂ slice."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.image import AxesImage
+
+from aet.base.arrays import Array
+from aet.experiment.folder import Fields
+from aet.geometry.drawing import draw_arc, draw_field, plain
+from aet.geometry.raster import rasters
+from aet.report.gallery import Gallery, Plate, grid, pages
+from aet.report.labels import caption
+from aet.report.runs import groups
+
+
+def phantoms(gallery: Gallery) -> Iterator[Plate]:
+    axes = ["phantom", *(axis for axis in gallery.sweep.axes if axis.startswith("phantom."))]
+    found = [(values, gallery.fields(runs.iloc[-1])) for values, runs in groups(gallery.drawn(), axes)]
+    known = [
+        (values, each, each.sigma_true) for values, each in found if each and each.sigma_true is not None
+    ]
+    for name, page in pages("phantoms", known, 4):
+        figure, panels = grid(1, len(page), 3.9, 2.7)
+        for panel, (values, fields, truth) in zip(panels[0], page, strict=True):
+            figure.colorbar(draw_field(panel, rasters(fields.mesh)[0], truth, Normalize()), label="σ")
+            panel.set_title(plain(caption(values)))
+        yield Plate(name, "The true conductivities.", figure)
+
+
+def reconstructions(gallery: Gallery) -> Iterator[Plate]:
+    across = gallery.across
+    named = dict.fromkeys(["phantom", *gallery.sweep.axes_but("penalty", "seed"), "method"])
+    down = [axis for axis in named if axis != across]
+    for stem, title, runs in gallery.by_penalty(gallery.runs):
+        for first_name, columns in pages(f"reconstructions_{stem}", list(runs[across].unique())):
+            for name, rows in pages(
+                first_name + "_" * (len(columns) < runs[across].nunique()), groups(runs, down)
+            ):
+                figure, panels = grid(len(rows), len(columns), 2.15, 2.2, margin=1.6)
+                for row, (values, group) in zip(panels, rows, strict=True):
+                    _draw_row(gallery, row, [group[group[across] == value] for value in columns])
+                    row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
+                for panel, value in zip(panels[0], columns, strict=True):
+                    panel.set_title(plain(caption({across: value})) + "\n" + panel.get_title())
+                yield Plate(name, f"Reconstructions, {title}. Each row has one colour scale.", figure)
+
+
+def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> None:
+    """The scale is the truth's, so rows of one phantom share it too."""
+    found = [gallery.fields(cell.iloc[0]) if len(cell) else None for cell in cells]
+    spans = [
+        each.sigma if each.sigma_true is None or np.ptp(each.sigma_true) == 0 else each.sigma_true
+        for each in found
+        if each
+    ]
+    norm = Normalize(min(map(np.min, spans), default=0), max(map(np.max, spans), default=1))
+    image = None
+    for panel, cell, fields in zip(panels, cells, found, strict=True):
+        if fields:
+            image = _draw(panel, fields, fields.sigma, norm, "viridis")
+        else:
+            panel.set(xticks=[], yticks=[], aspect="equal")
+        if len(cell) and not cell["converged"].iloc[0]:
+            panel.set_title(cell["stop_reason"].iloc[0], color="firebrick")
+    if image:
+        panels[0].figure.colorbar(image, ax=panels, label="σ", extend="both", aspect=14, pad=0.02)
+
+
+def power_densities(gallery: Gallery) -> Iterator[Plate]:
+    runs = gallery.drawn()
+    if "currents.angle" not in runs:
+        return
+    axes = [
+        "phantom",
+        "currents.angle",
+        *(axis for axis in gallery.sweep.axes if axis.startswith("currents.")),
+    ]
+    limited = groups(runs[runs["currents.angle"] != ""], list(dict.fromkeys(axes)))
+    found = [(values, fields) for values, group in limited if (fields := gallery.fields(group.iloc[0]))]
+    for name, rows in pages("power_densities", found):
+        columns = min(4, *(len(fields.currents) for _, fields in rows))
+        figure, panels = grid(len(rows), columns, 2.15, 2.2, margin=1.6)
+        norm = PowerNorm(0.5, 0, max(np.nanmax(fields.power_density) for _, fields in rows))
+        for row, (values, fields) in zip(panels, rows, strict=True):
+            for number, panel in enumerate(row):
+                image = _draw(panel, fields, fields.power_density[number], norm, "cividis")
+                panels[0, number].set_title(f"$H_{number + 1}$")
+            row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
+        figure.colorbar(
+            image, ax=panels, label="power density, square-root scale", aspect=14 * len(rows), pad=0.02
+        )
+        yield Plate(name, "Power densities, with the arc that carries current in red.", figure)
+
+
+def _draw(panel: Axes, fields: Fields, values: Array, norm: Normalize, cmap: str) -> AxesImage:
+    image = draw_field(panel, rasters(fields.mesh)[0], values, norm, cmap)
+    draw_arc(panel, fields.mesh, fields.currents)
+    panel.label_outer()
+    return image

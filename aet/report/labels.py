@@ -1,0 +1,40 @@
+"""How axes and their values are named in tables and figures."""
+
+import re
+from collections.abc import Mapping
+
+from aet.base.cache import digest
+from aet.base.text import percent
+
+_NAMES = {
+    "landweber": "Landweber",
+    "tpg": "TPG",
+    "variational": "Variational",
+    "l1": "L1",
+    "l2": "L2",
+    "tv": "TV",
+}
+
+
+def value_label(axis: str, value: str) -> str:
+    if axis == "noise_level":
+        return "from data" if value == "null" else percent(float(value))
+    if axis == "currents.angle" and value:
+        return f"{float(value):g}°"
+    return _NAMES.get(value, value) if axis in ("method", "penalty") else value
+
+
+def caption(values: Mapping[str, str], separator: str = ", ") -> str:
+    """Names speak for themselves; a number is given with its key."""
+
+    def worded(axis: str, value: str) -> str:
+        label = value_label(axis, value)
+        return f"{axis} = {label}" if re.fullmatch(r"[-+.\de]+|True|False|null", label) else label
+
+    return separator.join(worded(axis, value) for axis, value in values.items() if value)
+
+
+def file_stem(name: str) -> str:
+    """Safe as part of a file name, and different for different names."""
+    safe = re.sub(r"[^\w-]", "_", name, flags=re.ASCII)
+    return safe if safe == name else f"{safe[:60]}_{digest(name)[:6]}"

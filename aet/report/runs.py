@@ -1,0 +1,143 @@
+"""A sweep as MLflow holds it: one run for each configuration, and the axes along which they vary."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from aet.base.errors import InputError
+from aet.experiment.config import OPERATIONAL, PARTS
+from aet.experiment.folder import CONVERGED
+from aet.experiment.store import Store
+
+MEASURES = (
+    "n_delta",
+    "e_L1",
+    "e_TV",
+    "PSNR",
+    "SSIM",
+    "solve_seconds",
+    "steps",
+    "residual",
+    "tolerance",
+    "model_error",
+)
+_NAMED_AXES = ("phantom", "mesh", "data", "currents", "noise", "noise_level", "penalty", "method", "seed")
+_ALIASES = ("noise.level", "noise.seed")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """runs: parameters as text, the measures, and `stop_reason`, which is also failed, killed, running or missing.
+
+    axes: the parameters that tell the runs apart. shared: those that all runs have alike.
+    superseded: how many other runs repeat a configuration.
+    """
+
+    name: str
+    experiment_id: str
+    runs: pd.DataFrame
+    axes: list[str]
+    shared: dict[str, str]
+    superseded: int
+
+    def axes_but(self, *names: str) -> list[str]:
+        return [axis for axis in self.axes if axis not in names]
+
+
+def load_sweep(store: Store, name: str) -> Sweep:
+    """Of repeats, the latest that finished counts; for the last sweep's runs, only with its version of the code."""
+    experiment = store.require_experiment(name)
+    stored = store.runs(experiment.experiment_id)
+    planned = {_configuration(cell["parameters"]): cell for cell in store.plan(experiment)}
+    repeats = defaultdict(list)
+    for run in stored:
+        key = _configuration(run.data.params)
+        if run.data.params and (
+            key not in planned or planned[key]["identity"] == run.data.tags["aet.identity"]
+        ):
+            repeats[key].append(run)
+    parameters, outcomes = [], []
+    for key in dict.fromkeys([*planned, *repeats]):
+        run = max(
+            repeats[key], key=lambda run: (run.info.status == "FINISHED", run.info.start_time), default=None
+        )
+        parameters.append(run.data.params if run else planned[key]["parameters"])
+        outcomes.append(_outcome(run) if run else {"stop_reason": "missing"})
+    if not outcomes:
+        raise InputError(f"the sweep {name!r} has no runs in {store.address}")
+
+    settings = pd.DataFrame(parameters).fillna("")
+    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "error"]
+    results = pd.DataFrame(outcomes).reindex(columns=[*MEASURES, *texts])
+    results[texts] = results[texts].astype(object).fillna("")
+    results["converged"] = results["stop_reason"].isin(CONVERGED)
+    axes = _axes(settings)
+    shared = {key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1}
+    runs = _ordered(pd.concat([settings, results], axis=1), axes)
+    return Sweep(
+        name, experiment.experiment_id, runs, axes, shared, len(stored) - int((runs["run_id"] != "").sum())
+    )
+
+
+def _outcome(run: Any) -> dict[str, Any]:
+    tags, status = run.data.tags, run.info.status
+    whole = "stop_reason" in tags and (status == "FINISHED" or tags["stop_reason"] == "diverged")
+    return (run.data.metrics if whole else {}) | {
+        "stop_reason": tags["stop_reason"] if whole else status.lower(),
+        "run_id": run.info.run_id,
+        "artifact_uri": run.info.artifact_uri if whole else "",
+        "code_version": tags.get("code_version"),
+        "error": tags.get("error"),
+    }
+
+
+def _configuration(parameters: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
+    """A file counts by its hash, not by its path."""
+    deciding = (
+        key for key in sorted(parameters) if key not in OPERATIONAL and f"{key}_hash" not in parameters
+    )
+    return tuple((key, parameters[key]) for key in deciding)
+
+
+def _axes(settings: pd.DataFrame) -> list[str]:
+    """The named axes that vary, and each other key that varies and does not just follow from an earlier one."""
+    axes = [axis for axis in _NAMED_AXES if settings[axis].nunique() > 1]
+    others = sorted(set(settings) - {*_NAMED_AXES, *_ALIASES, *OPERATIONAL})
+    for key in others:
+        part = key.partition(".")[0]
+        # A part's keys follow from the choice of that part; nothing else may hide behind the method or seed.
+        parents = [axis for axis in axes if axis == part or axis not in _NAMED_AXES]
+        if not any(
+            _follows(settings, key, [parent] + [part] * (part in PARTS)) for parent in parents or ["name"]
+        ):
+            axes.append(key)
+    return sorted(
+        axes, key=lambda axis: {"noise_level": 1, "penalty": 2, "method": 3, "seed": 4}.get(axis, 0)
+    )
+
+
+def _follows(settings: pd.DataFrame, key: str, parents: list[str]) -> bool:
+    return bool(settings.groupby(list(dict.fromkeys(parents)))[key].nunique().max() == 1)
+
+
+def _ordered(runs: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
+    """The paper's order: noise and arcs falling, other numbers rising, and names as the sweep lists them."""
+
+    def rank(values: pd.Series) -> pd.Series:
+        numbers = pd.to_numeric(values, errors="coerce")
+        if numbers.notna().any():
+            return -numbers if values.name in ("noise_level", "currents.angle", "mesh.size") else numbers
+        first = ["geometry", "brain", "landweber", "tpg", "linear", "gaussian", "representable"]
+        return values.map({name: place for place, name in enumerate(dict.fromkeys([*first, *values]))})
+
+    return runs.sort_values(axes, key=rank, kind="stable", ignore_index=True) if axes else runs
+
+
+def groups(runs: pd.DataFrame, axes: list[str]) -> list[tuple[dict[str, str], pd.DataFrame]]:
+    """The runs split by the values of the axes, in their order."""
+    if not axes:
+        return [({}, runs)] if len(runs) else []
+    return [(dict(zip(axes, values, strict=True)), group) for values, group in runs.groupby(axes, sort=False)]

@@ -1,0 +1,133 @@
+"""The comparison tables: one for each penalty, with a row for each configuration."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from aet.report.formats import Table
+from aet.report.labels import value_label
+from aet.report.runs import Sweep, groups
+
+_COLUMNS = {
+    "n_delta": ("n_δ", 0),
+    "e_L1": ("e_L1", 5),
+    "e_TV": ("e_TV", 5),
+    "PSNR": ("PSNR", 2),
+    "SSIM": ("SSIM", 3),
+    "solve_seconds": ("Time (s)", 2),
+}
+_SPEED_UPS = {
+    "speedup_sweeps": ("n_delta", "Speed-up, sweeps"),
+    "speedup_time": ("solve_seconds", "Speed-up, time"),
+}
+_HEADINGS = {"phantom": "Phantom", "noise_level": "δ_e", "method": "Method"}
+_PAPER_AXES = ["penalty", "phantom", "noise_level", "method"]
+_PAPER_SETTING = {"currents": "linear", "noise": "gaussian", "data": "simulated"}
+
+
+def row_axes(sweep: Sweep) -> list[str]:
+    return list(
+        dict.fromkeys(
+            ["phantom", *sweep.axes_but("penalty", "seed", "noise_level", "method"), "noise_level", "method"]
+        )
+    )
+
+
+def summarise(sweep: Sweep) -> pd.DataFrame:
+    """A row for each configuration. Over several seeds: the mean and standard deviation of those that converged."""
+    axes, rows = ["penalty", *row_axes(sweep)], []
+    for values, runs in groups(sweep.runs, axes):
+        counted = runs[runs["converged"]] if runs["converged"].any() else runs
+        row: dict[str, Any] = values | counted[list(_COLUMNS)].mean().to_dict()
+        if "seed" in sweep.axes:
+            row |= counted[list(_COLUMNS)].std().add_suffix("_std").to_dict() | {"seeds": len(runs)}
+        counts = runs["stop_reason"].value_counts(sort=False)
+        reasons = [reason if len(runs) == 1 else f"{count} {reason}" for reason, count in counts.items()]
+        rows.append(row | {"stop_reason": ", ".join(reasons), "converged": bool(runs["converged"].all())})
+    summary = pd.DataFrame(rows)
+
+    for name, (measure, _) in _SPEED_UPS.items():
+        summary[name] = math.nan
+        for index, tpg in summary[summary["converged"] & (summary["method"] == "tpg")].iterrows():
+            # A key that Landweber lacks, such as method.alpha, is blank in its rows.
+            alike = ((summary[axes[:-1]] == tpg[axes[:-1]]) | (summary[axes[:-1]] == "")).all(axis=1)
+            partners = summary[alike & summary["converged"] & (summary["method"] == "landweber")]
+            if len(partners) == 1 and tpg[measure] > 0:
+                summary.loc[index, name] = partners[measure].iloc[0] / tpg[measure]
+    return summary
+
+
+def penalty_table(sweep: Sweep, penalty: str, summary: pd.DataFrame) -> Table:
+    axes = row_axes(sweep)
+    beyond_paper = not set(sweep.runs["method"]) <= {"landweber", "tpg"}
+    measures = [name for name in _COLUMNS if name != "SSIM" or beyond_paper]
+    speed_ups = [name for name in _SPEED_UPS if summary[name].notna().any()]
+    rows = [
+        [
+            *(value_label(axis, row[axis]) for axis in axes),
+            *(_number(row[name], _COLUMNS[name][1], row.get(f"{name}_std", math.nan)) for name in measures),
+            *("" if math.isnan(row[name]) else f"{row[name]:.1f}×" for name in speed_ups),
+            _stop(row),
+        ]
+        for _, row in summary.iterrows()
+    ]
+    headings = [_HEADINGS.get(axis, axis) for axis in axes] + [_COLUMNS[name][0] for name in measures]
+    headings += [_SPEED_UPS[name][1] for name in speed_ups] + ["Stop"]
+    spread = ", mean ± standard deviation over the seeds" if "seed" in sweep.axes else ""
+    return Table(
+        f"{sweep.name}: {value_label('penalty', penalty)} penalty{spread}", headings, rows, len(axes)
+    )
+
+
+def beside_published(sweep: Sweep, summary: pd.DataFrame) -> tuple[Table, pd.DataFrame] | None:
+    """The rows that the paper has too, where the sweep varies nothing else."""
+    if not (set(sweep.axes) <= {*_PAPER_AXES, "seed"} and _PAPER_SETTING.items() <= sweep.shared.items()):
+        return None
+    published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype={"noise_level": str})
+    measures = [name for name in published if name not in _PAPER_AXES]
+    both = summary.merge(published, on=_PAPER_AXES, suffixes=("", "_published")).sort_values(
+        "penalty", kind="stable"
+    )
+    if both.empty:
+        return None
+    columns = {name + suffix: name for name in measures for suffix in ("", "_published")}
+    rows = [
+        [
+            *(value_label(axis, row[axis]) for axis in _PAPER_AXES),
+            *(_number(row[column], _COLUMNS[name][1]) for column, name in columns.items()),
+            _stop(row),
+        ]
+        for _, row in both.iterrows()
+    ]
+    headings = ["Penalty", "Phantom", "δ_e", "Method"]
+    headings += [
+        _COLUMNS[name][0] + (" here" if column == name else " published") for column, name in columns.items()
+    ]
+    title = (
+        "For comparison only: these runs beside the values published by Zhu, Liu and Zhong (arXiv:2402.11499), "
+        "whose phantoms and several constants are not public"
+    )
+    return Table(title, [*headings, "Stop"], rows, len(_PAPER_AXES)), both[
+        [*_PAPER_AXES, *columns, "stop_reason"]
+    ]
+
+
+def _stop(row: pd.Series) -> str:
+    unfinished = row["stop_reason"] in ("missing", "failed", "killed", "running")
+    return str(
+        row["stop_reason"]
+        if row["converged"]
+        else row["stop_reason"].upper()
+        if unfinished
+        else f"NOT CONVERGED: {row['stop_reason']}"
+    )
+
+
+def _number(value: float, digits: int, spread: float = math.nan) -> str:
+    if math.isnan(value):
+        return "–"
+    return (
+        f"{value:.{digits}f}" if math.isnan(spread) else f"{value:.{digits or 1}f} ± {spread:.{digits or 1}f}"
+    )

@@ -1,0 +1,44 @@
+# docs/config.md explains every key.
+defaults:
+  - _self_
+  - phantom: geometry
+  - mesh: paper
+  - currents: linear
+  - noise: gaussian
+  - penalty: l1
+  - method: tpg
+  - data: simulated
+  - launcher: local
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+p: 1.1
+stop:
+  tau: 1.05
+  max_sweeps: 5000
+  divergence: 10
+bounds:
+  lower: 0.05
+  upper: 20
+solver:
+  tolerance: null
+  preconditioner: auto
+  petsc: {}
+
+name: null
+ranks: 1
+time_limit: null
+checkpoint_every: 25
+save_every: 0
+
+hydra:
+  job:
+    name: run
+  # Microseconds keep apart the commands that start in the same second.
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  help:
+    app_name: aet run
+    header: One reconstruction, or several with -m. In a multirun, --force repeats finished runs.

@@ -1,0 +1,4 @@
+_target_: aet.Simulation
+truth: representable
+model_error: null
+background: null

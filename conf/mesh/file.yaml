@@ -1,0 +1,3 @@
+_target_: aet.MeshFile
+path: ???
+refinements: 1

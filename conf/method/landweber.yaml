@@ -1,0 +1,3 @@
+_target_: aet.Landweber
+step: 1.8
+max_step: null

@@ -1,0 +1,3 @@
+_target_: aet.Gaussian
+level: 0.02
+seed: 0

@@ -1,0 +1,2 @@
+_target_: aet.L2
+beta: 1.0

@@ -1,0 +1,3 @@
+_target_: aet.TV
+beta: 0.03
+smoothing: 0.01

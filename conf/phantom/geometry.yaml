@@ -1,0 +1,2 @@
+_target_: aet.phantom
+name: geometry

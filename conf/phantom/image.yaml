@@ -1,0 +1,6 @@
+_target_: aet.Image
+path: ???
+range: null
+labels: null
+variable: null
+slice: null

@@ -1,0 +1,2 @@
+_target_: aet.read_shapes
+path: ???

@@ -1,0 +1,2 @@
+_target_: aet.Shapes
+background: 1.0

@@ -1,0 +1,6 @@
+# Landweber against TPG on the default problem.
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      method: landweber,tpg

@@ -1,0 +1,13 @@
+# The paper's figures for currents on an arc.
+defaults:
+  - override /currents: limited
+
+stop:
+  max_sweeps: 1500
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      currents.angle: 270,180,90
+      noise.level: 0.08,0.04,0.02,0.008

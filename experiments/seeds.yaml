@@ -1,0 +1,9 @@
+# The L1 table over five noise draws.
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      phantom: geometry,brain
+      noise.level: 0.08,0.04,0.02,0.008
+      method: landweber,tpg
+      noise.seed: range(5)

@@ -1,0 +1,8 @@
+# A truth that the reconstruction's mesh can represent, against the sharp phantom.
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      data.truth: representable,sharp
+      noise.level: 0.08,0.04,0.02,0.008
+      penalty: l1,tv
