@@ -38,7 +38,7 @@ install-test: $(READY)
 	$(BIN)/pytest -m install
 
 browser-test: $(READY)
-	@scripts/apt-install.sh chromium chromium-driver texlive-latex-base
+	@scripts/apt-install.sh chromium chromium-driver
 	$(BIN)/pytest -m browser
 
 container-test: $(READY)
@@ -46,4 +46,4 @@ container-test: $(READY)
 
 slurm-test: $(READY)
 	@scripts/apt-install.sh slurmctld slurmd slurm-client munge iproute2
-	$(BIN)/pytest -m slurm
+	unshare --net sh -c "ip link set lo up && ip address add 127.0.0.2/8 dev lo && $(BIN)/pytest -m slurm"

@@ -5,6 +5,7 @@ from aet.base.errors import InputError
 MAX_NODES = 10_000_000
 MAX_PIXELS = 64_000_000
 MAX_FILE_BYTES = 4 * 2**30
+MAX_TABLE_BYTES = 2**29
 
 
 def refuse_above(limit: int, count: float, what: str) -> None:

@@ -14,6 +14,7 @@ from hydra._internal.core_plugins import file_config_source
 from hydra._internal.hydra import Hydra
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
@@ -63,7 +64,9 @@ def create_hydra(config_dirs: Sequence[str]) -> Hydra:
     allow_imports(config_dirs)
     search_path = create_config_search_path(f"file://{SHIPPED / 'conf'}")
     for folder in config_dirs:
-        search_path.append("command-line", f"file://{Path(folder).resolve()}")
+        search_path.prepend(
+            "command-line", f"file://{Path(folder).resolve()}", SearchPathQuery(provider="schema")
+        )
     SourcesRegistry.instance().types["file"] = FileConfigSource
     version.setbase("1.3")
     GlobalHydra.instance().clear()

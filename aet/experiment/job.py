@@ -204,7 +204,7 @@ class Job:
             shutil.rmtree(self._folder / ".hydra", ignore_errors=True)
             (self._folder / folder.LOG).unlink(missing_ok=True)
             with suppress(OSError):
-                self._folder.rmdir()
+                self._folder.rmdir() if self._folder.is_absolute() else os.removedirs(self._folder)
         return self._outcome("refused", message)
 
     def _write_log(self, line: str) -> None:

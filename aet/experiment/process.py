@@ -33,8 +33,8 @@ def refuse_mpi_parent() -> None:
 
 
 def python_command(ranks: int, mpi_command: str, arguments: Sequence[str]) -> list[str]:
-    """mpi4py's runner aborts all ranks when one raises. -P keeps the user's folder from shadowing libraries."""
-    python = [sys.executable, "-P", "-m", "mpi4py", *arguments]
+    """-P keeps the user's folder from shadowing libraries."""
+    python = [sys.executable, "-P", *arguments]
     if ranks == 1:
         return python
     program, *options = shlex.split(mpi_command) or [""]

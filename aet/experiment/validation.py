@@ -1,6 +1,7 @@
 """From a composed config to a checked one. A part's schema is the signature of its `_target_`."""
 
 import inspect
+import math
 import typing
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,7 +18,7 @@ from aet.experiment.config import PARTS, SECTIONS, RunConfig, targets
 from aet.inverse.method import check_pair
 from aet.problem.measurements import needs_mesh
 
-_LENIENT = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True, coerce_numbers_to_str=True)
+_LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 _INTERFACES = {
     "phantom": ["__call__"],
     "mesh": ["build", "finer"],
@@ -40,7 +41,11 @@ def from_hydra(composed: DictConfig, choices: Mapping[str, Any]) -> RunConfig:
         raise InputError(f"{error.full_key}: {first_line(error)}") from None
     values["name"] = values.get("name") or choices.get("experiment") or "runs"
     values["choices"] = {part: str(choices.get(part)) for part in PARTS}
-    if isinstance(values["data"], dict) and values["data"].get("_target_") == "aet.Measurements":
+    if (
+        isinstance(values["data"], dict)
+        and "path" in values["data"]
+        and values["data"].get("_target_") == "aet.Measurements"
+    ):
         path = str(values["data"]["path"])
         for part in ("phantom",) if needs_mesh(path) else ("phantom", "mesh", "currents"):
             values[part], values["choices"][part] = None, "data file"
@@ -53,7 +58,9 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
     for key, section in SECTIONS.items():
         checked[key] = _conform(f"{key}.", section, checked[key])
     for part in PARTS:
-        if checked[part] is not None:
+        if checked[part] is not None or part not in ("phantom", "mesh", "currents"):
+            allowed = f"chosen in the defaults list, as in `- override /{part}: NAME`"
+            require(isinstance(checked[part], Mapping), part, allowed, checked[part])
             given = dict(checked[part])
             target = given.pop("_target_", None)
             checked[part] = {"_target_": target, **_conform(f"{part}.", _resolve(part, target), given)}
@@ -101,11 +108,21 @@ def _conform(prefix: str, target: Callable[..., Any], given: Any) -> dict[str, A
         hints = typing.get_type_hints(target.__init__ if inspect.isclass(target) else target)
     except NameError:  # annotations that exist for type checkers only
         hints = {}
-    nested = set(SECTIONS) if target is RunConfig else {key for key, value in given.items() if targets(value)}
+    nested = (
+        {*SECTIONS, *PARTS}
+        if target is RunConfig
+        else {key for key, value in given.items() if targets(value)}
+    )
     return {
         key: value if key in nested or key not in hints else _cast(prefix + key, hints[key], value)
         for key, value in given.items()
     }
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple):
+        return all(map(_is_finite, value.values() if isinstance(value, Mapping) else value))
+    return not isinstance(value, float) or math.isfinite(value)
 
 
 def _cast(key: str, hint: Any, value: Any) -> Any:
@@ -114,6 +131,7 @@ def _cast(key: str, hint: Any, value: Any) -> Any:
     adapter: TypeAdapter[Any] = TypeAdapter(list[hint], config=_LENIENT)
     try:
         cast = adapter.validate_python([fraction(value, key) if numeric else value])
+        require(_is_finite(cast), key, "finite", value)
         return adapter.dump_python(cast, mode="json")[0]
     except ValidationError as error:
         problem = error.errors()[0]["msg"].replace("Input should be", "must be")

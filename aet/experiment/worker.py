@@ -130,6 +130,7 @@ class Run:
             "noise_level": data.noise_level,
             "model_error": float(np.max(model_error)),
             "background": background,
+            "alpha": getattr(progress.state, "alpha", None),
             "nodes": len(sigma),
             "peak_memory_mb": _peak_memory_mb(),
             "attempt": self._ticket.attempt,
@@ -183,7 +184,7 @@ def main(home: str, data_path: str | None = None) -> None:
             data.save(data_path)
     except InputError as error:
         ticket.emit(refused=str(error))
-        sys.exit(2)
+        WORLD.Abort(2)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """The one place that loads MPI, PETSc and DOLFINx, in the order that their builds need."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -28,6 +30,17 @@ import dolfinx  # noqa: E402
 import ufl  # noqa: E402
 
 __all__ = ["MPI", "PETSc", "basix", "compiling", "dolfinx", "ufl"]
+
+
+def _abort_all_ranks(*error: Any) -> None:
+    """At exit PETSc waits for the other ranks, so even mpi4py's runner would hang when one of them raises."""
+    sys.__excepthook__(*error)
+    sys.stderr.flush()
+    MPI.COMM_WORLD.Abort(1)
+
+
+if MPI.COMM_WORLD.size > 1:
+    sys.excepthook = _abort_all_ranks
 
 
 @contextmanager

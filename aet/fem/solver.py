@@ -10,11 +10,9 @@ from aet.base.errors import InputError
 from aet.fem.backend import PETSc
 from aet.fem.settings import Solver
 from aet.fem.stiffness import Stiffness
-from aet.fem.substructuring import SubstructuredCholesky, shared_dofs
 
 # Past these sizes a factor costs more time and memory than AMG.
-_FACTOR_NODES_PER_RANK = {2: 400_000, 3: 6_000}
-_FACTOR_INTERFACE = 2_000
+_FACTOR_NODES = {2: 50_000, 3: 4_000}
 # A new preconditioner costs about this many CG iterations.
 _RENEWAL_COST = 12
 _MAX_ITERATIONS = 2_000
@@ -22,10 +20,13 @@ _AMG = {
     "pc_type": "gamg",
     "pc_use_amat": "false",
     "pc_gamg_threshold": "0.02",
-    "pc_gamg_aggressive_coarsening": "0",
+    "pc_gamg_coarse_eq_limit": "2000",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": "1",
     "mg_levels_pc_type": "sor",
+    "mg_coarse_pc_type": "redundant",
+    "mg_coarse_redundant_pc_type": "cholesky",
+    "mg_coarse_redundant_pc_factor_mat_ordering_type": "nd",
 }
 _prefixes = (f"aet{number}_" for number in itertools.count())
 
@@ -87,8 +88,7 @@ class DriftingSolver:
         elif comm.size == 1:
             options |= {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
         else:
-            ksp.pc.setType("python")
-            ksp.pc.setPythonContext(SubstructuredCholesky(self._stiffness))
+            options |= {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
         if self._settings.petsc.get("ksp_type") == "preonly":
             raise InputError(
                 "solver.petsc.ksp_type must be iterative, as preconditioners are reused; not preonly"
@@ -103,8 +103,4 @@ class DriftingSolver:
 
     def _factor_is_small(self) -> bool:
         space = self._stiffness.space
-        per_rank = space.index_map.size_global / space.comm.size
-        return (
-            per_rank <= _FACTOR_NODES_PER_RANK[space.dimension]
-            and len(shared_dofs(space)) <= _FACTOR_INTERFACE
-        )
+        return bool(space.index_map.size_global <= _FACTOR_NODES[space.dimension])

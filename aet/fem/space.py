@@ -58,7 +58,9 @@ class P1Space(Space):
         self.hat_gradients: Array = values.reshape(len(self.corners), self.dimension, self.dimension + 1)
 
     def sum(self, value: float) -> float:
-        return value if self.comm.size == 1 else float(self.comm.allreduce(value))
+        total = np.array(value, dtype=float)
+        self.comm.Allreduce(MPI.IN_PLACE, total)
+        return float(total)
 
     def restrict(self, field: Any) -> Any:
         """This rank's part of a field in the mesh's node order."""

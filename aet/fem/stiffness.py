@@ -16,11 +16,7 @@ def tensor_entries(dimension: int) -> list[tuple[int, int]]:
 
 
 class Stiffness:
-    """The entries are linear in C, so assembly is one stored sparse product.
-
-    matrix: the distributed matrix.
-    pattern, entries: this rank's own cells' share of it, on its owned and ghost nodes.
-    """
+    """The entries are linear in C, so assembling `matrix` is one stored sparse product on each rank."""
 
     def __init__(self, space: P1Space, tensor: bool = False) -> None:
         self.space = space
@@ -34,9 +30,9 @@ class Stiffness:
         rows, columns = np.divmod(pairs, size)
         self._diagonal = np.flatnonzero(rows == columns)[: space.owned]
         upper = sparse.csr_array((np.arange(1, len(pairs) + 1), (rows, columns)), shape=(size, size))
-        self.pattern = sparse.csr_array(upper.maximum(upper.T))
-        self.pattern.sort_indices()
-        self._mirror = self.pattern.data - 1
+        pattern = sparse.csr_array(upper.maximum(upper.T))
+        pattern.sort_indices()
+        self._mirror = pattern.data - 1
 
         def product(a: int, b: int) -> Array:
             return space.volumes[:, None] * space.hat_gradients[:, a, i] * space.hat_gradients[:, b, j]
@@ -48,11 +44,11 @@ class Stiffness:
         spread = corner_matrix(np.concatenate(blocks), np.tile(slots, (len(blocks), 1)), len(pairs))
         self._upper = LinearMap(petsc_matrix(spread.T.tocsr()))
 
-        self.entries = np.zeros(len(self._mirror))
+        self._entries = np.zeros(len(self._mirror))
         self.matrix = PETSc.Mat().create(space.comm)
         self.matrix.setSizes(((space.owned, None), (space.owned, None)))
         self.matrix.setType("aij")
-        indices = (space.global_dofs[each].astype(PETSc.IntType) for each in self.pattern.tocoo().coords)
+        indices = (space.global_dofs[each].astype(PETSc.IntType) for each in pattern.tocoo().coords)
         self.matrix.setPreallocationCOO(*indices)
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
@@ -60,5 +56,5 @@ class Stiffness:
     def assemble(self, coefficient: Array, diagonal: Array) -> None:
         upper = self._upper(coefficient)
         upper[self._diagonal] += diagonal
-        upper.take(self._mirror, out=self.entries, mode="clip")
-        self.matrix.setValuesCOO(self.entries, PETSc.InsertMode.INSERT_VALUES)
+        upper.take(self._mirror, out=self._entries, mode="clip")
+        self.matrix.setValuesCOO(self._entries, PETSc.InsertMode.INSERT_VALUES)

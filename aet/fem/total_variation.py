@@ -14,6 +14,8 @@ from aet.inverse.problem import Bounds, Diverged
 
 _MAX_STEPS = 200
 _FORCING = 0.3
+# The prox's error goes straight into σ, so it is held to this share of the linear solves' tolerance.
+_STRICTER, _ROUNDING = 0.25, 1e-11
 _HELD = 1e12
 
 
@@ -59,7 +61,7 @@ class TotalVariation:
             change = (gradient - change) * inverse_length
             dual = normal + change - dual * dot(normal, change)
             self._dual = dual / np.sqrt(np.maximum(1, dot(dual, dual)))
-            if space.norm(step) <= self._tolerance * space.norm(z):
+            if space.norm(step) <= max(_STRICTER * self._tolerance, _ROUNDING) * space.norm(z):
                 return z
         raise RuntimeError(
             f"the TV prox did not converge in {_MAX_STEPS} Newton steps; raise penalty.smoothing"

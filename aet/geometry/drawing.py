@@ -21,8 +21,12 @@ def plain(text: str) -> str:
 
 def draw_field(axes: Axes, raster: Raster, field: Array, norm: Normalize, cmap: str = "viridis") -> AxesImage:
     axes.set(xlabel=AXIS_NAMES[raster.axes[0]], ylabel=AXIS_NAMES[raster.axes[1]])
-    axes.locator_params(nbins=3)
-    return axes.imshow(raster.image(field), origin="lower", extent=raster.limits, norm=norm, cmap=cmap)
+    axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
+    image = axes.imshow(raster.image(field), origin="lower", extent=raster.limits, norm=norm, cmap=cmap)
+    left, right, bottom, top = raster.limits
+    margin = 0.03 * (right - left)
+    axes.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin))
+    return image
 
 
 def draw_arc(axes: Axes, mesh: Mesh, currents: Array) -> None:

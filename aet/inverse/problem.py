@@ -3,6 +3,7 @@
 Arrays hold the values at the nodes that this rank owns; only `Space.sum` crosses ranks.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ class Space(ABC):
     """Nodal functions with ∫f = Σ_j w_j f_j. The same weights serve every inner product and norm."""
 
     weights: Array
+    dimension: int
 
     @abstractmethod
     def sum(self, value: float) -> float:
@@ -113,6 +115,11 @@ class InverseProblem:
     def initial(self) -> Array:
         return np.ones_like(self.space.weights)
 
+    @property
+    def spacing(self) -> float:
+        """The typical distance between nodes."""
+        return float(self.space.mean(self.space.weights ** (1 / self.space.dimension)))
+
     def misfits(self, sigma: Array) -> list[float]:
         """‖H_i(σ) − y_i‖ for each current."""
         residuals = (each.residual(each.operator.linearize(sigma).value) for each in self.equations)
@@ -123,6 +130,11 @@ class InverseProblem:
         return float(
             np.mean([misfit / each.size for misfit, each in zip(misfits, self.equations, strict=True)])
         )
+
+
+def normal_norm(p: float) -> float:
+    """(E|e|^p)^(1/p) for a standard normal e."""
+    return float((2 ** (p / 2) * math.gamma((p + 1) / 2) / math.sqrt(math.pi)) ** (1 / p))
 
 
 def duality_map(residual: Array, p: float) -> Array:

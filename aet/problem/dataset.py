@@ -34,8 +34,9 @@ class Dataset:
 
     @property
     def levels(self) -> Array:
-        """√(noise² + model error²) for each current."""
-        return np.hypot(np.full(len(self.currents), self.noise_level), self.model_error)
+        """√(noise² + model error²) for each current. Impulses miss most nodes, so there the two norms add."""
+        noise = np.full(len(self.currents), self.noise_level)
+        return noise + self.model_error if self.outliers else np.hypot(noise, self.model_error)
 
     def save(self, path: str | Path, **more: Array | float) -> None:
         """Write the layout of `fields.npz`."""

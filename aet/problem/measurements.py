@@ -72,4 +72,8 @@ def _balanced(data: Dataset, path: Path) -> Dataset:
             log.warning(
                 "%s: current %d does not integrate to 0 (off by %.2g%%); balanced", path, number, 100 * excess
             )
-    return replace(data, currents=currents)
+    return (
+        data
+        if np.allclose(currents, data.currents, 0, 1e-13 * np.abs(currents).max())
+        else replace(data, currents=currents)
+    )

@@ -1,6 +1,5 @@
 """Noise on the reconstruction's mesh: y = H + level·‖H‖ e/‖e‖, for each current."""
 
-import math
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import ClassVar
@@ -12,6 +11,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.text import fraction
 from aet.geometry.mesh import Mesh
+from aet.inverse.problem import normal_norm
 
 
 def norms(mesh: Mesh, fields: Array, p: float) -> Array:
@@ -81,13 +81,12 @@ def estimate_level(mesh: Mesh, data: Array, p: float, outliers: bool) -> float:
     """
     neighbours, levels = mesh.neighbours(), []
     counts = neighbours.sum(axis=1)
-    normal_norm = (2 ** (p / 2) * math.gamma((p + 1) / 2) / np.sqrt(np.pi)) ** (1 / p)
     for row in data:
         jumps = (row - neighbours @ row / counts) / np.sqrt(1 + 1 / counts)
         jumps = np.abs(jumps[~np.isnan(jumps) & (mesh.boundary_weights == 0)])
         if len(jumps) < 20:
             raise InputError("too few neighbouring samples to estimate the noise from; give noise.level")
-        size = normal_norm * np.median(jumps) / NormalDist().inv_cdf(0.75)
+        size = normal_norm(p) * np.median(jumps) / NormalDist().inv_cdf(0.75)
         if outliers:
             size = np.nanmean(np.abs(row - _neighbourhood_medians(neighbours, row)) ** p) ** (1 / p)
         levels.append(size * (mesh.weights @ ~np.isnan(row)) ** (1 / p) / norms(mesh, row, p))

@@ -62,7 +62,8 @@ class Simulation(DataSource):
 
         large = measured.max() > noise.level / 2
         partial = (injected[:, coarse.boundary_weights > 0] == 0).all(axis=0).sum() > 1
-        automatic = measured if large or partial or self.truth == "sharp" else 0.0
+        outliers = getattr(noise, "outliers", False)
+        automatic = measured if large or partial or outliers or self.truth == "sharp" else 0.0
         if large:
             advice = (
                 "the tolerance includes it" if self.model_error is None else "the run may overfit or not stop"
@@ -77,7 +78,7 @@ class Simulation(DataSource):
             noise_level=noise.level,
             model_error=automatic if self.model_error is None else self.model_error,
             background=self.background or getattr(phantom, "background", None),
-            outliers=getattr(noise, "outliers", False),
+            outliers=outliers,
             sigma_true=truth,
             exact_power_density=exact,
             measured_model_error=measured,

@@ -1,0 +1,66 @@
+"""The data term Σ_i ∫ ρ((H_i(σ) − y_i)/s_i), with ρ the square or Huber's function."""
+
+import math
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.inverse.problem import InverseProblem, normal_norm
+
+# Huber's ρ turns linear at this share of the noise's size, so that an impulse pulls no harder than that.
+_KNEE = 0.2
+# Most nodes then lie well below the knee; this is the slope of ρ that is taken as typical there.
+_HUBER_SLOPE = 0.6
+_METRIC_FLOOR = 0.01
+# Data without noise are weighted as if they had this much.
+LOWEST_LEVEL = 1e-3
+
+
+class Misfit:
+    """s_i is the standard deviation of Gaussian noise with the norm δ_i, times `inflation`."""
+
+    def __init__(self, problem: InverseProblem, robust: bool, inflation: float = 1.0) -> None:
+        self.problem, self.steepest = problem, 1.0 if robust else math.inf
+        deltas = np.array([max(each.delta, LOWEST_LEVEL * each.size) for each in problem.equations])
+        areas = np.array([problem.space.norm(1.0 * each.observed, problem.p) for each in problem.equations])
+        self.deviations = (inflation * (_KNEE if robust else 1) * deltas / (normal_norm(problem.p) * areas))[
+            :, None
+        ]
+
+    def noise_pull(self) -> float:
+        """How hard the noise pulls on σ at a node with data, on average. ∂H/∂σ is about y there."""
+        pull = np.linalg.norm([each.data for each in self.problem.equations] / self.deviations, axis=0)
+        typical_slope = 1.0 if math.isinf(self.steepest) else _HUBER_SLOPE
+        return (
+            typical_slope * self.problem.space.integral(pull) / self.problem.space.integral(1.0 * (pull > 0))
+        )
+
+    def at(self, sigma: Array) -> "Evaluation":
+        return Evaluation(self, sigma)
+
+
+class Evaluation:
+    def __init__(self, misfit: Misfit, sigma: Array) -> None:
+        self._problem, self._sigma, self._deviations = misfit.problem, sigma, misfit.deviations
+        problem = misfit.problem
+        self._forwards = [each.operator.linearize(sigma) for each in problem.equations]
+        pairs = zip(problem.equations, self._forwards, strict=True)
+        residuals = np.array([equation.residual(forward.value) for equation, forward in pairs])
+        self._scaled = residuals / self._deviations
+        self._slopes = self._scaled.clip(-misfit.steepest, misfit.steepest)
+        self.value = problem.space.integral((self._slopes * (self._scaled - self._slopes / 2)).sum(axis=0))
+        self.residual = problem.relative([problem.space.norm(each, problem.p) for each in residuals])
+
+    def gradient(self) -> Array:
+        pairs = zip(self._forwards, self._slopes / self._deviations, strict=True)
+        return np.asarray(np.sum([forward.adjoint(dual) for forward, dual in pairs], axis=0))
+
+    def metric(self) -> Array:
+        """The local part of the Gauss-Newton Hessian, Σ (H_i/σs_i)², kept away from 0."""
+        local = (([each.value for each in self._forwards] / self._deviations / self._sigma) ** 2).sum(axis=0)
+        return np.asarray(local + _METRIC_FLOOR * self._problem.space.mean(local))
+
+    def bend(self, other: "Evaluation") -> float:
+        """How far ρ rises above its tangent on the way to `other`. The solver's error enters only squared."""
+        along_tangent = (self._slopes * (other._scaled - self._scaled)).sum(axis=0)
+        return other.value - self.value - self._problem.space.integral(along_tangent)

@@ -1,0 +1,102 @@
+"""argmin misfit(σ) + α·TV(σ) within the bounds, by accelerated proximal gradient in a diagonal metric."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.base.errors import InputError, require
+from aet.inverse.method import State
+from aet.inverse.misfit import LOWEST_LEVEL, Misfit
+from aet.inverse.penalties import TV, Penalty
+from aet.inverse.problem import InverseProblem
+
+# Continuation: the noise is taken for this much larger at first, and shrinks by the factor with each sweep.
+_FIRST_INFLATION, _DEFLATION = 8.0, 0.7
+# The share of the misfit's value that may be the linear solver's error.
+_MARGIN = 0.01
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AcceleratedState(State):
+    """age: sweeps since the last restart. curvature: the multiple of the metric that bounds the misfit."""
+
+    previous: Array
+    alpha: float
+    age: int = 0
+    curvature: float = 1.0
+    settled: bool = False
+
+
+@dataclass(frozen=True)
+class Variational:
+    """α = strength · node spacing · the noise's mean pull on σ: about enough TV to hold flat regions flat.
+
+    misfit: `auto` is Huber's for impulsive noise and least squares otherwise.
+    tolerance: it has converged when a sweep moves σ by less than this times the relative noise level.
+    """
+
+    strength: float = 0.2
+    misfit: Literal["auto", "least_squares", "huber"] = "auto"
+    tolerance: float = 0.005
+
+    def __post_init__(self) -> None:
+        require(self.strength > 0, "method.strength", "above 0", self.strength)
+        require(self.tolerance > 0, "method.tolerance", "above 0", self.tolerance)
+        known = ("auto", "least_squares", "huber")
+        require(self.misfit in known, "method.misfit", "one of " + ", ".join(known), self.misfit)
+
+    def check(self, penalty: Penalty) -> None:
+        if not isinstance(penalty, TV):
+            raise InputError(
+                f"method=variational supports only penalty=tv, not {type(penalty).__name__.lower()}"
+            )
+
+    def start(self, problem: InverseProblem, penalty: Penalty) -> AcceleratedState:
+        alpha = self.strength * problem.spacing * Misfit(problem, self._is_robust(problem)).noise_pull()
+        return AcceleratedState(sigma=problem.initial, previous=problem.initial, alpha=alpha)
+
+    def sweep(
+        self, problem: InverseProblem, penalty: Any, state: AcceleratedState, n: int
+    ) -> AcceleratedState:
+        if state.settled:
+            return replace(state, stop="converged")
+        space, bounds, inflation = problem.space, problem.bounds, max(1.0, _FIRST_INFLATION * _DEFLATION**n)
+        misfit, alpha = Misfit(problem, self._is_robust(problem), inflation), state.alpha / inflation
+        level = max(LOWEST_LEVEL, problem.relative([each.delta for each in problem.equations]))
+        negligible = self.tolerance * level * space.norm(state.sigma)
+        momentum = state.age / (state.age + 3) * (state.sigma - state.previous)
+        ahead = bounds.clip(np.maximum(state.sigma + momentum, state.sigma / 2))
+        here = misfit.at(ahead)
+        gradient, metric = here.gradient(), here.metric()
+
+        curvature, sigma, steps = 0.9 * state.curvature, state.sigma, state.steps
+        while True:
+            pull = curvature * metric
+            sigma = problem.variation.prox(
+                ahead - gradient / pull, pull / alpha, penalty.smoothing, bounds, sigma
+            )
+            there, step, steps = misfit.at(sigma), sigma - ahead, steps + len(problem.equations)
+            rise = there.value - (1 + _MARGIN) * here.value - space.inner(gradient, step)
+            if (
+                max(rise, here.bend(there)) <= space.inner(pull * step, step) / 2
+                or space.norm(step) <= negligible / 2
+            ):
+                break
+            curvature *= 2
+
+        moved = sigma - state.sigma
+        return replace(
+            state,
+            sigma=sigma,
+            previous=state.sigma,
+            age=0 if space.inner(pull * step, moved) < 0 else state.age + 1,
+            curvature=curvature,
+            settled=inflation == 1 and space.norm(moved) <= negligible,
+            steps=steps,
+            residual=there.residual,
+        )
+
+    def _is_robust(self, problem: InverseProblem) -> bool:
+        return problem.outliers if self.misfit == "auto" else self.misfit == "huber"

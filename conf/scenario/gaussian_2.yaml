@@ -1,0 +1,3 @@
+# @package _global_
+noise:
+  level: 0.02

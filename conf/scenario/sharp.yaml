@@ -1,0 +1,5 @@
+# @package _global_
+noise:
+  level: 0.04
+data:
+  truth: sharp

@@ -1,0 +1,60 @@
+#!/usr/bin/env bash
+# Builds the Dockerfile, runs a 2-rank job in it, repeats a host run there, and opens the results on the host.
+# Uses Docker where an engine runs. Otherwise it needs root, for buildah and a base made by debootstrap.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+aet=$PWD/.venv/bin/aet
+scratch=$(mktemp -d)
+project=$scratch/project
+mkdir "$project"
+chmod 755 "$scratch"
+unset MLFLOW_TRACKING_URI AET_CACHE
+
+owner=$(id -u):$(id -g)
+[ "$(id -u)" -ne 0 ] || owner=4321:4321  # an ordinary user whom the image does not know
+build=(--file docker/Dockerfile --tag aet-test)
+bundle=${SSL_CERT_FILE:-/etc/ssl/certs/ca-certificates.crt}
+[ ! -f "$bundle" ] || build+=(--secret "id=ca,src=$bundle")
+
+if docker info >/dev/null 2>&1; then
+  trap 'rm -rf "$scratch"' EXIT
+  docker build "${build[@]}" ${BASE:+--build-arg "BASE=$BASE"} .
+  default_user=$(docker run --rm --entrypoint id aet-test -u)
+  inside() { docker run --rm --shm-size 1g --user "$owner" --volume "$project:/project" aet-test "$@"; }
+else
+  [ "$(id -u)" -eq 0 ] || { echo "no Docker engine runs; for buildah, run: sudo make container-test" >&2; exit 1; }
+  scripts/apt-install.sh buildah debootstrap debian-archive-keyring
+  export STORAGE_DRIVER=vfs BUILDAH_ISOLATION=chroot
+  buildah() { command buildah --root "$scratch/images" --runroot "$scratch/run" "$@"; }
+  trap 'rm -rf --one-file-system "$scratch"' EXIT
+  if [ -z "${BASE:-}" ]; then
+    BASE=localhost/debian-13
+    debootstrap --variant=minbase trixie "$scratch/base" >/dev/null
+    base=$(buildah from scratch)
+    buildah add --quiet "$base" "$scratch/base" /
+    buildah config --env PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$base"
+    buildah commit --quiet --rm "$base" "$BASE"
+  fi
+  buildah build --quiet "${build[@]}" --build-arg "BASE=$BASE" .
+  container=$(buildah from localhost/aet-test)
+  default_user=$(buildah run "$container" -- id -u)
+  inside() { buildah run --user "$owner" --volume "$project:/project" "$container" -- aet "$@"; }
+fi
+[ "$default_user" -ne 0 ] || { echo "the image runs as root" >&2; exit 1; }
+
+run_id() { grep -oP '"run_id": "\K\w+' "$1/result.json"; }
+cd "$project"
+"$aet" run mesh=coarse hydra.run.dir=host
+chown -R "$owner" .
+rm -r .aet/cache  # the container meshes and simulates for itself
+
+inside doctor
+inside run mesh=coarse penalty=tv ranks=2 hydra.run.dir=container
+inside rerun "$(run_id host)"
+strangers=$(find . ! -uid "${owner%:*}")
+[ -z "$strangers" ] || { echo "these files do not belong to $owner: $strangers" >&2; exit 1; }
+
+"$aet" report runs
+[ -s results/runs/figures/reconstructions_tv.png ]
+"$aet" rerun "$(run_id container)"
+echo "the container test passed"

@@ -1,0 +1,14 @@
+# Landweber, TPG and the variational method on the same data.
+defaults:
+  - override /penalty: tv
+
+stop:
+  max_sweeps: 600
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      phantom: geometry,brain,heart_lungs
+      +scenario: gaussian_8,gaussian_4,gaussian_2,sharp,impulse,half_arc
+      method: landweber,tpg,variational

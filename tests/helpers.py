@@ -1,0 +1,107 @@
+import json
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+import aet
+from aet.experiment.store import Store
+
+ROOT = Path(__file__).parent.parent
+BIN = Path(sys.executable).parent
+COARSE = aet.Disk(0.035)
+TIGHT = aet.Solver(tolerance=1e-11)
+SERIAL = "hydra/launcher=basic"
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@contextmanager
+def forgetting_users_modules(folder):
+    """As a new process would."""
+    path = list(sys.path)
+    try:
+        yield
+    finally:
+        sys.path[:] = path
+        for name, module in list(sys.modules.items()):
+            if str(vars(module).get("__file__")).startswith(str(folder)):
+                del sys.modules[name]
+
+
+def start(*arguments, **options):
+    """The installed command, as a process group of its own."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([BIN / "aet", *map(str, arguments)], start_new_session=True, **pipes, **options)
+
+
+def finish(process, timeout=240):
+    out, err = process.communicate(timeout=timeout)
+    return Finished(process.returncode, out, err)
+
+
+def wait_for(condition, timeout=60):
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+def result(folder):
+    return json.loads(Path(folder, "result.json").read_text())
+
+
+def stored_runs(name):
+    store = Store()
+    return store.runs(store.experiment_id(name))
+
+
+def statuses(name):
+    return sorted(run.info.status for run in stored_runs(name))
+
+
+def workers_in(folder):
+    """The live solver processes that work in this folder."""
+    return [
+        process
+        for process in psutil.process_iter(["cwd", "cmdline", "status"])
+        if process.info["cwd"] == str(folder)
+        and "aet.experiment.worker" in (process.info["cmdline"] or ())
+        and process.info["status"] != psutil.STATUS_ZOMBIE
+    ]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def with_faults():
+    """Overrides for TPG that hangs or fails on cue; see faults/faulty.py."""
+    shutil.copytree(ROOT / "tests/faults", "own", dirs_exist_ok=True)
+    return ["--config-dir", "own", "method=faulty", "mesh=coarse", "checkpoint_every=4"]
+
+
+def hanging(count=1):
+    """Wait until this many ranks hang, and return their process ids."""
+    found = wait_for(lambda: (paths := list(Path().glob("hanging-*")))[count - 1 :] and paths)
+    return [int(path.name.partition("-")[2]) for path in found]
+
+
+def assert_refused(done, *words):
+    assert done.status == 2, done.err
+    errors = [line for line in done.err.splitlines() if line.startswith("error: ")]
+    assert len(errors) == 1 and "Traceback" not in done.err, done.err
+    assert all(word in errors[0] for word in words), errors[0]

@@ -1,0 +1,32 @@
+"""Run under mpiexec by test_ranks.py: writes what must not depend on the number of ranks."""
+
+import sys
+
+import numpy as np
+
+import aet
+
+tight = aet.Solver(1e-10)
+found = {}
+for name, mesh in {"geometry": aet.Disk(0.05), "spheres": aet.Ball(0.14)}.items():
+    data = aet.simulate(aet.phantom(name), mesh, noise=aet.Gaussian(0.04))
+    found[f"{name} data"] = data.power_density
+    for label, method, penalty, solver in [
+        ("l1", aet.TPG(), aet.L1(), tight),
+        ("tv", aet.TPG(), aet.TV(), tight),
+        ("amg", aet.Landweber(), aet.L1(), aet.Solver(1e-10, "amg")),
+        ("variational", aet.Variational(), aet.TV(), tight),
+    ]:
+        result = aet.reconstruct(
+            data, method, penalty, solver=solver, stop=aet.Stop(max_sweeps=15 if label == "l1" else 4)
+        )
+        found[f"{name} {label}"] = np.append(result.sigma, result.n_delta)
+    problem = aet.inverse_problem(data, solver=tight)
+    space = problem.space
+    fields = (data.sigma_true, *np.random.default_rng(0).standard_normal((2, len(data.sigma_true))))
+    found[f"{name} adjoint"] = aet.adjoint_error(
+        problem.equations[0].operator, space, *map(space.restrict, fields)
+    )
+    shares = space.comm.allgather(space.owned / len(data.sigma_true))
+if space.comm.rank == 0:
+    np.savez(sys.argv[1], shares=shares, **found)

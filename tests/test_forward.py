@@ -1,0 +1,122 @@
+"""The power-density operator, against exact solutions and plain UFL forms."""
+
+import numpy as np
+import pytest
+from helpers import COARSE, TIGHT
+
+import aet
+from aet.fem.backend import dolfinx, ufl
+from aet.fem.power_density import power_densities
+from aet.problem.noise import norms
+
+RADIUS, INNER, CONTRAST = 0.5, 0.25, 3.0
+
+
+def concentric_power_density(points):
+    """For f = x₁: u = A x₁ inside, and (B + C/rᵈ) x₁ outside."""
+    d, r = points.shape[1], np.linalg.norm(points, axis=1, keepdims=True).clip(1e-9)
+    ratio = INNER**d * (1 - CONTRAST) / (d - 1 + CONTRAST)
+    b = RADIUS / (1 - (d - 1) * ratio / RADIUS**d)
+    gradient = b * (1 + ratio / r**d) * np.eye(d)[0] - d * b * ratio * points[:, :1] * points / r ** (d + 2)
+    inside = CONTRAST * (d * b / (d - 1 + CONTRAST)) ** 2
+    return np.where(r[:, 0] <= INNER, inside, (gradient**2).sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("source", "sizes", "last_error"),
+    [(aet.Disk, [0.05, 0.025, 0.0125], 0.02), (aet.Ball, [0.12, 0.07, 0.04], 0.06)],
+)
+def test_converges_to_the_concentric_solution(source, sizes, last_error):
+    errors = []
+    for size in sizes:
+        mesh = source(size).build()
+        sigma = np.where(np.linalg.norm(mesh.points, axis=1) <= INNER, CONTRAST, 1.0)
+        exact = concentric_power_density(mesh.points)
+        computed = power_densities(mesh, mesh.points.T[:1], sigma)[0]
+        errors.append(norms(mesh, computed - exact, 1) / norms(mesh, exact, 1))
+    # The mesh does not follow the jump, so first order is the best there is.
+    assert np.polyfit(np.log(sizes), np.log(errors), 1)[0] > 0.75
+    assert errors[-1] < last_error
+
+
+def test_a_uniform_disk_has_the_power_density_of_ohms_law():
+    data = aet.simulate(aet.Shapes(background=4.0), COARSE, aet.LinearCurrents(4), aet.Gaussian(0))
+    np.testing.assert_allclose(data.power_density, RADIUS**2 / 4, rtol=5e-3)
+
+
+@pytest.fixture(scope="module", params=[2, 3])
+def setting(request, data):
+    if request.param == 3:
+        data = aet.simulate(aet.phantom("spheres"), aet.Ball(0.12))
+    problem = aet.inverse_problem(data, solver=TIGHT)
+    direction, dual = np.random.default_rng(0).standard_normal((2, len(problem.initial)))
+    return (
+        problem.equations[-1].operator,
+        problem.space,
+        problem.space.restrict(data.sigma_true),
+        direction,
+        dual,
+    )
+
+
+def test_taylor_remainder_is_of_second_order(setting):
+    assert aet.taylor_order(*setting[:4]) == pytest.approx(2, abs=0.02)
+
+
+def test_adjoint_identity(setting):
+    assert aet.adjoint_error(*setting) < 1e-10
+
+
+def test_the_checks_catch_a_wrong_derivative(setting):
+    class Skewed:
+        def linearize(self, sigma):
+            right = setting[0].linearize(sigma)
+            derivative = right.derivative
+            right.derivative = lambda direction: 1.2 * derivative(direction)
+            return right
+
+    _, space, sigma, direction, _ = setting
+    assert aet.taylor_order(Skewed(), space, sigma, direction) < 1.2
+    assert aet.adjoint_error(Skewed(), space, sigma, direction, direction) > 1e-3
+
+
+def test_stored_products_agree_with_plain_forms(data):
+    problem = aet.inverse_problem(data, solver=TIGHT)
+    space = problem.space
+    nodal, constants = space.functions, dolfinx.fem.functionspace(space.domain, ("DG", 0))
+    trial, test = ufl.TrialFunction(nodal), ufl.TestFunction(nodal)
+
+    def function(values, on=nodal):
+        field = dolfinx.fem.Function(nodal)
+        field.x.array[:] = values
+        placed = dolfinx.fem.Function(on)
+        placed.interpolate(field)
+        return placed
+
+    def vector(form):
+        return dolfinx.fem.assemble_vector(dolfinx.fem.form(form)).array.copy()
+
+    nodal_sigma, nodal_dual = space.restrict(data.sigma_true), np.sin(np.arange(space.owned))
+    sigma, dual = function(nodal_sigma, constants), function(nodal_dual, constants)
+    stiffness = dolfinx.fem.form(sigma * ufl.dot(ufl.grad(trial), ufl.grad(test)) * ufl.dx)
+    inverse = np.linalg.pinv(dolfinx.fem.assemble_matrix(stiffness).to_dense(), rtol=1e-10, hermitian=True)
+    current = space.restrict(data.currents[0]) / (2 * np.abs(data.currents[0]).max())
+    du = ufl.grad(function(inverse @ vector(function(current) * test * ufl.ds)))
+    dv = ufl.grad(function(inverse @ vector(-sigma * dual * ufl.dot(du, ufl.grad(test)) * ufl.dx)))
+    weights = vector(test * ufl.dx)
+
+    forward = problem.equations[0].operator.linearize(nodal_sigma)
+    np.testing.assert_allclose(
+        forward.value, vector(sigma * ufl.dot(du, du) * test * ufl.dx) / weights, rtol=1e-8
+    )
+    adjoint = vector((dual * ufl.dot(du, du) + 2 * ufl.dot(du, dv)) * test * ufl.dx) / weights
+    np.testing.assert_allclose(forward.adjoint(nodal_dual), adjoint, atol=1e-8 * np.abs(adjoint).max())
+
+
+@pytest.mark.parametrize("solver", [aet.Solver(1e-9, "amg"), aet.Solver(1e-9, petsc={"pc_type": "icc"})])
+def test_the_preconditioner_changes_no_result(data, solver):
+    stop = aet.Stop(max_sweeps=3)
+    sigmas = [
+        aet.reconstruct(data, penalty=aet.TV(), stop=stop, solver=each).sigma for each in (solver, TIGHT)
+    ]
+    np.testing.assert_allclose(*sigmas, rtol=1e-5)

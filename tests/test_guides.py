@@ -1,0 +1,45 @@
+"""The guides' examples, as they are written."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import ROOT, SERIAL
+
+
+def follow(guide, cli):
+    text = (ROOT / "docs" / guide).read_text()
+    for name, language, code in re.findall(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", text, re.DOTALL):
+        if name:
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_text(code)
+        elif language == "python":
+            exec(code, {})
+        else:
+            for _, command, *arguments in map(shlex.split, code.splitlines()):
+                done = cli(command, *arguments, *[SERIAL] * (command == "sweep"))
+                assert done.status == 0, done.err
+
+
+def test_your_own_data(cli):
+    follow("own-data.md", cli)
+    results = [json.loads(path.read_text()) for path in sorted(Path("outputs").glob("*/*/result.json"))]
+    assert [each["stop_reason"] for each in results] == [
+        "discrepancy",
+        "discrepancy",
+        "converged",
+        "discrepancy",
+    ]
+    assert [each["background"] for each in results] == pytest.approx([0.8] * 4, rel=0.05)
+    assert results[-1]["e_L1"] is None and Path("heart_lungs.png").exists()
+
+
+def test_your_own_method(cli):
+    follow("own-method.md", cli)
+    table = pd.read_csv("results/rivals/table_above.csv")
+    assert (
+        list(table.method) == ["tpg", "simultaneous"] and table.converged.all() and (table.e_L1 < 0.03).all()
+    )

@@ -1,0 +1,139 @@
+"""Reports over runs written straight into a real store."""
+
+import csv
+import html
+import shutil
+import sqlite3
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import assert_refused
+
+from aet.experiment.store import Store
+from aet.report.runs import load_sweep
+
+BASE = {
+    "name": "mine", "phantom": "geometry", "mesh": "paper", "data": "simulated", "currents": "linear", "noise": "gaussian",
+    "noise_level": "0.02", "penalty": "l1", "method": "tpg", "seed": "0", "stop.tau": "1.05",
+}  # fmt: skip
+
+
+def add(parameters, n_delta=10, status="FINISHED", reason="discrepancy", identity="same", version="1"):
+    from mlflow.entities import Metric, Param
+
+    store = Store()
+    tags = {"aet.format_version": version, "aet.identity": identity} | (
+        {"stop_reason": reason} if reason else {}
+    )
+    run_id = store.client.create_run(store.experiment_id("mine"), tags=tags).info.run_id
+    metrics = [Metric(name, n_delta, 0, 0) for name in ("n_delta", "e_L1", "solve_seconds")]
+    store.client.log_batch(run_id, metrics, [Param(*each) for each in (BASE | parameters).items()])
+    store.client.set_terminated(run_id, status)
+    return run_id
+
+
+def table(cli):
+    done = cli("report", "mine")
+    assert done.status == 0, done.err
+    return pd.read_csv("results/mine/table_l1.csv")
+
+
+def test_repeated_and_differently_configured_runs_are_never_mixed(cli):
+    add({}, 10)
+    add({}, 12)
+    add({}, status="FAILED", reason=None)
+    add({"stop.tau": "1.5"}, 4)
+    add({"method": "landweber"}, 36)
+    rows = table(cli)
+    assert list(zip(rows["stop.tau"], rows.method, rows.n_delta, strict=True)) == [
+        (1.05, "landweber", 36),
+        (1.05, "tpg", 12),
+        (1.5, "tpg", 4),
+    ]
+    assert rows.speedup_sweeps.dropna().tolist() == [3]
+    assert "2 more repeat a configuration" in Path("results/mine/report.html").read_text()
+
+
+def test_a_key_of_one_method_is_an_axis_and_pairs_with_the_other(cli):
+    add({"method": "landweber"}, 30)
+    add({"method.alpha": "3.0"}, 10)
+    add({"method.alpha": "6.0"}, 15)
+    assert table(cli).set_index("method.alpha").speedup_sweeps.dropna().to_dict() == {3: 3, 6: 2}
+
+
+def test_seeds_give_the_mean_and_deviation_of_the_converged(cli):
+    for seed, n_delta in enumerate([10, 12, 14]):
+        add({"seed": str(seed)}, n_delta)
+    add({"seed": "3"}, 5000, reason="max_sweeps")
+    (row,) = table(cli).itertuples()
+    assert (row.n_delta, row.n_delta_std, row.stop_reason) == (12, 2, "3 discrepancy, 1 max_sweeps")
+    assert "12.0 ± 2.0" in (text := Path("results/mine/table_l1.md").read_text()) and "NOT CONVERGED" in text
+
+
+def test_missing_and_failed_runs_show_as_such(cli):
+    levels = ["0.08", "0.04", "0.02", "0.01"]
+    Store().save_plan(
+        "mine", [{"identity": "same", "parameters": BASE | {"noise_level": each}} for each in levels]
+    )
+    add({"noise_level": "0.08"})
+    add({"noise_level": "0.04"}, status="FAILED", reason=None)
+    add({"noise_level": "0.02"}, identity="of older code")
+    rows = table(cli)
+    assert list(rows.stop_reason) == ["discrepancy", "failed", "missing", "missing"]
+    assert list(rows.n_delta.isna()) == [False, True, True, True]
+
+
+def test_a_report_over_more_than_a_thousand_runs_has_them_all(cli):
+    first = add({})
+    with closing(sqlite3.connect("mlflow.db")) as database, database:
+        for name in ("runs", "params", "tags", "latest_metrics"):
+            rows = pd.read_sql(f"SELECT * FROM {name} WHERE run_uuid = '{first}'", database)
+            copies = pd.concat(rows.assign(run_uuid=f"{seed:032x}") for seed in range(1, 1100))
+            if name == "params":
+                copies.loc[copies.key == "seed", "value"] = [str(seed) for seed in range(1, 1100)]
+            copies.to_sql(name, database, if_exists="append", index=False)
+    assert table(cli).seeds.tolist() == [1100]
+    assert sorted(pd.read_csv("results/mine/runs.csv").seed) == list(range(1100))
+
+
+def test_users_text_stays_text(cli):
+    names = ["=1+1", "@SUM(A1)", "<script>alert(1)</script>", r"a|b *c* \input{x} $5 100% #_^~&", "[é] 脳 ð"]
+    for name in names:
+        add({"phantom": name, "penalty": "l1"})
+    table(cli)
+    folder = Path("results/mine")
+    for name in ("runs.csv", "table_l1.csv"):
+        with (folder / name).open() as file:
+            assert {row["phantom"] for row in csv.DictReader(file)} == {"'=1+1", "'@SUM(A1)", *names[2:]}
+    assert "<script>" not in (folder / "report.html").read_text()
+    from markdown_it import MarkdownIt
+
+    rendered = MarkdownIt().enable("table").render((folder / "table_l1.md").read_text())
+    assert all(f"<td>{html.escape(name)}</td>" in rendered for name in names)
+
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    (folder / "paper.tex").write_text(
+        r"\documentclass{article}\begin{document}\input{table_l1}\typeout{went on}\end{document}"
+    )
+    for name in ("table_l1.tex", "paper.tex"):
+        done = subprocess.run(
+            ["pdflatex", "-halt-on-error", name], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True
+        )
+        assert done.returncode == 0 and b"Output written" in done.stdout, done.stdout
+    assert b"went on" in done.stdout
+
+
+def test_a_deleted_experiment_does_not_block_its_name(project):
+    add({}, 1)
+    Store().client.delete_experiment(Store().experiment_id("mine"))
+    add({"seed": "1"}, 2)
+    assert load_sweep(Store(), "mine").runs.n_delta.tolist() == [2]
+
+
+def test_a_run_of_a_newer_format_is_refused(cli):
+    add({}, version="99")
+    assert_refused(cli("report", "mine"), "format_version 99", "upgrade")
