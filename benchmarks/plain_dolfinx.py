@@ -1,4 +1,4 @@
-"""One Kaczmarz step as DOLFINx's tutorials would write it: four LinearProblems, built once and solved each step."""
+"""One Kaczmarz step as DOLFINx's tutorials would write it: four LinearProblems, built once."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""What each format version stored must open for good. Never rewrite a fixture: add an archive for a new version."""
+"""What each format version stored must open for good. Add an archive for a new version; never rewrite one."""
 
 import json
 import zipfile

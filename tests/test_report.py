@@ -16,9 +16,18 @@ from aet.experiment.store import Store
 from aet.report.runs import load_sweep
 
 BASE = {
-    "name": "mine", "phantom": "geometry", "mesh": "paper", "data": "simulated", "currents": "linear", "noise": "gaussian",
-    "noise_level": "0.02", "penalty": "l1", "method": "tpg", "seed": "0", "stop.tau": "1.05",
-}  # fmt: skip
+    "name": "mine",
+    "phantom": "geometry",
+    "mesh": "paper",
+    "data": "simulated",
+    "currents": "linear",
+    "noise": "gaussian",
+    "noise_level": "0.02",
+    "penalty": "l1",
+    "method": "tpg",
+    "seed": "0",
+    "stop.tau": "1.05",
+}
 
 
 def add(parameters, n_delta=10, status="FINISHED", reason="discrepancy", identity="same", version="1"):

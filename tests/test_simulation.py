@@ -6,7 +6,7 @@ import pytest
 from helpers import COARSE, TIGHT
 
 import aet
-from aet.problem.noise import estimate_level, norms
+from aet.problem.noise import estimate_level
 
 
 @pytest.mark.parametrize("p", [1.1, 2])

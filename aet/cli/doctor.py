@@ -13,8 +13,14 @@ from aet.base.errors import InputError
 from aet.experiment.process import child_environment, python_command
 from aet.experiment.store import Store
 
-_GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 libfontconfig1 libxinerama1 libgomp1"
-_DOLFINX = "from aet.fem.backend import PETSc, dolfinx; print(dolfinx.__version__, 'with PETSc %d.%d.%d' % PETSc.Sys.getVersion())"
+_GMSH_LIBRARIES = (
+    "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 "
+    "libfontconfig1 libxinerama1 libgomp1"
+)
+_DOLFINX = """
+from aet.fem.backend import PETSc, dolfinx
+print(dolfinx.__version__, "with PETSc %d.%d.%d" % PETSc.Sys.getVersion())
+"""
 _GMSH = "import gmsh; from aet.problem.meshes import generate; generate(2, 0.25); print(gmsh.__version__)"
 _MPI = """
 from aet.fem.backend import MPI
@@ -63,7 +69,7 @@ def _store() -> str:
 _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "DOLFINx": (
         lambda: _python(_DOLFINX),
-        "on Linux x86-64, install dolfinx-solver-real with no other petsc4py beside it; elsewhere use environment.yml",
+        "on Linux x86-64, install dolfinx-solver-real and no other petsc4py; elsewhere use environment.yml",
     ),
     "MPI": (
         lambda: _python(_MPI, 2),

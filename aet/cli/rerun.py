@@ -61,16 +61,15 @@ def main(arguments: list[str]) -> int:
     print(f"\n{'':14}{'stored':>14}{'repeated':>14}")
     for each in results:
         print(
-            f"{each.name:14}{_shown(each.stored):>14}{_shown(each.repeated):>14}{'' if each.within else '  DIFFERS'}"
+            f"{each.name:14}{_shown(each.stored):>14}{_shown(each.repeated):>14}"
+            + "  DIFFERS" * (not each.within)
         )
     changes = environment_differences(stored, repeated)
     print("\nthe environment differs:" if changes else "\nthe environment is the same")
     for each in changes:
         print(f"  {each.name}: {each.stored} -> {each.repeated}")
     agree = all(each.within for each in results)
-    print(
-        f"the results {'agree within' if agree else 'differ by more than'} the tolerance of {args.tolerance:g}"
-    )
+    print(f"the results {'agree within' if agree else 'differ beyond'} the tolerance of {args.tolerance:g}")
     return int(not agree)
 
 

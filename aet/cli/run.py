@@ -111,9 +111,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--force", action="store_true", help="repeat finished runs, and ignore checkpoints")
     args = parser.parse_intermixed_args(arguments)
     if args.config_path or args.experimental_rerun or args.shell_completion:
-        raise InputError(
-            "aet run has no --config-path, --experimental-rerun or --shell-completion; see --config-dir and aet rerun"
-        )
+        raise InputError("aet run has no --config-path, --experimental-rerun or --shell-completion")
     app = Application(args.config_dir, args.overrides, args.config_name)
     hydra, name = app.hydra, app.config_name
     with explained(hydra):

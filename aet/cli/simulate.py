@@ -26,7 +26,5 @@ def main(arguments: list[str]) -> int:
     app = Application(args.config_dir, args.overrides)
     if not simulate(checked(app.compose(RunMode.RUN)), args.output, app.config_dirs, say):
         return 1
-    print(
-        f"wrote {args.output}; reconstruct from it with: aet run data=file data.path={shlex.quote(str(args.output))}"
-    )
+    print(f"wrote {args.output}; to use it: aet run data=file data.path={shlex.quote(str(args.output))}")
     return 0

@@ -24,8 +24,6 @@ def main(arguments: list[str]) -> int:
         if any(outcome.status != "refused" for outcome in outcomes):
             report(name)
     except StoreError as error:
-        say(
-            f"error: {error}; once it is back, aet report {name} logs the waiting results and writes the report"
-        )
+        say(f"error: {error}; once it is back, aet report {name} logs the results and reports")
         status = 1
     return max(status, summarise(outcomes))

@@ -156,8 +156,8 @@ class Job:
     def _progress(self) -> str:
         if not self._history:
             return "preparing the mesh and data"
-        last = self._history[-1]
-        return f"sweep {last['sweep']}, residual {last['residual'] or 0:.5f} (τδ is {self._told['tolerance']:.5f})"
+        last, tolerance = self._history[-1], self._told["tolerance"]
+        return f"sweep {last['sweep']}, residual {last['residual'] or 0:.5f} (τδ is {tolerance:.5f})"
 
     def _publish(self, result: dict[str, Any]) -> Outcome:
         reason = result["stop_reason"]

@@ -56,7 +56,7 @@ class Recorded:
 
     def foreign_code(self) -> list[str]:
         """What the config would import and call, other than aet's public parts."""
-        own = {f"aet.{name}" for name in aet.__all__}
+        own = {f"aet.{name}" for name in dir(aet)}
         return sorted(set(targets(self.config)) - own)
 
 

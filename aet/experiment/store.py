@@ -246,7 +246,8 @@ def _follow_move(database: Path) -> None:
                     "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, number)
                 )
                 connection.execute(
-                    "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts' WHERE experiment_id = ?",
+                    "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts' "
+                    "WHERE experiment_id = ?",
                     (new, number),
                 )
 

@@ -94,7 +94,7 @@ def run_sweep(
 
 @dataclass(frozen=True)
 class Task:
-    """What a launcher calls for each run. It reports through a file, which survives the launcher's own failure.
+    """What a launcher calls for each run. It reports through a file, in case the launcher fails.
 
     owner: the sweep's process, where jobs should end with it.
     """
@@ -152,9 +152,7 @@ def _launch(
     except OSError as error:
         raise InputError(f"hydra.sweep.dir must be a writable folder ({error})") from None
     shutil.rmtree(home / ".outcomes", ignore_errors=True)
-    say(
-        f"running {len(cells)} runs {_size_launcher(master, cells)}; their folders are in {master.hydra.sweep.dir}"
-    )
+    say(f"running {len(cells)} runs {_size_launcher(master, cells)}, in {master.hydra.sweep.dir}")
     callbacks = Callbacks(master)
     callbacks.on_multirun_start(config=master, config_name=master.hydra.job.config_name)
     owner = None if _launcher_is(master, "SlurmLauncher") else os.getpid()

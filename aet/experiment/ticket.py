@@ -48,9 +48,8 @@ class Ticket:
     @classmethod
     def read(cls, home: Path) -> "Ticket":
         stored = read_json(home / "ticket.json")
-        return cls(
-            **stored | {"config": RunConfig.from_dict(stored["config"]), "parent": tuple(stored["parent"])}
-        )
+        stored.update(config=RunConfig.from_dict(stored["config"]), parent=tuple(stored["parent"]))
+        return cls(**stored)
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -62,7 +61,7 @@ class Ticket:
         shutil.rmtree(self.home, ignore_errors=True)
 
     def emit(self, **event: Any) -> None:
-        """Tell the parent a `note`, a `record`, the `tolerance` once the input is accepted, or why it is `refused`."""
+        """Send a `note`, a `record`, the `tolerance` once the input is accepted, or why it is `refused`."""
         with (self.home / "events.jsonl").open("a", encoding="utf-8") as events:
             events.write(json.dumps(event) + "\n")
 

@@ -16,7 +16,7 @@ from aet.base.errors import InputError, first_line, require
 from aet.base.text import fraction
 from aet.experiment.config import PARTS, SECTIONS, RunConfig, targets
 from aet.inverse.method import check_pair
-from aet.problem.measurements import needs_mesh
+from aet.problem.dataset import needs_mesh
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 _INTERFACES = {

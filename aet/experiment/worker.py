@@ -50,14 +50,12 @@ class Run:
         self._history: list[Record] = []
 
     def solve(self) -> None:
-        progress = self._start()
-        for progress in iterate(
-            self._scaled.problem, self._method, self._penalty, self._config.stop, progress
-        ):
+        start = progress = self._start()
+        for progress in iterate(self._scaled.problem, self._method, self._penalty, self._config.stop, start):
             self._observe(progress)
             if progress.state.stop or progress.n % self._config.checkpoint_every == 0:
                 checkpoint.save(self._ticket.checkpoint, self._scaled.space, progress, self._history)
-                # A continued run starts with no warm starts, so this one drops its own: they then agree exactly.
+                # A continued run has no warm starts. Dropping them here too makes the two agree exactly.
                 self._scaled.forget()
         sigma = self._scaled.conductivity(progress.state.sigma)
         if WORLD.rank == 0:

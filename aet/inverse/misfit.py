@@ -22,7 +22,9 @@ class Misfit:
     def __init__(self, problem: InverseProblem, robust: bool, inflation: float = 1.0) -> None:
         self.problem, self.steepest = problem, 1.0 if robust else math.inf
         deltas = np.array([max(each.delta, LOWEST_LEVEL * each.size) for each in problem.equations])
-        areas = np.array([problem.space.norm(1.0 * each.observed, problem.p) for each in problem.equations])
+        areas = np.array(
+            [problem.space.norm(each.observed.astype(float), problem.p) for each in problem.equations]
+        )
         self.deviations = (inflation * (_KNEE if robust else 1) * deltas / (normal_norm(problem.p) * areas))[
             :, None
         ]

@@ -38,7 +38,10 @@ class LinearCurrents:
 
 @dataclass(frozen=True)
 class LimitedCurrents:
-    """sin(2iπθ/α) for θ from 0 to α = `angle` degrees, and 0 elsewhere. `sector_only` drops the data outside."""
+    """sin(2iπθ/α) for θ from 0 to α = `angle` degrees, and 0 elsewhere.
+
+    sector_only: drop the data outside the arc's sector.
+    """
 
     angle: float = 180.0
     count: int = 4

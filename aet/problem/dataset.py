@@ -43,3 +43,8 @@ class Dataset:
         known = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "mesh"} | more
         arrays = {name: value for name, value in known.items() if value is not None}
         write_arrays(Path(path), {"points": self.mesh.points, "cells": self.mesh.cells, **arrays})
+
+
+def needs_mesh(path: str | Path) -> bool:
+    """Samples in a table come without a mesh or currents."""
+    return Path(path).suffix.lower() in (".csv", ".tsv", ".txt")

@@ -9,7 +9,7 @@ import numpy as np
 from aet.base.errors import InputError
 from aet.base.text import reading
 from aet.problem.currents import Currents, balanced, on_mesh
-from aet.problem.dataset import Dataset
+from aet.problem.dataset import Dataset, needs_mesh
 from aet.problem.meshes import MeshSource
 from aet.problem.noise import Gaussian, estimate_level
 from aet.problem.simulation import DataSource
@@ -18,11 +18,6 @@ log = logging.getLogger(__name__)
 
 # Single precision leaves less than this.
 _ROUNDING = 1e-6
-
-
-def needs_mesh(path: str | Path) -> bool:
-    """Samples in a table come without a mesh or currents."""
-    return Path(path).suffix.lower() in (".csv", ".tsv", ".txt")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -59,7 +59,7 @@ class Impulse(Gaussian):
 
     def draw(self, rng: np.random.Generator, exact: Array) -> Array:
         hit = rng.permutation(len(exact)) < self.fraction * len(exact)
-        return hit * rng.choice([-1.0, 1.0], len(exact))
+        return np.where(hit, rng.choice([-1.0, 1.0], len(exact)), 0.0)
 
 
 def add_noise(mesh: Mesh, exact: Array, noise: Gaussian, p: float) -> Array:

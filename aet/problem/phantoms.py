@@ -21,7 +21,13 @@ class Phantom(Protocol):
 
 _SHAPES: dict[str, list[dict[str, Any]]] = {
     "geometry": [
-        {"shape": "ellipse", "center": [-0.17, 0.2], "semi_axes": [0.17, 0.09], "angle": math.degrees(0.5), "value": 1.8},
+        {
+            "shape": "ellipse",
+            "center": [-0.17, 0.2],
+            "semi_axes": [0.17, 0.09],
+            "angle": math.degrees(0.5),
+            "value": 1.8,
+        },
         {"shape": "disk", "center": [0.22, 0.12], "radius": 0.1, "value": 3},
         {"shape": "rectangle", "lower": [-0.22, -0.32], "upper": [0.18, -0.08], "value": 2.5},
         {"shape": "rectangle", "lower": [-0.12, -0.2], "upper": [0.08, -0.08], "value": 1},
@@ -37,7 +43,7 @@ _SHAPES: dict[str, list[dict[str, Any]]] = {
         {"shape": "sphere", "center": [-0.04, 0.05, 0.28], "radius": 0.12, "value": 3},
     ],
     "uniform": [],
-}  # fmt: skip
+}
 
 
 def phantom(name: str) -> Phantom:

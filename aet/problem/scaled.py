@@ -49,8 +49,10 @@ class ScaledProblem:
 
     def forget(self) -> None:
         """Drop every warm start and old factor, so that what follows depends on the method's state alone."""
-        for part in (self._neumann, self._variation, *self._operators):
-            part.forget()
+        self._neumann.forget()
+        self._variation.forget()
+        for operator in self._operators:
+            operator.forget()
 
     def _problem(self, background: float) -> InverseProblem:
         data, equations = self._data, []
@@ -75,7 +77,7 @@ class ScaledProblem:
         problem = self._problem(1.0)
         # H(c) = H(1)/c for a uniform conductivity c.
         ratios = [
-            self.space.inner(each.operator.linearize(problem.initial).value, 1.0 * each.observed)
+            self.space.inner(each.operator.linearize(problem.initial).value, each.observed.astype(float))
             / self.space.integral(each.data)
             for each in problem.equations
         ]

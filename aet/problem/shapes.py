@@ -97,7 +97,7 @@ _NESTING = {"center": 1, "semi_axes": 1, "lower": 1, "upper": 1, "vertices": 2}
 
 
 class Shapes:
-    """Each shape is a mapping like {shape: disk, center: [0, 0], radius: 0.1, value: 2}. Later ones lie on top."""
+    """Each shape is like {shape: disk, center: [0, 0], radius: 0.1, value: 2}. Later ones lie on top."""
 
     def __init__(self, shapes: Sequence[Mapping[str, Any]] = (), background: float = 1.0) -> None:
         require(0 < background < np.inf, "phantom.background", "a conductivity above 0", background)

@@ -30,7 +30,7 @@ _ALIASES = ("noise.level", "noise.seed")
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """runs: parameters as text, the measures, and `stop_reason`, which is also failed, killed, running or missing.
+    """runs: parameters as text, measures, and a `stop_reason` that may be failed, killed, running or missing.
 
     axes: the parameters that tell the runs apart. shared: those that all runs have alike.
     superseded: how many other runs repeat a configuration.
@@ -48,7 +48,7 @@ class Sweep:
 
 
 def load_sweep(store: Store, name: str) -> Sweep:
-    """Of repeats, the latest that finished counts; for the last sweep's runs, only with its version of the code."""
+    """Of repeats, the latest that finished counts. The last sweep's runs must have its version of the code."""
     experiment = store.require_experiment(name)
     stored = store.runs(experiment.experiment_id)
     planned = {_configuration(cell["parameters"]): cell for cell in store.plan(experiment)}
@@ -103,7 +103,7 @@ def _configuration(parameters: Mapping[str, str]) -> tuple[tuple[str, str], ...]
 
 
 def _axes(settings: pd.DataFrame) -> list[str]:
-    """The named axes that vary, and each other key that varies and does not just follow from an earlier one."""
+    """The named axes that vary, and each other key that varies without following from an earlier one."""
     axes = [axis for axis in _NAMED_AXES if settings[axis].nunique() > 1]
     others = sorted(set(settings) - {*_NAMED_AXES, *_ALIASES, *OPERATIONAL})
     for key in others:

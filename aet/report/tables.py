@@ -36,7 +36,7 @@ def row_axes(sweep: Sweep) -> list[str]:
 
 
 def summarise(sweep: Sweep) -> pd.DataFrame:
-    """A row for each configuration. Over several seeds: the mean and standard deviation of those that converged."""
+    """A row for each configuration, with the mean and standard deviation of the seeds that converged."""
     axes, rows = ["penalty", *row_axes(sweep)], []
     for values, runs in groups(sweep.runs, axes):
         counted = runs[runs["converged"]] if runs["converged"].any() else runs
@@ -106,8 +106,8 @@ def beside_published(sweep: Sweep, summary: pd.DataFrame) -> tuple[Table, pd.Dat
         _COLUMNS[name][0] + (" here" if column == name else " published") for column, name in columns.items()
     ]
     title = (
-        "For comparison only: these runs beside the values published by Zhu, Liu and Zhong (arXiv:2402.11499), "
-        "whose phantoms and several constants are not public"
+        "For comparison only: these runs beside the values published by Zhu, Liu and Zhong "
+        "(arXiv:2402.11499), whose phantoms and several constants are not public"
     )
     return Table(title, [*headings, "Stop"], rows, len(_PAPER_AXES)), both[
         [*_PAPER_AXES, *columns, "stop_reason"]

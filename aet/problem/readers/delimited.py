@@ -79,7 +79,7 @@ def numbers(rows: Sequence[Row], columns: Sequence[int], width: int) -> Array:
     if (marks["."] and marks[","]) or (marks["grouped"] and not marks[","]):
         line, cell = next((line, cells[k]) for line, cells in rows for k in columns if "," in cells[k])
         raise InputError(
-            f"line {line}: the comma in {cell!r} may mark decimals or thousands; use decimal points throughout"
+            f"line {line}: the comma in {cell!r} may mark decimals or thousands; use decimal points"
         )
     if np.isinf(table).any():
         raise InputError("some numbers are too large to represent")

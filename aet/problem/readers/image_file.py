@@ -18,7 +18,7 @@ _LUMINANCE = (0.299, 0.587, 0.114)
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """values: for a picture, its brightness. codes: its palette indices or 0xRRGGBB colours, if it has them."""
+    """values: for a picture, its brightness. codes: its palette indices or 0xRRGGBB colours."""
 
     values: Array
     aspect: float = 1.0
@@ -87,7 +87,7 @@ def _variable(path: Path, variable: str | None) -> Any:
     planes = [name for name, array in arrays.items() if np.squeeze(array).ndim == 2]
     if len(planes) != 1:
         raise InputError(
-            f"phantom.variable must name one 2D numeric array; {variable!r} matches {', '.join(planes) or 'none'}"
+            f"phantom.variable must name one 2D array; {variable!r} matches {', '.join(planes) or 'none'}"
         )
     return arrays[planes[0]]
 

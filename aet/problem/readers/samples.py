@@ -56,8 +56,8 @@ class Samples:
         covered = ~np.isnan(values).all(axis=0)
         if not len(measured) or within.mean() < 0.5 or covered.mean() < 0.02:
             raise InputError(
-                f"the samples span {_box(self.points)} and the mesh {_box(mesh.points)}, with too few values in common; "
-                "check the units and the choice of mesh"
+                f"the samples span {_box(self.points)} and the mesh {_box(mesh.points)}, "
+                "with too few values in common; check the units and the choice of mesh"
             )
         if covered.mean() < 0.8:
             log.warning("the samples cover only %.0f%% of the mesh's nodes", 100 * covered.mean())
