@@ -178,6 +178,7 @@ def test_unusable_data_are_refused(variables, tmp_path, change, cause):
         ("x,y,H1,H2\n0,1,0,2,5,5,6,5\n", "line 2 .*decimal commas"),
         ("x;y;H1;H2\n0;0;1,250;2,500\n", "line 2.*thousands"),
         ("x,y,H1,H2\n0,0,1,2\n0,1,high,2\n", "line 3: 'high'"),
+        ("x,y,H1,H2\nm,m,W,W\n#DIV/0!,0,1,2\n", "line 3: '#DIV/0!'"),
         ("x,y,H1,H2\n0,0,1,2\n0,0,1,3\n", "line 3 .*listed already"),
         ("x,y,H1,H2\n-90,-90,1,2\n90,-90,1,2\n0,90,1,2\n", "check the units"),
     ],

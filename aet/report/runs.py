@@ -48,7 +48,7 @@ class Sweep:
 
 
 def load_sweep(store: Store, name: str) -> Sweep:
-    """Of repeats, the latest that finished counts. The last sweep's runs must have its version of the code."""
+    """Of repeats, the latest that finished counts. The last sweep's runs must have its code version."""
     experiment = store.require_experiment(name)
     stored = store.runs(experiment.experiment_id)
     planned = {_configuration(cell["parameters"]): cell for cell in store.plan(experiment)}

@@ -22,7 +22,7 @@ type Row = tuple[int, list[str]]
 
 
 def read_rows(path: Path) -> list[Row]:
-    """Without blank rows and # comments. Only numbers matter, so any code page will do for the titles."""
+    """Without blank rows. Only numbers matter, so any code page will do for the titles."""
     refuse_above(MAX_TABLE_BYTES, path.stat().st_size, "bytes of text")
     text = read_text(path, fallback="latin-1").replace("\u2212", "-").replace("\u00a0", " ").rstrip("\x1a\0")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
@@ -45,7 +45,8 @@ def is_number(cell: str) -> bool:
 
 
 def is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and cells[0].lower() not in _MISSING
+    """A spreadsheet's #DIV/0! or #N/A is no comment."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
 
 
 def numbers(rows: Sequence[Row], columns: Sequence[int], width: int) -> Array:

@@ -1,5 +1,6 @@
 """Mesh files, through meshio."""
 
+import codecs
 import contextlib
 import io
 import re
@@ -52,6 +53,8 @@ def _inspect(path: Path, suffix: str) -> int:
         head = file.read(2**20)
         file.seek(max(0, path.stat().st_size - 200))
         tail = file.read()
+    if suffix in (".msh", ".ply") and head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise InputError("it starts with a byte-order mark, which the format forbids; save it as plain ASCII")
     if declared := _NODE_COUNT.search(head):
         refuse_above(MAX_NODES, int(declared[declared.lastindex or 0]), "nodes")
     if suffix == ".msh" and not re.search(
@@ -64,7 +67,7 @@ def _inspect(path: Path, suffix: str) -> int:
     if not faces or not re.search(rb"^end_header\s", head, re.MULTILINE):
         raise InputError("truncated, or not a PLY file with faces")
     if b"format ascii" in head and not tail[-1:].isspace():
-        raise InputError("truncated: its last line does not end")
+        raise InputError("it may be truncated, as its last line does not end; if it is whole, add a line end")
     refuse_above(10 * MAX_NODES, int(faces[1]), "faces")
     return int(faces[1])
 

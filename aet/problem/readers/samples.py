@@ -13,7 +13,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.limits import MAX_NODES, refuse_above
 from aet.geometry.mesh import Mesh
-from aet.problem.readers.delimited import filled_width, is_comment, numbers, read_rows
+from aet.problem.readers.delimited import filled_width, is_comment, is_number, numbers, read_rows
 
 log = logging.getLogger(__name__)
 
@@ -81,6 +81,8 @@ def read_samples(path: Path, dimension: int, currents: int) -> Samples:
             f"its columns {listed} do not match the config's {currents} currents (currents.count)"
         )
     body = [row for row in rows[index + 1 :] if not is_comment(row[1])]
+    if body and not any(map(is_number, body[0][1])):  # a row of units
+        del body[0]
     refuse_above(MAX_NODES, len(body), "samples")
     table = numbers(body, [names.index(name) for name in axes + densities], filled_width(rows[index][1]))
     if len(unplaced := np.flatnonzero(np.isnan(table[:, :dimension]).any(axis=1))):
