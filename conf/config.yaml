@@ -8,6 +8,7 @@ defaults:
   - penalty: l1
   - method: tpg
   - data: simulated
+  - scenario: null
   - launcher: local
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

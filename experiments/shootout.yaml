@@ -10,5 +10,5 @@ hydra:
   sweeper:
     params:
       phantom: geometry,brain,heart_lungs
-      +scenario: gaussian_8,gaussian_4,gaussian_2,sharp,impulse,half_arc
+      scenario: gaussian_8,gaussian_4,gaussian_2,sharp,impulse,half_arc
       method: landweber,tpg,variational

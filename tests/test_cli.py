@@ -27,8 +27,8 @@ from hydra.types import RunMode
 import aet
 from aet.cli import doctor
 from aet.cli.run import Application, checked
+from aet.experiment.plan import plan
 from aet.experiment.store import Store
-from aet.experiment.sweep import plan
 
 
 def test_help_imports_neither_dolfinx_nor_mlflow():
@@ -110,6 +110,32 @@ def test_a_run_leaves_its_folder_and_the_same_in_mlflow(cli):
         == 0
     )
     np.testing.assert_array_equal(np.load("again/fields.npz")["sigma"], fields["sigma"])
+    own_input = ["data=file", "data.path=${hydra:runtime.cwd}/again/fields.npz", "hydra.run.dir=again"]
+    assert_refused(cli("run", *own_input), "overwrite", "fields.npz")
+    assert Path("again/fields.npz").exists()
+
+
+def test_a_run_overwrites_no_file_of_the_users(cli):
+    Path("config.yaml").write_text("mine")
+    assert_refused(cli("run", "hydra.run.dir=."), "overwrite", "config.yaml")
+    assert Path("config.yaml").read_text() == "mine"
+
+
+def test_a_sweeps_axes_may_be_lists_and_mistakes_are_explained(cli):
+    Path("a.yaml").write_text(
+        "hydra: {sweeper: {params: {method: [tpg, landweber], noise.level: [0.1, 2%]}}}"
+    )
+    app = Application(None, ["+experiment=a.yaml"])
+    titles = [cell.title for cell in plan(app.hydra, app.compose(RunMode.MULTIRUN), print)]
+    assert titles == [
+        f"geometry l1 {method} {level}%" for method in ("tpg", "landweber") for level in (10, 2)
+    ]
+    for text, hint in [
+        ("method: [tpg]", "hydra.sweeper.params"),
+        ("defaults: [mesh: coarse]", "override /mesh"),
+    ]:
+        Path("a.yaml").write_text(text)
+        assert_refused(cli("sweep", "a.yaml"), "a.yaml", hint)
 
 
 @pytest.mark.parametrize(
@@ -125,6 +151,9 @@ def test_a_run_leaves_its_folder_and_the_same_in_mlflow(cli):
         ("run noise.level=nan", ["noise.level"]),
         ("run -m noise.level=0,02", ["0.02"]),
         ("run stop.tau=1", ["stop.tau", "above 1"]),
+        ("run noise=0.02", ["noise.level=0.02"]),
+        ("run data.path=a.npz", ["data=file"]),
+        ("run method=[tpg,landweber]", ["without brackets"]),
         ("run p=1", ["p must be above 1"]),
         ("run ranks=0", ["ranks", "1 or more"]),
         ("run ranks=two", ["ranks", "integer"]),
@@ -191,7 +220,8 @@ def test_each_shipped_sweep_composes(project, path):
     sizes = {"tables": 32, "limited_angle": 12, "seeds": 16, "shootout": 18}
     fewer = {"seeds": ["noise.seed=3"], "shootout": ["phantom=brain"]}.get(path.stem, [])
     app = Application(None, [f"+experiment={path.stem}", *fewer])
-    cells = plan(app.hydra, app.compose(RunMode.MULTIRUN))
+    cells = plan(app.hydra, app.compose(RunMode.MULTIRUN), print)
+    assert len({cell.title for cell in cells}) == len(cells)
     assert len(cells) == sizes.get(path.stem, len(cells)) > 1
     assert {cell.config.name for cell in cells} == {path.stem}
 

@@ -65,7 +65,7 @@ def test_a_killed_sweep_goes_on_to_the_tables_of_an_unbroken_one(cli, project):
 
 
 def test_a_killed_rank_hangs_nothing_and_any_rank_count_goes_on(cli, project):
-    arguments = ["run", *with_faults(), "solver.tolerance=1e-10"]
+    arguments = ["run", *with_faults(), "solver.tolerance=1e-10", "save_every=2"]
     Path("hang").touch()
     run = start(*arguments, "ranks=2")
     os.kill(hanging(2)[0], signal.SIGKILL)
@@ -77,7 +77,7 @@ def test_a_killed_rank_hangs_nothing_and_any_rank_count_goes_on(cli, project):
     (checkpoint,) = Path(".aet").rglob("checkpoints/*/*.npz")
     whole = checkpoint.read_bytes()
     assert "checkpoint at sweep 4" in cli(*arguments, "hydra.run.dir=continued").err
-    assert not checkpoint.exists()
+    assert not checkpoint.exists() and Path("continued/iterates/sweep_000002.vtu").exists()
     checkpoint.write_bytes(whole[: len(whole) // 2])
     assert "is damaged" in cli(*arguments, "hydra.run.dir=unbroken").err
     assert result("continued")["steps"] == result("unbroken")["steps"]

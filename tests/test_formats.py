@@ -1,13 +1,14 @@
 """What each format version stored must open for good. Add an archive for a new version; never rewrite one."""
 
 import json
+import shutil
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, assert_refused, result, statuses
+from helpers import ROOT, TIGHT, assert_refused, result, statuses
 
 import aet
 from aet.base.files import FORMAT_VERSION
@@ -39,14 +40,26 @@ def test_a_run_folder_a_data_file_and_a_checkpoint(stored):
     assert folder.read_history(Path("runs/1/history.csv"))[-1]["e_L1"] == recorded.result["e_L1"]
     assert aet.score(data, recorded.sigma)["e_L1"] == pytest.approx(recorded.result["e_L1"])
 
-    config, problem = validate(recorded.config), aet.inverse_problem(data)
+    config, problem = validate(recorded.config), aet.inverse_problem(data, solver=TIGHT)
     method, penalty = config.build("method"), config.build("penalty")
-    progress, history = checkpoint.load(
+    progress, history, _ = checkpoint.load(
         Path("checkpoint.npz"), problem.space, begin(problem, method, penalty)
     )
     assert progress.n == len(history) - 1 == 4
     *_, last = iterate(problem, method, penalty, config.stop, progress)
-    np.testing.assert_allclose(problem.space.gather(last.state.sigma), recorded.sigma, rtol=1e-2)
+    np.testing.assert_allclose(problem.space.gather(last.state.sigma), recorded.sigma, rtol=1e-5)
+
+
+def test_a_damaged_waiting_result_blocks_nothing(stored, cli):
+    Path("runs/1/history.csv").unlink()
+    done = cli("report", "kept")
+    assert done.status == 0 and "cannot settle the run in .aet/tickets" in done.err
+
+
+def test_a_result_waits_for_its_own_store(stored, cli, monkeypatch, empty_store):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{shutil.copy(empty_store, 'other.db')}")
+    assert "waits for the store sqlite:///mlflow.db" in cli("report", "kept").err
+    assert statuses("kept") == []
 
 
 @pytest.mark.parametrize(

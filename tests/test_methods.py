@@ -97,6 +97,11 @@ def test_a_run_that_reaches_the_limit_says_so(data):
     assert (result.stop_reason, result.n_delta, result.steps) == ("max_sweeps", 2, 6)
 
 
+def test_a_run_that_converges_at_the_limit_has_converged(data):
+    needed = aet.reconstruct(data).n_delta
+    assert aet.reconstruct(data, stop=aet.Stop(max_sweeps=needed)).stop_reason == "discrepancy"
+
+
 def test_a_run_that_diverges_says_so(data):
     assert aet.reconstruct(data, aet.TPG(step=500, rule="nesterov"), aet.L2()).stop_reason == "diverged"
 

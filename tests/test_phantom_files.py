@@ -97,6 +97,16 @@ def test_colours_and_transparency_as_labels(tmp_path):
     assert aet.Image(tmp_path / "a.png", range=(1, 4))(QUARTERS)[[0, 3]] == pytest.approx([4, 1])
 
 
+def test_a_drawing_in_one_colour_on_a_transparent_ground(tmp_path):
+    Image.fromarray(np.dstack([0 * GREY, GREY])).save(tmp_path / "a.png")
+    assert aet.Image(tmp_path / "a.png", range=(1, 4))(QUARTERS) == pytest.approx([4, 3, 2, 1])
+
+
+def test_a_shape_outside_the_domain_is_pointed_out(caplog):
+    aet.Shapes([{"shape": "disk", "center": [30, 20], "radius": 5, "value": 2}])(QUARTERS)
+    assert "shape 1 covers no node" in caplog.text
+
+
 def test_an_array_is_taken_as_conductivities_if_it_can_be(tmp_path):
     np.save(tmp_path / "a.npy", LABELS + 0.5)
     assert list(aet.Image(tmp_path / "a.npy")(QUARTERS)) == [3.5, 2.5, 1.5, 0.5]

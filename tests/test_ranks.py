@@ -10,7 +10,7 @@ from aet.experiment.process import child_environment, python_command
 def on_ranks(ranks, folder):
     """Each rank count simulates its own data, in a cache of its own."""
     command = python_command(
-        ranks, "mpiexec -n", [str(ROOT / "tests/on_ranks.py"), str(folder / f"{ranks}.npz")]
+        ranks, "mpiexec -n", [str(ROOT / "tests/on_ranks.py"), str(folder / f"{ranks}.npz"), str(ranks)]
     )
     environment = child_environment() | {"AET_CACHE": str(folder / f"cache{ranks}")}
     subprocess.run(command, check=True, timeout=600, env=environment)

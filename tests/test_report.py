@@ -30,11 +30,13 @@ BASE = {
 }
 
 
-def add(parameters, n_delta=10, status="FINISHED", reason="discrepancy", identity="same", version="1"):
+def add(
+    parameters, n_delta=10, status="FINISHED", reason="discrepancy", identity="same", version="1", code="one"
+):
     from mlflow.entities import Metric, Param
 
     store = Store()
-    tags = {"aet.format_version": version, "aet.identity": identity} | (
+    tags = {"aet.format_version": version, "aet.identity": identity, "code_version": code} | (
         {"stop_reason": reason} if reason else {}
     )
     run_id = store.client.create_run(store.experiment_id("mine"), tags=tags).info.run_id
@@ -83,16 +85,24 @@ def test_seeds_give_the_mean_and_deviation_of_the_converged(cli):
 
 
 def test_missing_and_failed_runs_show_as_such(cli):
+    add({"noise_level": "0.02"}, identity="of older code")
     levels = ["0.08", "0.04", "0.02", "0.01"]
     Store().save_plan(
         "mine", [{"identity": "same", "parameters": BASE | {"noise_level": each}} for each in levels]
     )
     add({"noise_level": "0.08"})
     add({"noise_level": "0.04"}, status="FAILED", reason=None)
-    add({"noise_level": "0.02"}, identity="of older code")
     rows = table(cli)
     assert list(rows.stop_reason) == ["discrepancy", "failed", "missing", "missing"]
     assert list(rows.n_delta.isna()) == [False, True, True, True]
+    add({"noise_level": "0.08"}, 7, identity="of newer code")
+    assert table(cli).n_delta[0] == 7
+
+
+def test_seeds_of_different_code_are_not_averaged(cli):
+    add({"seed": "0"}, 10, code="old")
+    add({"seed": "1"}, 20, code="new")
+    assert table(cli).set_index("code_version").n_delta.to_dict() == {"old": 10, "new": 20}
 
 
 def test_a_report_over_more_than_a_thousand_runs_has_them_all(cli):

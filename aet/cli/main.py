@@ -56,5 +56,5 @@ def _dispatch(command: str, arguments: list[str]) -> int:
     except (StoreError, OSError) as error:
         say(f"error: {error}")
     except KeyboardInterrupt:
-        say("interrupted; the same command goes on from here")
+        say("interrupted; aet run and aet sweep go on from here if repeated without --force")
     return 1

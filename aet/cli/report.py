@@ -13,8 +13,7 @@ def report(name: str) -> None:
     from aet.report.build import build_report
 
     store = Store()
-    for line in settle(store):
-        say(line)
+    settle(store, say)
     target = Path("results", name)
     print(build_report(store, name, target, say), flush=True)
     say(f"the report is {target / 'report.html'}")

@@ -8,7 +8,8 @@ from typing import Any
 from aet.base.errors import InputError, require
 from aet.cli.console import say
 from aet.cli.run import conclude
-from aet.experiment.composition import SHIPPED, allow_imports, read_yaml
+from aet.experiment.composition import SHIPPED, read_yaml
+from aet.experiment.process import allow_imports
 from aet.experiment.rerun import Recorded, environment_differences, is_users_own, result_differences
 from aet.experiment.single import run_once
 from aet.experiment.store import Store
@@ -33,7 +34,7 @@ def main(arguments: list[str]) -> int:
     store = Store()
     stored = Recorded.in_store(store, args.run_id)
     store.check()
-    settle(store)
+    settle(store, say)
     named = [args.config_dir] if args.config_dir else []
     config_dirs = named or stored.provenance["config_dirs"]
     allow_imports(config_dirs)

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 from hydra._internal.hydra import Hydra
@@ -18,9 +19,10 @@ from aet.experiment.composition import as_typed, create_hydra, explained
 from aet.experiment.config import RunConfig
 from aet.experiment.identity import input_hashes
 from aet.experiment.job import Outcome
+from aet.experiment.plan import Cell, plan
 from aet.experiment.single import run_once
 from aet.experiment.store import Store
-from aet.experiment.sweep import plan, run_sweep
+from aet.experiment.sweep import Multirun
 from aet.experiment.ticket import portable
 from aet.experiment.validation import from_hydra
 
@@ -55,14 +57,18 @@ class Application:
             ) from None
         return outcome
 
-    def sweep(self, force: bool) -> tuple[str, list[Outcome]]:
+    def sweep(
+        self, force: bool, order: Callable[[list[Cell]], list[Cell]] = list
+    ) -> tuple[str, list[Outcome]]:
         master = self.compose(RunMode.MULTIRUN)
-        cells = plan(self.hydra, master)
-        return cells[0].config.name, run_sweep(self.hydra, master, cells, self.config_dirs, force, say)
+        cells = plan(self.hydra, master, say)
+        return cells[0].config.name, Multirun(self.hydra, master, self.config_dirs, force, say).run(
+            cells, order
+        )
 
 
 def checked(composed: DictConfig) -> RunConfig:
-    config = from_hydra(composed, composed.hydra.runtime.choices)
+    config = from_hydra(composed)
     input_hashes(config)  # refuses a missing file
     return config
 
@@ -84,21 +90,21 @@ def conclude(outcome: Outcome) -> int:
 
 def summarise(outcomes: list[Outcome]) -> int:
     counts = Counter(outcome.status for outcome in outcomes)
-    say(
-        f"{len(outcomes)} runs: " + ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
-    )
+    say("runs: " + ", ".join(f"{count} {status}" for status, count in sorted(counts.items())))
     for line in dict.fromkeys(
         _complaint(each) for each in outcomes if each.status not in ("finished", "skipped")
     ):
         say(line)
+    if unlogged := sum(outcome.unlogged for outcome in outcomes):
+        say(f"results that were not logged when they finished: {unlogged}")
     return max(outcome.exit_status for outcome in outcomes)
 
 
 def _complaint(outcome: Outcome) -> str:
     if outcome.status == "refused":
         return f"error: {outcome.detail}"
-    if outcome.status == "unconverged":
-        advice = "raise stop.max_sweeps, or check noise.level and data.model_error"
+    if outcome.status == "not converged":
+        advice = "raise stop.max_sweeps, or check noise.level, data.model_error and bounds"
         return f"NOT CONVERGED {outcome.title}: {outcome.detail}; {advice}; results are in {outcome.folder}"
     return (
         f"{outcome.status.upper()} {outcome.title}: {outcome.detail}; see {Path(outcome.folder, folder.LOG)}"

@@ -2,9 +2,9 @@
 
 import argparse
 
-from aet.cli.console import say
 from aet.cli.report import report
 from aet.cli.run import Application, add_config_arguments, summarise
+from aet.experiment.plan import longest_first
 from aet.experiment.store import StoreError
 
 
@@ -16,14 +16,13 @@ def main(arguments: list[str]) -> int:
     add_config_arguments(parser)
     parser.add_argument("--force", action="store_true", help="repeat finished runs, and ignore checkpoints")
     args = parser.parse_intermixed_args(arguments)
-    name, outcomes = Application(args.config_dir, [f"+experiment={args.name}", *args.overrides]).sweep(
-        args.force
-    )
-    status = 0
+    app = Application(args.config_dir, [f"+experiment={args.name}", *args.overrides])
+    name, outcomes = app.sweep(args.force, longest_first)
     try:
         if any(outcome.status != "refused" for outcome in outcomes):
             report(name)
     except StoreError as error:
-        say(f"error: {error}; once it is back, aet report {name} logs the results and reports")
-        status = 1
-    return max(status, summarise(outcomes))
+        raise StoreError(f"{error}; once it is back, run: aet report {name}") from None
+    finally:
+        status = summarise(outcomes)
+    return status

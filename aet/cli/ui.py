@@ -30,8 +30,7 @@ def main(arguments: list[str]) -> int:
 
     store = Store()
     store.check()
-    for line in settle(store):
-        say(line)
+    settle(store, say)
     experiment_id = (
         store.require_experiment(args.name).experiment_id if args.name else store.latest_experiment_id()
     )

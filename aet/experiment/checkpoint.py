@@ -16,7 +16,7 @@ from aet.inverse.iteration import Progress
 log = logging.getLogger(__name__)
 
 
-def save(path: Path, space: P1Space, progress: Progress, history: list[Record]) -> None:
+def save(path: Path, space: P1Space, progress: Progress, history: list[Record], folder: str) -> None:
     arrays: dict[str, Any] = {}
     numbers: dict[str, Any] = {}
     for field in dataclasses.fields(progress.state):
@@ -26,15 +26,20 @@ def save(path: Path, space: P1Space, progress: Progress, history: list[Record]) 
         else:
             numbers[field.name] = value.item() if isinstance(value, np.generic) else value
     if space.comm.rank == 0:
-        rest = {"state": numbers, "progress": {**vars(progress), "state": None}, "history": history}
+        rest = {
+            "state": numbers,
+            "progress": {**vars(progress), "state": None},
+            "history": history,
+            "folder": folder,
+        }
         try:
             write_arrays(path, arrays | {"json": np.frombuffer(json.dumps(rest).encode(), np.uint8)})
         except OSError as error:
             log.warning("could not write the checkpoint %s: %s", path, error)
 
 
-def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record]] | None:
-    """The stored progress, in a state of the same class as the method's first."""
+def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record], str] | None:
+    """The stored progress, in the method's own class of state, with its history and folder."""
     stored = space.comm.bcast(read_intact_arrays(path) if space.comm.rank == 0 else None)
     if stored is None:
         if path.exists():
@@ -43,4 +48,4 @@ def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Re
     rest = json.loads(stored.pop("json").tobytes())
     arrays = {name.removeprefix("state."): space.restrict(field) for name, field in stored.items()}
     state = dataclasses.replace(start.state, **rest["state"], **arrays)
-    return Progress(**rest["progress"] | {"state": state}), rest["history"]
+    return Progress(**rest["progress"] | {"state": state}), rest["history"], rest["folder"]

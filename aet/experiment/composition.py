@@ -1,8 +1,7 @@
 """Hydra, set up with the shipped configs, the user's, and errors that name the key."""
 
-import os
+import json
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,9 +24,16 @@ from omegaconf.errors import OmegaConfBaseException
 from aet.base.cache import PACKAGE
 from aet.base.errors import InputError, first_line
 from aet.base.text import read_text, reading
+from aet.experiment.config import PARTS
+from aet.experiment.process import allow_imports
 
 # A wheel carries conf/ and experiments/ inside the package; a checkout has them beside it.
 SHIPPED = PACKAGE / "_shipped" if (PACKAGE / "_shipped").is_dir() else PACKAGE.parent
+_READS_A_FILE = {
+    "data.path": "data=file",
+    "mesh.path": "mesh=file",
+    "phantom.path": "phantom=image or phantom=shapes",
+}
 
 
 def read_yaml(path: Path) -> tuple[str, DictConfig]:
@@ -73,11 +79,6 @@ def create_hydra(config_dirs: Sequence[str]) -> Hydra:
     return Hydra.create_main_hydra2("run", search_path)
 
 
-def allow_imports(config_dirs: Sequence[str]) -> None:
-    """Let a `_target_` name a module beside the user's configs or in the current folder."""
-    sys.path.extend(path for path in map(os.path.abspath, [*config_dirs, "."]) if path not in sys.path)
-
-
 def register_experiment(name: str, config_dirs: Sequence[str]) -> str:
     """Offer a sweep's YAML, given by name or path, to Hydra as `+experiment=`. Returns its name."""
     folders = [Path(folder, sub) for folder in config_dirs for sub in ("experiment", "experiments")]
@@ -85,9 +86,38 @@ def register_experiment(name: str, config_dirs: Sequence[str]) -> str:
     known = {path.stem: path for folder in reversed(folders) for path in sorted(folder.glob("*.yaml"))}
     path = Path(name) if Path(name).suffix.lower() in (".yaml", ".yml") else known.get(name)
     if path is None:
-        raise InputError(f"experiment must be a YAML file or one of {', '.join(sorted(known))}, not {name!r}")
-    ConfigStore.instance().store(path.stem, read_yaml(path)[1], group="experiment", package="_global_")
+        raise InputError(
+            f"the sweep must be one of {', '.join(sorted(known))} or a path ending in .yaml, not {name!r}"
+        )
+    ConfigStore.instance().store(path.stem, _read_sweep(path), group="experiment", package="_global_")
     return path.stem
+
+
+def _read_sweep(path: Path) -> DictConfig:
+    """An axis may be a YAML list as well as Hydra's a,b."""
+    content: Any = OmegaConf.to_container(read_yaml(path)[1])
+    for key, value in content.items():
+        entries = (
+            [name for entry in value if isinstance(entry, dict) for name in entry]
+            if key == "defaults"
+            else [key]
+        )
+        if key == "defaults" and (bare := [name for name in entries if name in PARTS]):
+            raise InputError(
+                f"{path}: to choose a {bare[0]}, write `- override /{bare[0]}: NAME` under defaults"
+            )
+        if key != "defaults" and (
+            isinstance(value, list) or "." in str(key) or (key in PARTS and isinstance(value, str))
+        ):
+            raise InputError(f"{path}: {key} must stand under hydra.sweeper.params, where a sweep's axes go")
+    with reading(path):
+        axes = content.get("hydra", {}).get("sweeper", {}).get("params") or {}
+        for key, values in axes.items():
+            if isinstance(values, list):
+                axes[key] = ",".join(
+                    quoted(each) if isinstance(each, str) else json.dumps(each) for each in values
+                )
+    return OmegaConf.create(content)
 
 
 def quoted(value: str) -> str:
@@ -99,6 +129,10 @@ def as_typed(override: str, config_dirs: Sequence[str]) -> str:
     key, equals, value = override.partition("=")
     if not equals or value[:1] in ("'", '"') or "${" in value:
         return override
+    if key in PARTS and value.startswith("["):
+        raise InputError(
+            f"{key} takes one name, or for a sweep several without brackets: {key}={value.strip('[]')}"
+        )
     if key == "+experiment":
         return f"{key}={quoted(register_experiment(value, config_dirs))}"
     if re.search(r"(^|\.)(path|dir|name)$", key) and re.search(r"[^\w./-]", value, re.ASCII):
@@ -127,6 +161,13 @@ def explained(hydra: Hydra) -> Iterator[None]:
         raise InputError(f"cannot read the override {error.override!r}; the form is key=value") from None
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(_explanation(error)) from None
+    except ValueError as error:
+        if not str(error).startswith("Config group override"):
+            raise
+        raise InputError(
+            f"{', '.join(PARTS)} each take a name, as in noise=impulse; "
+            "a number needs its key, as in noise.level=0.02"
+        ) from None
 
 
 def _explanation(error: Any) -> str:
@@ -134,7 +175,10 @@ def _explanation(error: Any) -> str:
     if (unknown := re.match(r"Could not override '([^']+)'\.\s+To append", str(error))) and cause:
         node = getattr(cause, "parent_node", None)
         allowed = [str(key) for key in node or () if key not in ("_target_", "hydra")]
-        return f"unknown key {unknown[1]}; the keys here are {', '.join(allowed) or 'none'}"
+        group = _READS_A_FILE.get(unknown[1])
+        return f"unknown key {unknown[1]}; " + (
+            f"add {group}" if group else f"the keys here are {', '.join(allowed)}"
+        )
     if ambiguous := re.match(r"Ambiguous value for argument '(.+)'", str(error)):
         return f"{ambiguous[1]} lists several values; add -m to run each of them"
     return " ".join(str(error).split()) + (f" ({first_line(cause)})" if cause else "")

@@ -16,6 +16,8 @@ from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
 
 PARTS = ("phantom", "mesh", "currents", "noise", "data", "penalty", "method")
+# The choice of a part that a data file replaces.
+FROM_FILE = "data file"
 SECTIONS = {"stop": Stop, "bounds": Bounds, "solver": Solver}
 # These say how or where a run is made, and change none of its results.
 OPERATIONAL = ("name", "ranks", "time_limit", "launcher")

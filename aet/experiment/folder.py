@@ -1,8 +1,7 @@
 """The files in a run's folder."""
 
 import csv
-import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -50,12 +49,19 @@ class Fields:
         return cls(mesh, stored["sigma"], stored.get("sigma_true"), stored["currents"], clean)
 
 
-def clear(folder: Path) -> None:
+def refuse_overwriting(folder: Path, inputs: Iterable[Path]) -> None:
+    """A run replaces an earlier run's outputs, but never its own input or files of the user's."""
+    present = [folder / name for name in OUTPUTS if (folder / name).is_file()]
+    for path in present:
+        if any(path.samefile(each) for each in inputs) or folder / PROVENANCE not in present:
+            raise InputError(f"hydra.run.dir must be another folder, since the run would overwrite {path}")
+
+
+def clear(folder: Path, keep_iterates: bool) -> None:
     """Remove an earlier run's outputs, so that none passes for this run's."""
-    for path in (folder / name for name in OUTPUTS):
-        if path.name == ITERATES:
-            shutil.rmtree(path, ignore_errors=True)
-        elif path.is_file():
+    files = [folder / name for name in OUTPUTS if name != PROVENANCE]
+    for path in [*files, *([] if keep_iterates else (folder / ITERATES).glob("sweep_*.vtu"))]:
+        if path.is_file():
             path.unlink()
 
 

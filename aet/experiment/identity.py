@@ -15,13 +15,17 @@ from aet.experiment.config import OPERATIONAL, RunConfig, leaves, targets
 _NUMERICAL_LAYERS = ("geometry", "inverse", "fem", "problem")
 
 
+def input_paths(config: RunConfig) -> dict[str, Path]:
+    """The file under each key that is called `path` or ends in `_path`."""
+    found = ((key, value) for key, value in leaves(config.to_dict()) if re.search(r"[._]path$", key))
+    return {key: Path(value) for key, value in found if isinstance(value, str)}
+
+
 def input_hashes(config: RunConfig) -> dict[str, str]:
-    """The contents of the file under each key that is called `path` or ends in `_path`."""
     hashes = {}
-    for key, value in leaves(config.to_dict()):
-        if re.search(r"[._]path$", key) and isinstance(value, str):
-            with reading(Path(value)):
-                hashes[key] = digest_files([Path(value), *_companions(Path(value))])
+    for key, path in input_paths(config).items():
+        with reading(path):
+            hashes[key] = digest_files([path, *_companions(path)])
     return hashes
 
 

@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import re
 import shutil
 import signal
 import socket
@@ -15,13 +14,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from aet.base.cache import digest
 from aet.base.errors import InputError
 from aet.experiment import folder, provenance
 from aet.experiment.config import RunConfig
-from aet.experiment.identity import identity
+from aet.experiment.identity import identity, input_paths
 from aet.experiment.process import is_alive, python_command, supervised
 from aet.experiment.store import Store, StoreError
 from aet.experiment.ticket import STATE, Ticket, portable
@@ -29,7 +28,7 @@ from aet.experiment.tracking import Tracker, finished_runs
 
 _LOG_SECONDS, _PROGRESS_SECONDS, _RETRY_SECONDS = 1.0, 10.0, 60.0
 
-type Status = Literal["finished", "unconverged", "skipped", "diverged", "failed", "killed", "refused"]
+type Status = Literal["finished", "not converged", "skipped", "diverged", "failed", "killed", "refused"]
 
 
 @dataclass(frozen=True)
@@ -47,10 +46,12 @@ class Outcome:
         return 2 if self.status == "refused" else int(self.status in ("diverged", "failed", "killed"))
 
 
-def issue_ticket(config: RunConfig, output: Path, config_dirs: list[str], store: str) -> Ticket:
+def issue_ticket(config: RunConfig, title: str, output: Path, config_dirs: list[str], store: str) -> Ticket:
     described = provenance.describe(config, config_dirs)
     parent = (socket.gethostname(), os.getpid())
-    return Ticket(uuid.uuid4().hex, config, identity(config), portable(output), described, store, parent)
+    return Ticket(
+        uuid.uuid4().hex, config, title, identity(config), portable(output), described, store, parent
+    )
 
 
 def worker_command(ticket: Ticket, *arguments: str) -> list[str]:
@@ -81,6 +82,11 @@ class Job:
         """Jobs of one identity take turns, so that the second finds the first one's result."""
         ticket = self.ticket
         turn = FileLock(STATE / "locks" / digest(ticket.config.name, ticket.identity))
+        try:
+            turn.acquire(blocking=False)
+            turn.release()
+        except Timeout:
+            self.say("waiting for another command that is making the same run")
         with turn:
             with suppress(StoreError):
                 if skip_finished and finished_runs(self.store, ticket.config.name, ticket.identity):
@@ -99,6 +105,7 @@ class Job:
 
     def _attempt(self) -> Outcome:
         self._folder.mkdir(parents=True, exist_ok=True)
+        folder.refuse_overwriting(self._folder, input_paths(self.ticket.config).values())
         with supervised(worker_command(self.ticket), self._folder / folder.LOG) as worker:
             started = time.monotonic()
             self.meanwhile()
@@ -111,13 +118,9 @@ class Job:
             return self._publish(result)
         if not in_time:
             return self._abort("killed", f"stopped at time_limit={self.ticket.config.time_limit:g} seconds")
-        if abs(worker.returncode) in (signal.SIGKILL, signal.SIGTERM):
+        if "failed" not in self._told and abs(worker.returncode) in (signal.SIGKILL, signal.SIGTERM):
             return self._abort("killed", f"a rank got {signal.Signals(abs(worker.returncode)).name}")
-        lines = (self._folder / folder.LOG).read_text(errors="replace").splitlines()
-        errors = [line for line in lines if re.match(r"[\w.]*(Error|Exception)\b", line)]
-        return self._abort(
-            "failed", errors[-1] if errors else f"the worker exited with status {worker.returncode}"
-        )
+        return self._abort("failed", self._told.get("failed", f"the worker exited with {worker.returncode}"))
 
     def _follow(self, worker: subprocess.Popen[bytes], started: float) -> bool:
         """Pass on the worker's records until it ends. False if it runs out of time."""
@@ -166,7 +169,7 @@ class Job:
             if reason in folder.CONVERGED
             else "diverged"
             if reason == "diverged"
-            else "unconverged"
+            else "not converged"
         )
         scores = [f"{name} {result[name]:.4g}" for name in ("e_L1", "PSNR") if result[name] is not None]
         detail = ", ".join(
@@ -174,18 +177,12 @@ class Job:
         )
         self._write_log(detail)
         try:
-            folder.draw_picture(self._folder, self.ticket.config.title)
-        except OSError as error:
-            self.say(f"could not write the picture: {error}")
-        try:
-            self._tracker.publish(result)
+            self._tracker.publish(result, self.say)
         except StoreError as error:
             self.say(
                 f"{error}; the result stays in {self._folder}, and the next aet command here will log it"
             )
             return self._outcome(status, detail, unlogged=True)
-        self.ticket.checkpoint.unlink(missing_ok=True)
-        self.ticket.remove()
         return self._outcome(status, detail)
 
     def _abort(self, status: Literal["failed", "killed"], reason: str) -> Outcome:
@@ -212,4 +209,4 @@ class Job:
             log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}\n")
 
     def _outcome(self, status: Status, detail: str, unlogged: bool = False) -> Outcome:
-        return Outcome(self.ticket.config.title, status, detail, str(self._folder), unlogged)
+        return Outcome(self.ticket.title, status, detail, str(self._folder), unlogged)

@@ -27,6 +27,11 @@ def is_alive(pid: int) -> bool:
         return False
 
 
+def allow_imports(config_dirs: Sequence[str]) -> None:
+    """Let a `_target_` name a module beside the user's configs or in the current folder."""
+    sys.path.extend(path for path in map(os.path.abspath, [*config_dirs, "."]) if path not in sys.path)
+
+
 def refuse_mpi_parent() -> None:
     if any(int(os.environ.get(name, "1")) > 1 for name in _MPI_SIZE_VARIABLES):
         raise InputError("aet starts its own MPI ranks: run it without mpiexec, and give ranks=N")

@@ -38,7 +38,7 @@ class Recorded:
                 run = store.client.get_run(run_id)
         except StoreError as error:
             raise InputError(
-                f"no run {run_id!r} is found ({error}); runs.csv and result.json give run ids"
+                f"no run {run_id!r} is found in {store.address} ({str(error).rpartition('used: ')[2]})"
             ) from None
         if "stop_reason" not in run.data.tags:
             raise InputError(f"run {run_id} is {run.info.status} and has no result to repeat")

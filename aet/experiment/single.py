@@ -22,20 +22,22 @@ def run_once(
     def open_store() -> None:
         with contextlib.suppress(StoreError):  # the job says so when it has something to log
             store.experiment_id(config.name)
-            for line in settle(store):
-                say(line)
+            settle(store, say)
 
     # A result that waits in this very folder must be logged before the run overwrites it.
     if (output / folder.RESULT).exists():
         open_store()
-    ticket = issue_ticket(config, output, config_dirs, store.address)
+    ticket = issue_ticket(config, config.title, output, config_dirs, store.address)
     return Job(ticket, store, say, meanwhile=open_store).run(restart=force)
 
 
 def simulate(config: RunConfig, path: Path, config_dirs: list[str], say: Callable[[str], None]) -> bool:
     """Write the config's data as a file that `data.path` accepts. False if the worker fails."""
     with tempfile.TemporaryDirectory() as scratch:
-        ticket, log = issue_ticket(config, Path(scratch), config_dirs, ""), Path(scratch, folder.LOG)
+        ticket, log = (
+            issue_ticket(config, config.title, Path(scratch), config_dirs, ""),
+            Path(scratch, folder.LOG),
+        )
         with ticket.held():
             try:
                 with supervised(worker_command(ticket, str(path)), log) as worker:
@@ -46,7 +48,8 @@ def simulate(config: RunConfig, path: Path, config_dirs: list[str], say: Callabl
         for event in events:
             if "refused" in event:
                 raise InputError(event["refused"])
-            say(event["note"])
+            if "note" in event:
+                say(event["note"])
         if worker.returncode:
             say(f"the simulation failed:\n{log.read_text(errors='replace')}")
         return worker.returncode == 0

@@ -4,6 +4,7 @@ import os
 import re
 import sqlite3
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
 from functools import cached_property
@@ -186,16 +187,20 @@ class Store:
         """Keep what the sweep set out to run beside its runs, so that a report can tell what is missing."""
         with self.guarded(), tempfile.TemporaryDirectory() as scratch:
             location = self.client.get_experiment(self.experiment_id(name)).artifact_location
-            write_json(Path(self._local(location) or scratch, _PLAN), {"cells": cells})
+            write_json(
+                Path(self._local(location) or scratch, _PLAN),
+                {"time": round(1000 * time.time()), "cells": cells},
+            )
             if not self._local(location):
                 self.artifacts(location).log_artifact(str(Path(scratch, _PLAN)))
 
-    def plan(self, experiment: Any) -> list[dict[str, Any]]:
+    def plan(self, experiment: Any) -> dict[str, Any]:
+        """The last sweep's `cells`, and the `time` in milliseconds at which it began."""
         with self.guarded(), tempfile.TemporaryDirectory() as scratch:
             location = experiment.artifact_location
             if _PLAN not in [entry.path for entry in self.artifacts(location).list_artifacts()]:
-                return []
-            return list(read_json(self.fetch(location, _PLAN, Path(scratch)))["cells"])
+                return {"time": 0, "cells": []}
+            return read_json(self.fetch(location, _PLAN, Path(scratch)))
 
     def _experiments(self) -> list[Any]:
         with self.guarded():

@@ -8,7 +8,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,7 @@ class Ticket:
 
     attempt: str
     config: RunConfig
+    title: str
     identity: str
     folder: str
     provenance: dict[str, Any]
@@ -61,7 +62,7 @@ class Ticket:
         shutil.rmtree(self.home, ignore_errors=True)
 
     def emit(self, **event: Any) -> None:
-        """Send a `note`, a `record`, the `tolerance` once the input is accepted, or why it is `refused`."""
+        """Send a `note`, a `record`, the `tolerance` once the input is accepted, or `refused` or `failed`."""
         with (self.home / "events.jsonl").open("a", encoding="utf-8") as events:
             events.write(json.dumps(event) + "\n")
 
@@ -85,12 +86,9 @@ def portable(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def abandoned() -> Iterator[Ticket]:
-    """The tickets whose parent is gone, each locked while the caller settles it."""
+def abandoned() -> Iterator[Path]:
+    """The homes of the tickets whose parent is gone, each locked while the caller settles it."""
     for path in sorted(TICKETS.glob("*/ticket.json")):
-        try:
-            with FileLock(path.with_name("lock"), blocking=False):
-                if path.exists():
-                    yield Ticket.read(path.parent)
-        except (Timeout, FileNotFoundError):
-            continue
+        with suppress(Timeout, FileNotFoundError), FileLock(path.with_name("lock"), blocking=False):
+            if path.exists():
+                yield path.parent

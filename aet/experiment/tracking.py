@@ -2,12 +2,11 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from aet.base.errors import InputError
+from aet.base.errors import InputError, first_line
 from aet.base.files import FORMAT_VERSION, read_json, write_json
 from aet.experiment import folder
 from aet.experiment.config import RunConfig
@@ -15,7 +14,8 @@ from aet.experiment.folder import CONVERGED, Record
 from aet.experiment.store import Store
 from aet.experiment.ticket import Ticket, abandoned
 
-_SUMMARY = ("n_delta", "SSIM", "steps", "solve_seconds", "tolerance", "model_error")
+_SUMMARY = {name: name for name in ("n_delta", "SSIM", "steps", "solve_seconds", "tolerance", "model_error")}
+_SUMMARY["noise_used"] = "noise_level"
 _METRICS_AT_ONCE = 1000
 
 
@@ -53,17 +53,22 @@ class Tracker:
             self._batch([(name, record[name], record["sweep"]) for record in batch for name in names], {})
             self._logged = batch[-1]["sweep"]
 
-    def publish(self, result: dict[str, Any]) -> str:
-        """Log a finished folder. The status is set last, so a FINISHED run is always whole."""
+    def publish(self, result: dict[str, Any], say: Callable[[str], None]) -> None:
+        """Draw and log a finished folder. The status is set last, so a FINISHED run is always whole."""
+        try:
+            folder.draw_picture(self._folder, self._ticket.title)
+        except (OSError, InputError) as error:
+            say(f"could not draw the picture: {error}")
         reason, provenance = result["stop_reason"], read_json(self._folder / folder.PROVENANCE)
         tags = {"stop_reason": reason, "converged": str(reason in CONVERGED).lower()}
         tags |= {name: provenance[name] for name in ("mesh_hash", "data_hash")}
         self.log(folder.read_history(self._folder / folder.HISTORY))
-        self._batch([(name, result[name], 0) for name in _SUMMARY], tags)
+        self._batch([(name, result[key], 0) for name, key in _SUMMARY.items()], tags)
         with self._store.guarded():
             write_json(self._folder / folder.RESULT, result | {"run_id": self._info.run_id})
         self._close("FAILED" if reason == "diverged" else "FINISHED", (*folder.OUTPUTS, folder.LOG))
-        return str(self._info.run_id)
+        self._ticket.checkpoint.unlink(missing_ok=True)
+        self._ticket.remove()
 
     def abort(self, status: str, reason: str) -> None:
         self.log([])
@@ -90,7 +95,7 @@ class Tracker:
         with self._store.guarded():
             texts = {key: str(value) for key, value in tags.items()}
             self._describe(
-                self._store.client.create_run(experiment_id, tags=texts, run_name=ticket.config.title).info
+                self._store.client.create_run(experiment_id, tags=texts, run_name=ticket.title).info
             )
 
     def _describe(self, info: Any) -> None:
@@ -138,22 +143,27 @@ def finished_runs(store: Store, name: str, identity: str | None = None) -> set[s
     return {run.data.tags["aet.identity"] for run in store.runs(store.experiment_id(name), condition)}
 
 
-def settle(store: Store) -> list[str]:
+def settle(store: Store, say: Callable[[str], None]) -> None:
     """Log the finished runs that never reached the store, and mark KILLED those whose parent died."""
-    done = []
-    for ticket in abandoned():
-        tracker, title = Tracker(store, ticket), ticket.config.title
-        if result := folder.finished_result(Path(ticket.folder), ticket.attempt):
-            if not Path(ticket.folder, folder.PICTURE).exists():
-                with suppress(OSError, InputError):
-                    folder.draw_picture(Path(ticket.folder), title)
-            tracker.publish(result)
-            ticket.checkpoint.unlink(missing_ok=True)
-            done.append(f"{title}: logged the result that was waiting in {ticket.folder}")
-        elif ticket.store != store.address:
-            continue
-        elif tracker.is_running():
+    for home in abandoned():
+        try:
+            _settle(store, Ticket.read(home), say)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, IndexError) as error:
+            say(f"cannot settle the run in {home} ({first_line(error)}); delete that folder to forget it")
+
+
+def _settle(store: Store, ticket: Ticket, say: Callable[[str], None]) -> None:
+    tracker, result = Tracker(store, ticket), folder.finished_result(Path(ticket.folder), ticket.attempt)
+    if ticket.store != store.address:
+        if result:
+            say(f"{ticket.title}: the result in {ticket.folder} waits for the store {ticket.store}")
+    elif result:
+        tracker.publish(result, say)
+        say(f"{ticket.title}: logged the result that was waiting in {ticket.folder}")
+    else:
+        if tracker.is_running():
             tracker.abort("KILLED", "its process was killed")
-            done.append(f"{title}: marked KILLED")
+            say(f"{ticket.title}: marked KILLED")
         ticket.remove()
-    return done

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.utils import _locate
 from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -14,7 +15,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from aet.base.errors import InputError, first_line, require
 from aet.base.text import fraction
-from aet.experiment.config import PARTS, SECTIONS, RunConfig, targets
+from aet.experiment.config import FROM_FILE, PARTS, SECTIONS, RunConfig, targets
 from aet.inverse.method import check_pair
 from aet.problem.dataset import needs_mesh
 
@@ -30,7 +31,9 @@ _INTERFACES = {
 }
 
 
-def from_hydra(composed: DictConfig, choices: Mapping[str, Any]) -> RunConfig:
+def from_hydra(composed: DictConfig) -> RunConfig:
+    choices = composed.hydra.runtime.choices
+    HydraConfig.instance().set_config(composed)  # for ${hydra:...}
     try:
         keys = [key for key in composed if key != "hydra"]
         values: Any = OmegaConf.create({key: composed[key] for key in keys})
@@ -48,7 +51,7 @@ def from_hydra(composed: DictConfig, choices: Mapping[str, Any]) -> RunConfig:
     ):
         path = str(values["data"]["path"])
         for part in ("phantom",) if needs_mesh(path) else ("phantom", "mesh", "currents"):
-            values[part], values["choices"][part] = None, "data file"
+            values[part], values["choices"][part] = None, FROM_FILE
         values["choices"]["phantom"] = Path(path).stem
     return validate(values)
 

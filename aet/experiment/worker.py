@@ -6,10 +6,12 @@ With a second argument it only simulates the data, and writes them there.
 import logging
 import os
 import resource
+import shutil
 import socket
 import sys
 import threading
 import time
+import traceback
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,11 +19,11 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.cache import digest
-from aet.base.errors import InputError
+from aet.base.errors import InputError, first_line
 from aet.base.files import write_json
 from aet.experiment import checkpoint, folder
 from aet.experiment.folder import Record
-from aet.experiment.process import is_alive
+from aet.experiment.process import allow_imports, is_alive
 from aet.experiment.ticket import Ticket
 from aet.fem.backend import MPI
 from aet.inverse.iteration import Progress, begin, iterate
@@ -48,13 +50,18 @@ class Run:
         self._scaled = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver)
         self._scorer = Scorer(data.mesh, data.sigma_true if WORLD.rank == 0 else None)
         self._history: list[Record] = []
+        relative = np.ones(1) if data.sigma_true is None else data.sigma_true / self._scaled.background
+        if (config.bounds.clip(relative) != relative).any():
+            log.warning("the truth leaves the box of bounds.lower and bounds.upper, so it is out of reach")
 
     def solve(self) -> None:
         start = progress = self._start()
         for progress in iterate(self._scaled.problem, self._method, self._penalty, self._config.stop, start):
             self._observe(progress)
             if progress.state.stop or progress.n % self._config.checkpoint_every == 0:
-                checkpoint.save(self._ticket.checkpoint, self._scaled.space, progress, self._history)
+                checkpoint.save(
+                    self._ticket.checkpoint, self._scaled.space, progress, self._history, self._ticket.folder
+                )
                 # A continued run has no warm starts. Dropping them here too makes the two agree exactly.
                 self._scaled.forget()
         sigma = self._scaled.conductivity(progress.state.sigma)
@@ -65,20 +72,27 @@ class Run:
         start = begin(self._scaled.problem, self._method, self._penalty)
         stored = checkpoint.load(self._ticket.checkpoint, self._scaled.space, start)
         if WORLD.rank == 0:
-            folder.clear(self._folder)
-            folder.write_config(self._folder, self._config.to_dict())
-            hashes = {"mesh_hash": self._data.mesh.fingerprint, "data_hash": digest(self._data.power_density)}
-            write_json(self._folder / folder.PROVENANCE, self._ticket.provenance | hashes)
+            self._open_folder(Path(stored[2]) if stored else None)
             self._ticket.emit(tolerance=self._tolerance())
         if stored is None:
             self._observe(start)
             return start
-        progress, self._history = stored
+        progress, self._history, _ = stored
         self._scaled.forget()
         log.warning("continuing from the checkpoint at sweep %d", progress.n)
         for record in self._history[:-1] if WORLD.rank == 0 else ():
             self._ticket.emit(record=record)
         return progress
+
+    def _open_folder(self, earlier: Path | None) -> None:
+        """`earlier` is the folder of the attempt that this one continues."""
+        same = earlier is not None and earlier.resolve() == self._folder.resolve()
+        folder.clear(self._folder, keep_iterates=same)
+        hashes = {"mesh_hash": self._data.mesh.fingerprint, "data_hash": digest(self._data.power_density)}
+        write_json(self._folder / folder.PROVENANCE, self._ticket.provenance | hashes)
+        folder.write_config(self._folder, self._config.to_dict())
+        if earlier and not same and (earlier / folder.ITERATES).is_dir():
+            shutil.copytree(earlier / folder.ITERATES, self._folder / folder.ITERATES, dirs_exist_ok=True)
 
     def _observe(self, progress: Progress) -> None:
         """A record is sent once the next exists, since the stop still corrects the last one's residual."""
@@ -167,7 +181,7 @@ def main(home: str, data_path: str | None = None) -> None:
         threading.Thread(target=_exit_with, args=(pid,), daemon=True).start()
     log.addHandler(_Notes(ticket))
     config = ticket.config
-    sys.path.extend(map(os.path.abspath, [*ticket.provenance["config_dirs"], "."]))
+    allow_imports(ticket.provenance["config_dirs"])
     try:
         if WORLD.size != config.ranks:
             raise InputError(
@@ -183,6 +197,12 @@ def main(home: str, data_path: str | None = None) -> None:
     except InputError as error:
         ticket.emit(refused=str(error))
         WORLD.Abort(2)
+    except Exception as error:
+        # Straight into the log: mpiexec drops the output that it has not yet passed on when a rank aborts.
+        with Path(ticket.folder, folder.LOG).open("a", encoding="utf-8") as file:
+            traceback.print_exc(file=file)
+        ticket.emit(failed=f"{type(error).__name__}: {first_line(error)}")
+        WORLD.Abort(1)
 
 
 if __name__ == "__main__":

@@ -52,9 +52,7 @@ def iterate(
     while not progress.state.stop:
         state, n, lowest = progress.state, progress.n, progress.lowest_residual
         seconds = 0.0
-        if n >= stop.max_sweeps:
-            state = replace(measured(state), stop="max_sweeps")
-        elif n > 0 and stop.diverged(state.residual, lowest):
+        if n > 0 and stop.diverged(state.residual, lowest):
             state = replace(measured(state), stop="diverged")
         else:
             began = time.perf_counter()
@@ -63,6 +61,8 @@ def iterate(
                 seconds = time.perf_counter() - began
                 if not math.isfinite(problem.space.integral(state.sigma)):
                     raise Diverged
+                if n >= stop.max_sweeps and not state.stop:  # that sweep only asked whether σ would do
+                    state, seconds = replace(measured(progress.state), stop="max_sweeps"), 0.0
                 state = measured(state) if math.isnan(state.residual) else state
             except Diverged:
                 state = replace(progress.state, stop="diverged")

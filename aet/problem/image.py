@@ -76,6 +76,8 @@ class Image:
 
         with reading(Path(self.path)):
             image = read_image(Path(self.path), self.variable, self.slice)
+            if np.ptp(image.values) == np.ptp(image.opacity) == 0:
+                log.warning("%s has one value everywhere, so the phantom is uniform", self.path)
             if self.labels:
                 table = {label_name(key): value for key, value in self.labels.items()}
                 names, indices = image.labels()

@@ -39,9 +39,14 @@ class Measurements(DataSource):
                 data = Dataset(target, samples.at_nodes(target), injected, np.nan)
             else:
                 data = _balanced(read_dataset(path), path)
+                if mesh is None:
+                    log.warning("the mesh and the %d currents come from %s", len(data.currents), path)
             for number, row in enumerate(data.power_density, 1):
                 if not np.nansum(row) > 0:
-                    raise InputError(f"the power density of current {number} is all missing, or not positive")
+                    raise InputError(
+                        f"the power density of current {number} is all missing or mostly negative "
+                        f"({np.sum(row < 0)} values are); mark missing values with NaN"
+                    )
             outliers = data.outliers or noise.outliers
             level = data.noise_level if noise.level is None else noise.level
             if np.isnan(level):

@@ -21,7 +21,12 @@ def norms(mesh: Mesh, fields: Array, p: float) -> Array:
 
 def check_level(level: float, key: str) -> None:
     require(level >= 0, key, "0 or more and below 1 (0.02 or 2% is two per cent)", level)
-    require(level < 1, key, f"below 1, since it is relative (for {level:g} per cent write {level:g}%)", level)
+    require(
+        level < 1,
+        key,
+        f"below 1, since it is relative (for {level:g} per cent write {level:g}% or {level / 100:g})",
+        level,
+    )
 
 
 @dataclass(frozen=True)

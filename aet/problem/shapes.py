@@ -1,6 +1,7 @@
 """Phantoms made of shapes on a background, in coordinates where the mesh is centred and has extent 1."""
 
 import dataclasses
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ import yaml
 from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError, require
 from aet.base.text import read_text, reading
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -106,8 +109,10 @@ class Shapes:
 
     def __call__(self, points: Array) -> Array:
         sigma = np.full(len(points), float(self.background))
-        for shape in self._shapes:
-            sigma[shape.contains(points)] = shape.value
+        for number, shape in enumerate(self._shapes, 1):
+            sigma[inside := shape.contains(points)] = shape.value
+            if not inside.any():
+                log.warning("shape %d covers no node; coordinates are relative, from -0.5 to 0.5", number)
         return sigma
 
 

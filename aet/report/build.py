@@ -31,8 +31,9 @@ def build_report(store: Store, name: str, target: Path, say: Callable[[str], Non
     summary = summarise(sweep)
     for stale in chain.from_iterable(map(target.glob, _GENERATED)):
         stale.unlink(missing_ok=True)
+    levels = pd.to_numeric(sweep.runs["noise_level"], errors="coerce").fillna(sweep.runs["noise_used"])
     listed = dict.fromkeys([*_ALWAYS_LISTED, *sweep.axes, "stop_reason", *MEASURES, "run_id"])
-    write_text(target / "runs.csv", as_csv(sweep.runs[list(listed)]))
+    write_text(target / "runs.csv", as_csv(sweep.runs.assign(noise_level=levels)[list(listed)]))
     tables = []
     for values, rows in groups(summary, ["penalty"]):
         tables.append(penalty_table(sweep, values["penalty"], rows))
@@ -90,6 +91,5 @@ def _page(
         runs=runs,
         counts=sweep.runs["stop_reason"].value_counts().items(),
         axes={axis: [value for value in sweep.runs[axis].unique() if value] for axis in sweep.axes},
-        versions=sorted(set(sweep.runs["code_version"]) - {""}),
         link=runs_link(dashboard, sweep.experiment_id),
     )

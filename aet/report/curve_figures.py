@@ -27,6 +27,7 @@ _LABELS = {
     "n_delta": r"sweeps $n_\delta$",
     "speedup_sweeps": "Landweber / TPG sweeps",
 }
+_MARKS = "A dot marks a run's stop, and a cross one that did not converge."
 _DASHES: list[Any] = ["--", "-", "-.", (0, (5, 1, 1, 1, 1, 1))]
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 
@@ -44,7 +45,7 @@ def histories(gallery: Gallery) -> Iterator[Plate]:
                         _draw_histories(gallery, panel, group, x, y, across)
                     row[len(row) // 2].set_title(plain(caption(values)))
                 _legend(gallery, figure, across, [Line2D([], [], color="grey", ls=":", label="τδ")])
-                yield Plate(name, f"Residual and errors against {_LABELS[x]}, {title}.", figure)
+                yield Plate(name, f"Residual and errors against {_LABELS[x]}, {title}. {_MARKS}", figure)
 
 
 def quality(gallery: Gallery) -> Iterator[Plate]:
@@ -63,7 +64,7 @@ def quality(gallery: Gallery) -> Iterator[Plate]:
         _legend(gallery, figure, "method", [])
         yield Plate(
             name,
-            "Quality against time. A dot marks a run's stop, and a cross one that did not converge.",
+            f"Quality against time. {_MARKS}",
             figure,
         )
 
@@ -139,6 +140,7 @@ def _legend(gallery: Gallery, figure: Figure, across: str, more: list[Line2D]) -
         for axis in dict.fromkeys([across, "method"])
         for value in gallery.runs[axis].unique()[:20]
     ]
-    figure.legend(
-        handles=handles + more, loc="outside lower center", ncols=7 if len(handles) < 7 else 5, frameon=False
+    columns = max(
+        1, int(figure.get_figwidth() / (0.7 + 0.06 * max(len(str(each.get_label())) for each in handles)))
     )
+    figure.legend(handles=handles + more, loc="outside lower center", ncols=columns, frameon=False)

@@ -27,9 +27,12 @@ def phantoms(gallery: Gallery) -> Iterator[Plate]:
     for name, page in pages("phantoms", known, 4):
         figure, panels = grid(1, len(page), 3.9, 2.7)
         for panel, (values, fields, truth) in zip(panels[0], page, strict=True):
-            figure.colorbar(draw_field(panel, rasters(fields.mesh)[0], truth, Normalize()), label="σ")
+            figure.colorbar(
+                draw_field(panel, rasters(fields.mesh)[0], truth, Normalize(truth.min(), truth.max())),
+                label="σ",
+            )
             panel.set_title(plain(caption(values)))
-        yield Plate(name, "The true conductivities.", figure)
+        yield Plate(name, "The true conductivities." + gallery.slice_note, figure)
 
 
 def reconstructions(gallery: Gallery) -> Iterator[Plate]:
@@ -46,8 +49,13 @@ def reconstructions(gallery: Gallery) -> Iterator[Plate]:
                     _draw_row(gallery, row, [group[group[across] == value] for value in columns])
                     row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
                 for panel, value in zip(panels[0], columns, strict=True):
-                    panel.set_title(plain(caption({across: value})) + "\n" + panel.get_title())
-                yield Plate(name, f"Reconstructions, {title}. Each row has one colour scale.", figure)
+                    panel.set_title(plain(caption({across: value})))
+                _label_outer(panels)
+                yield Plate(
+                    name,
+                    f"Reconstructions, {title}. Each row has one colour scale.{gallery.slice_note}",
+                    figure,
+                )
 
 
 def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> None:
@@ -66,7 +74,16 @@ def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> None:
         else:
             panel.set(xticks=[], yticks=[], aspect="equal")
         if len(cell) and not cell["converged"].iloc[0]:
-            panel.set_title(cell["stop_reason"].iloc[0], color="firebrick")
+            box = {"facecolor": "white", "edgecolor": "firebrick", "pad": 2}
+            panel.text(
+                0.5,
+                0.05,
+                cell["stop_reason"].iloc[0],
+                color="firebrick",
+                bbox=box,
+                ha="center",
+                transform=panel.transAxes,
+            )
     if image:
         panels[0].figure.colorbar(image, ax=panels, label="σ", extend="both", aspect=14, pad=0.02)
 
@@ -91,6 +108,7 @@ def power_densities(gallery: Gallery) -> Iterator[Plate]:
                 image = _draw(panel, fields, fields.power_density[number], norm, "cividis")
                 panels[0, number].set_title(f"$H_{number + 1}$")
             row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
+        _label_outer(panels)
         figure.colorbar(
             image, ax=panels, label="power density, square-root scale", aspect=14 * len(rows), pad=0.02
         )
@@ -100,5 +118,12 @@ def power_densities(gallery: Gallery) -> Iterator[Plate]:
 def _draw(panel: Axes, fields: Fields, values: Array, norm: Normalize, cmap: str) -> AxesImage:
     image = draw_field(panel, rasters(fields.mesh)[0], values, norm, cmap)
     draw_arc(panel, fields.mesh, fields.currents)
-    panel.label_outer()
     return image
+
+
+def _label_outer(panels: Any) -> None:
+    """Inner panels drop their tick labels, unless the meshes differ in extent."""
+    limits = np.array([panel.axis() for panel in panels.flat if panel.images])
+    if len(limits) and np.allclose(limits, limits[0], 0, 0.01 * np.ptp(limits[0])):
+        for panel in panels.flat:
+            panel.label_outer()

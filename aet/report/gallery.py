@@ -45,17 +45,19 @@ class Gallery:
         self.across = self._widest_axis()
         self._paths: dict[str, Path] = {}
         self.histories: dict[str, pd.DataFrame] = {}
+        has_volumes = False
         for _, run in self.runs[self.runs["artifact_uri"] != ""].iterrows():
             try:
                 fields, history = (
                     store.fetch(run["artifact_uri"], name, scratch)
                     for name in (folder.FIELDS, folder.HISTORY)
                 )
-                folder.Fields.read(fields)
+                has_volumes |= folder.Fields.read(fields).mesh.dimension == 3
                 self.histories[run["run_id"]] = pd.DataFrame(folder.read_history(history), dtype=float)
                 self._paths[run["run_id"]] = fields
             except (OSError, InputError, StoreError):
                 self.notes.append(f"The artifacts of run {run['run_id']} cannot be read, so it is not drawn.")
+        self.slice_note = " Volumes show their central x₁x₂ slice." if has_volumes else ""
 
     def fields(self, run: pd.Series) -> folder.Fields | None:
         """Read anew each time, since a sweep's large meshes need not fit in memory together."""
@@ -77,10 +79,10 @@ class Gallery:
             rest = groups(self.runs, [other for other in axes if other != axis])
             return 2 * len(self.runs.drop_duplicates(axes)) > 1.5 * len(rest) * self.runs[axis].nunique()
 
-        def merit(axis: str) -> tuple[bool, bool, int, bool]:
-            return crossed(axis), axis == "noise_level", self.runs[axis].nunique(), axis == "method"
+        def merit(axis: str) -> tuple[bool, int, bool]:
+            return axis == "noise_level", self.runs[axis].nunique(), axis == "method"
 
-        return max(axes, key=merit, default="noise_level")
+        return max(filter(crossed, axes), key=merit, default="method")
 
 
 def pages[T](name: str, items: Sequence[T], size: int = PER_PAGE) -> Iterator[tuple[str, tuple[T, ...]]]:

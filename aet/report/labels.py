@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from aet.base.cache import digest
 from aet.base.text import percent
+from aet.experiment.config import FROM_FILE
 
 _NAMES = {
     "landweber": "Landweber",
@@ -29,9 +30,11 @@ def caption(values: Mapping[str, str], separator: str = ", ") -> str:
 
     def worded(axis: str, value: str) -> str:
         label = value_label(axis, value)
-        return f"{axis} = {label}" if re.fullmatch(r"[-+.\de]+|True|False|null", label) else label
+        return f"{axis} = {label}" if re.fullmatch(r"[-+.\de]+|\[.*|True|False|null", label) else label
 
-    return separator.join(worded(axis, value) for axis, value in values.items() if value)
+    return separator.join(
+        worded(axis, value) for axis, value in values.items() if value not in ("", FROM_FILE)
+    )
 
 
 def file_stem(name: str) -> str:

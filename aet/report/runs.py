@@ -25,6 +25,7 @@ MEASURES = (
     "model_error",
 )
 _NAMED_AXES = ("phantom", "mesh", "data", "currents", "noise", "noise_level", "penalty", "method", "seed")
+_IGNORED = (*OPERATIONAL, "save_every")
 _ALIASES = ("noise.level", "noise.seed")
 
 
@@ -48,16 +49,15 @@ class Sweep:
 
 
 def load_sweep(store: Store, name: str) -> Sweep:
-    """Of repeats, the latest that finished counts. The last sweep's runs must have its code version."""
+    """Of repeats, the latest that finished counts, unless the last sweep set out to replace it."""
     experiment = store.require_experiment(name)
-    stored = store.runs(experiment.experiment_id)
-    planned = {_configuration(cell["parameters"]): cell for cell in store.plan(experiment)}
+    stored, plan = store.runs(experiment.experiment_id), store.plan(experiment)
+    planned = {_configuration(cell["parameters"]): cell for cell in plan["cells"]}
     repeats = defaultdict(list)
     for run in stored:
         key = _configuration(run.data.params)
-        if run.data.params and (
-            key not in planned or planned[key]["identity"] == run.data.tags["aet.identity"]
-        ):
+        differs = key in planned and planned[key]["identity"] != run.data.tags["aet.identity"]
+        if run.data.params and not (differs and run.info.start_time < plan["time"]):
             repeats[key].append(run)
     parameters, outcomes = [], []
     for key in dict.fromkeys([*planned, *repeats]):
@@ -71,10 +71,12 @@ def load_sweep(store: Store, name: str) -> Sweep:
 
     settings = pd.DataFrame(parameters).fillna("")
     texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "error"]
-    results = pd.DataFrame(outcomes).reindex(columns=[*MEASURES, *texts])
+    results = pd.DataFrame(outcomes).reindex(columns=[*MEASURES, "noise_used", *texts])
     results[texts] = results[texts].astype(object).fillna("")
     results["converged"] = results["stop_reason"].isin(CONVERGED)
     axes = _axes(settings)
+    if _mixes_code(settings, results["code_version"]):
+        axes.insert(0, "code_version")
     shared = {key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1}
     runs = _ordered(pd.concat([settings, results], axis=1), axes)
     return Sweep(
@@ -96,20 +98,20 @@ def _outcome(run: Any) -> dict[str, Any]:
 
 def _configuration(parameters: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
     """A file counts by its hash, not by its path."""
-    deciding = (
-        key for key in sorted(parameters) if key not in OPERATIONAL and f"{key}_hash" not in parameters
-    )
+    deciding = (key for key in sorted(parameters) if key not in _IGNORED and f"{key}_hash" not in parameters)
     return tuple((key, parameters[key]) for key in deciding)
 
 
 def _axes(settings: pd.DataFrame) -> list[str]:
     """The named axes that vary, and each other key that varies without following from an earlier one."""
     axes = [axis for axis in _NAMED_AXES if settings[axis].nunique() > 1]
-    others = sorted(set(settings) - {*_NAMED_AXES, *_ALIASES, *OPERATIONAL})
+    others = sorted(set(settings) - {*_NAMED_AXES, *_ALIASES, *_IGNORED})
     for key in others:
         part = key.partition(".")[0]
         # A part's keys follow from the choice of that part; nothing else may hide behind the method or seed.
         parents = [axis for axis in axes if axis == part or axis not in _NAMED_AXES]
+        if part == "data" and _follows(settings, key, ["phantom", "data"]):
+            continue  # a data file is named as the phantom
         if not any(
             _follows(settings, key, [parent] + [part] * (part in PARTS)) for parent in parents or ["name"]
         ):
@@ -117,6 +119,16 @@ def _axes(settings: pd.DataFrame) -> list[str]:
     return sorted(
         axes, key=lambda axis: {"noise_level": 1, "penalty": 2, "method": 3, "seed": 4}.get(axis, 0)
     )
+
+
+def _mixes_code(settings: pd.DataFrame, versions: pd.Series) -> bool:
+    """Runs that use different parts of the user's have different code by nature; others should not."""
+    targets = settings.filter(like="_target_")
+    users = [
+        tuple(each for each in row if not each.startswith("aet.") and each) for row in targets.to_numpy()
+    ]
+    known = {(parts, version) for parts, version in zip(users, versions, strict=True) if version}
+    return len(known) > len({parts for parts, _ in known})
 
 
 def _follows(settings: pd.DataFrame, key: str, parents: list[str]) -> bool:

@@ -33,7 +33,9 @@ def read_dataset(path: Path) -> Dataset:
     stored = {name.lower(): np.asarray(array, dtype=float) for name, array in found.items() if array.size}
     check_version(_scalar(stored, "format_version", 1), "it")
     if missing := [name for name in _REQUIRED if name not in stored]:
-        raise InputError(f"it lacks the numeric arrays {', '.join(missing)}; it needs {', '.join(_REQUIRED)}")
+        raise InputError(
+            f"it lacks the numeric arrays {', '.join(missing)}; for a MATLAB struct, use save -struct"
+        )
 
     points = _rows_of(stored["points"], "points", (2, 3))
     mesh, kept = checked_mesh(points, _cells(stored["cells"], len(points), path.suffix.lower() == ".mat"))

@@ -30,6 +30,8 @@ class Grid:
     def brightness(self) -> Array:
         """From 0 at the lowest visible value to 1 at the highest. Transparent pixels count as lowest."""
         visible = self.values[np.broadcast_to(self.opacity > 0, self.values.shape)]
+        if np.ptp(visible) == 0 and np.ptp(self.opacity) > 0:  # one colour on a transparent ground
+            return self.opacity
         return np.asarray(self.opacity * (self.values - visible.min()) / (np.ptp(visible) or 1))
 
     def labels(self) -> tuple[list[str], Indices]:

@@ -19,7 +19,8 @@ def checked_mesh(points: Array, cells: Indices) -> tuple[Mesh, Indices]:
     dimension = cells.shape[1] - 1
     if len(cells) == 0 or points.shape[1] < dimension:
         raise InputError(
-            f"{len(cells)} cells of {dimension + 1} nodes with {points.shape[1]} coordinates are no mesh"
+            f"{len(cells)} cells of {dimension + 1} nodes with {points.shape[1]} coordinates are no mesh; "
+            "give triangles 3 nodes"
         )
     if cells.min() < 0 or cells.max() >= len(points):
         raise InputError(

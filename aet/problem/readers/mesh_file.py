@@ -53,7 +53,9 @@ def _inspect(path: Path, suffix: str) -> int:
         head = file.read(2**20)
         file.seek(max(0, path.stat().st_size - 200))
         tail = file.read()
-    if suffix in (".msh", ".ply") and head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if suffix in (".msh", ".ply") and head.startswith(
+        (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    ):
         raise InputError("it starts with a byte-order mark, which the format forbids; save it as plain ASCII")
     if declared := _NODE_COUNT.search(head):
         refuse_above(MAX_NODES, int(declared[declared.lastindex or 0]), "nodes")

@@ -77,9 +77,7 @@ def read_samples(path: Path, dimension: int, currents: int) -> Samples:
         names.count(axis) > 1 for axis in axes
     ):
         listed = ", ".join(name for name in names if name in axes or name in densities)
-        raise InputError(
-            f"its columns {listed} do not match the config's {currents} currents (currents.count)"
-        )
+        raise InputError(f"its columns {listed} must have H1 to H{currents}, as currents.count is {currents}")
     body = [row for row in rows[index + 1 :] if not is_comment(row[1])]
     if body and not any(map(is_number, body[0][1])):  # a row of units
         del body[0]
