@@ -30,7 +30,7 @@ RUNS = {
     "fine, Cholesky": ["mesh=fine", "solver.preconditioner=cholesky"],
     "fine, 2 ranks": ["mesh=fine", "ranks=2"],
 }
-SWEEP_RUNS = 6
+SWEEP_RUNS = 4
 
 
 def timed(*arguments: str) -> float:
@@ -98,7 +98,7 @@ def measure(rounds: int) -> dict[str, float]:
     return {name: statistics.median(values) for name, values in samples.items()}
 
 
-def main(rounds: str = "5") -> None:
+def main(rounds: str = "3") -> None:
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         os.environ.pop("MLFLOW_TRACKING_URI", None)
         t = measure(int(rounds))

@@ -1,5 +1,7 @@
 """Settings that libraries read once, when they load."""
 
+import atexit
+import gc
 import os
 
 
@@ -7,6 +9,12 @@ def prefer(**settings: str) -> None:
     """Set environment variables that the user has not set."""
     for name, value in settings.items():
         os.environ.setdefault(name, value)
+
+
+def collect_rarely() -> None:
+    """Importing MLflow or DOLFINx makes many lasting objects, which the collector would keep scanning."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def use_one_thread() -> None:

@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-from aet.base.environment import use_one_thread
+from aet.base.environment import collect_rarely, use_one_thread
 from aet.base.errors import InputError
 from aet.cli.console import say
 
@@ -38,6 +38,7 @@ def main() -> int:
     if command not in COMMANDS:
         say(f"error: the command must be one of {', '.join(COMMANDS)}, not {command!r}")
         return 2
+    collect_rarely()
     return _dispatch(command, arguments)
 
 

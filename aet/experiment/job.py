@@ -26,7 +26,7 @@ from aet.experiment.store import Store, StoreError
 from aet.experiment.ticket import STATE, Ticket, portable
 from aet.experiment.tracking import Tracker, finished_runs
 
-_LOG_SECONDS, _PROGRESS_SECONDS, _RETRY_SECONDS = 1.0, 10.0, 60.0
+_LOG_SECONDS, _PROGRESS_SECONDS, _RETRY_SECONDS = 2.0, 10.0, 60.0
 
 type Status = Literal["finished", "not converged", "skipped", "diverged", "failed", "killed", "refused"]
 
@@ -106,10 +106,14 @@ class Job:
     def _attempt(self) -> Outcome:
         self._folder.mkdir(parents=True, exist_ok=True)
         folder.refuse_overwriting(self._folder, input_paths(self.ticket.config).values())
+        # The parent's slow imports overlap a serial worker's start, but would take a core from several ranks.
+        overlap = self.ticket.config.ranks == 1
+        if not overlap:
+            self._prepare()
         with supervised(worker_command(self.ticket), self._folder / folder.LOG) as worker:
             started = time.monotonic()
-            self.meanwhile()
-            importlib.import_module("aet.geometry.drawing")  # slow, and the parent is idle
+            if overlap:
+                self._prepare()
             in_time = self._follow(worker, started)
         self._listen()
         if "refused" in self._told:
@@ -122,11 +126,15 @@ class Job:
             return self._abort("killed", f"a rank got {signal.Signals(abs(worker.returncode)).name}")
         return self._abort("failed", self._told.get("failed", f"the worker exited with {worker.returncode}"))
 
+    def _prepare(self) -> None:
+        self.meanwhile()
+        importlib.import_module("aet.geometry.drawing")
+
     def _follow(self, worker: subprocess.Popen[bytes], started: float) -> bool:
         """Pass on the worker's records until it ends. False if it runs out of time."""
         log_at, show_at, limit = 0.0, _PROGRESS_SECONDS, self.ticket.config.time_limit
         while worker.poll() is None:
-            time.sleep(0.02)
+            time.sleep(0.05)
             elapsed = time.monotonic() - started
             if self.owner and not is_alive(self.owner):
                 raise KeyboardInterrupt

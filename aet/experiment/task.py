@@ -10,6 +10,7 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from aet.base.environment import collect_rarely
 from aet.base.errors import first_line
 from aet.base.files import read_json, write_json
 from aet.experiment import folder
@@ -45,6 +46,7 @@ class Task:
 
         outcome = Outcome(cell.title, "killed", "interrupted", str(output))
         interrupt_on_sigterm()
+        collect_rarely()
         with contextlib.chdir(self.root):
             allow_imports(self.config_dirs)
             try:

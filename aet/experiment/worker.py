@@ -19,6 +19,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.cache import digest
+from aet.base.environment import collect_rarely
 from aet.base.errors import InputError, first_line
 from aet.base.files import write_json
 from aet.experiment import checkpoint, folder
@@ -175,6 +176,7 @@ def _exit_with(pid: int) -> None:
 
 
 def main(home: str, data_path: str | None = None) -> None:
+    collect_rarely()
     ticket = Ticket.read(Path(home))
     host, pid = ticket.parent
     if host == socket.gethostname():
