@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -53,8 +54,8 @@ def quality(gallery: Gallery) -> Iterator[Plate]:
     if runs["method"].nunique() < 2:
         return
     for name, cases in pages("quality", groups(runs, gallery.sweep.axes_but("method", "seed")), 24):
-        lines = max(runs["phantom"].nunique(), math.ceil(len(cases) / 6))
-        columns = 4 if len(cases) == 16 else math.ceil(len(cases) / lines)
+        each_phantom = math.ceil(len(cases) / runs["phantom"].nunique())
+        columns = math.ceil(each_phantom / math.ceil(each_phantom / 6))
         figure, panels = grid(math.ceil(len(cases) / columns), columns, 2.7, 2.4, margin=0.8)
         for panel, (values, group) in zip(panels.flat, cases, strict=False):
             _draw_histories(gallery, panel, group, "seconds", "PSNR", "method")
@@ -85,7 +86,7 @@ def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
                 style = {"color": colour, "ls": _dashes(gallery, method["method"]), "marker": "o", "ms": 4}
                 panel.plot(numbers[runs.index], runs[measure], label=plain(caption(values | method)), **style)
         panel.set(xscale="log", xlabel=plain(across), ylabel=_LABELS[measure])
-        panel.set_xticks(numbers.unique(), [f"{number:g}" for number in numbers.unique()], minor=False)
+        panel.set_xticks(numbers.unique(), [f"{number:g}" for number in numbers.unique()], rotation=30)
         panel.set_xticks([], minor=True)
         if measure == "n_delta":
             _log_y(panel)
@@ -106,16 +107,21 @@ def _draw_histories(gallery: Gallery, panel: Axes, runs: pd.DataFrame, x: str, y
     panel.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
     if (runs["n_delta"] > 0).all():
         panel.set_xscale("log")
-        panel.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+        _plain_ticks(panel.xaxis, dense_below=60)
     if y != "PSNR" and (runs[y] > 0).any():
         _log_y(panel)
 
 
 def _log_y(panel: Axes) -> None:
     panel.set_yscale("log")
-    low, high = panel.get_ylim()
-    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    panel.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+    _plain_ticks(panel.yaxis, dense_below=300)
+
+
+def _plain_ticks(axis: Axis, dense_below: float) -> None:
+    """On a log axis: 0.1 for 10⁻¹, and ticks at 2 and 5 too where the range is narrow."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < dense_below * low else (1,), numticks=20))
+    axis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
 
 
 def _colour(gallery: Gallery, axis: str, value: str) -> Any:
