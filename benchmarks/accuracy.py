@@ -15,7 +15,7 @@ def main(name: str, reference: str) -> None:
     runs, tight = (
         load_sweep(Store(), each).runs.set_index(ROW)[["n_delta", "e_L1"]] for each in (name, reference)
     )
-    both = runs.join(tight, how="inner", rsuffix="_tight")
+    both = runs.join(tight.add_suffix("_tight"), how="inner")
     both["e_L1 change, %"] = 100 * (both.e_L1 / both.e_L1_tight - 1)
     same_count = (both.n_delta - both.n_delta_tight).abs() <= (0.02 * both.n_delta_tight).clip(lower=1)
     within = same_count & (both["e_L1 change, %"].abs() <= 1)

@@ -6,6 +6,7 @@ import pytest
 from helpers import COARSE, TIGHT
 
 import aet
+from aet.problem import meshes
 from aet.problem.noise import estimate_level
 
 
@@ -116,6 +117,13 @@ def test_a_truncated_cache_file_is_rebuilt(tmp_path, monkeypatch, caplog):
     np.testing.assert_array_equal(again.power_density, first.power_density)
     assert caplog.text.count("is damaged") == len(sizes) == 3
     assert {path: path.stat().st_size for path in sizes} == sizes
+
+
+def test_a_very_fine_disk_is_refined_from_a_coarser_one(monkeypatch):
+    monkeypatch.setattr(meshes, "_FINEST_DIRECT", 0.06)
+    mesh = aet.Mesh(**meshes.generate(2, 0.02))
+    assert len(mesh.cells) == 16 * len(meshes.generate(2, 0.08)["cells"])
+    np.testing.assert_allclose(np.linalg.norm(mesh.points[mesh.boundary], axis=2), 0.5)
 
 
 def test_the_cache_tells_phantoms_and_currents_apart(data):

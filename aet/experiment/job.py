@@ -1,6 +1,5 @@
 """The parent's side of one run: start the worker, follow it, and log what it leaves."""
 
-import importlib
 import os
 import shutil
 import signal
@@ -63,14 +62,14 @@ def worker_command(ticket: Ticket, *arguments: str) -> list[str]:
 class Job:
     """say: shows a line of progress. owner: a process whose death ends the job.
 
-    meanwhile: work for the parent while the worker starts.
+    open_store: for a run outside a sweep, where nothing has opened the store yet.
     """
 
     ticket: Ticket
     store: Store
     say: Callable[[str], None]
     owner: int | None = None
-    meanwhile: Callable[[], None] = lambda: None
+    open_store: Callable[[], None] | None = None
     _history: list[folder.Record] = field(default_factory=list)
     _told: dict[str, Any] = field(default_factory=dict)
     _offset: int = 0
@@ -106,14 +105,15 @@ class Job:
     def _attempt(self) -> Outcome:
         self._folder.mkdir(parents=True, exist_ok=True)
         folder.refuse_overwriting(self._folder, input_paths(self.ticket.config).values())
-        # The parent's slow imports overlap a serial worker's start, but would take a core from several ranks.
-        overlap = self.ticket.config.ranks == 1
-        if not overlap:
-            self._prepare()
-        with supervised(worker_command(self.ticket), self._folder / folder.LOG) as worker:
+        # A lone run's parent imports MLflow while a serial worker starts; it would take a core from
+        # several ranks. The worker then has time to draw, whereas a sweep imports Matplotlib once for all.
+        if self.open_store and self.ticket.config.ranks > 1:
+            self.open_store()
+        command = worker_command(self.ticket, *["--draw"] * bool(self.open_store))
+        with supervised(command, self._folder / folder.LOG) as worker:
             started = time.monotonic()
-            if overlap:
-                self._prepare()
+            if self.open_store and self.ticket.config.ranks == 1:
+                self.open_store()
             in_time = self._follow(worker, started)
         self._listen()
         if "refused" in self._told:
@@ -125,10 +125,6 @@ class Job:
         if "failed" not in self._told and abs(worker.returncode) in (signal.SIGKILL, signal.SIGTERM):
             return self._abort("killed", f"a rank got {signal.Signals(abs(worker.returncode)).name}")
         return self._abort("failed", self._told.get("failed", f"the worker exited with {worker.returncode}"))
-
-    def _prepare(self) -> None:
-        self.meanwhile()
-        importlib.import_module("aet.geometry.drawing")
 
     def _follow(self, worker: subprocess.Popen[bytes], started: float) -> bool:
         """Pass on the worker's records until it ends. False if it runs out of time."""

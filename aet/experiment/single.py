@@ -28,7 +28,7 @@ def run_once(
     if (output / folder.RESULT).exists():
         open_store()
     ticket = issue_ticket(config, config.title, output, config_dirs, store.address)
-    return Job(ticket, store, say, meanwhile=open_store).run(restart=force)
+    return Job(ticket, store, say, open_store=open_store).run(restart=force)
 
 
 def simulate(config: RunConfig, path: Path, config_dirs: list[str], say: Callable[[str], None]) -> bool:
@@ -40,7 +40,7 @@ def simulate(config: RunConfig, path: Path, config_dirs: list[str], say: Callabl
         )
         with ticket.held():
             try:
-                with supervised(worker_command(ticket, str(path)), log) as worker:
+                with supervised(worker_command(ticket, f"--simulate={path}"), log) as worker:
                     worker.wait()
                 events, _ = ticket.events(0)
             finally:

@@ -56,7 +56,8 @@ class Tracker:
     def publish(self, result: dict[str, Any], say: Callable[[str], None]) -> None:
         """Draw and log a finished folder. The status is set last, so a FINISHED run is always whole."""
         try:
-            folder.draw_picture(self._folder, self._ticket.title)
+            if not (self._folder / folder.PICTURE).exists():
+                folder.draw_picture(self._folder, self._ticket.title)
         except (OSError, InputError) as error:
             say(f"could not draw the picture: {error}")
         reason, provenance = result["stop_reason"], read_json(self._folder / folder.PROVENANCE)

@@ -1,14 +1,11 @@
-"""The child process that builds and solves one problem: `python -m aet.experiment.worker TICKET [DATA.npz]`.
+"""The child process that builds and solves one problem."""
 
-With a second argument it only simulates the data, and writes them there.
-"""
-
+import argparse
 import logging
 import os
 import resource
 import shutil
 import socket
-import sys
 import threading
 import time
 import traceback
@@ -175,9 +172,9 @@ def _exit_with(pid: int) -> None:
     os._exit(1)
 
 
-def main(home: str, data_path: str | None = None) -> None:
+def main(home: Path, draw: bool, simulate: Path | None) -> None:
     collect_rarely()
-    ticket = Ticket.read(Path(home))
+    ticket = Ticket.read(home)
     host, pid = ticket.parent
     if host == socket.gethostname():
         threading.Thread(target=_exit_with, args=(pid,), daemon=True).start()
@@ -192,10 +189,12 @@ def main(home: str, data_path: str | None = None) -> None:
         data = config.build("data").load(
             *map(config.build, ("mesh", "phantom", "currents", "noise")), config.p
         )
-        if data_path is None:
+        if simulate is None:
             Run(ticket, data).solve()
+            if draw and WORLD.rank == 0:
+                folder.draw_picture(Path(ticket.folder), ticket.title)
         elif WORLD.rank == 0:
-            data.save(data_path)
+            data.save(simulate)
     except InputError as error:
         ticket.emit(refused=str(error))
         WORLD.Abort(2)
@@ -208,4 +207,8 @@ def main(home: str, data_path: str | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser()
+    parser.add_argument("home", type=Path, help="the ticket's folder")
+    parser.add_argument("--draw", action="store_true", help="draw the picture too")
+    parser.add_argument("--simulate", type=Path, help="only write the data, to this file")
+    main(**vars(parser.parse_args()))

@@ -13,6 +13,9 @@ from aet.base.errors import require
 from aet.base.limits import MAX_NODES, refuse_above
 from aet.geometry.mesh import Mesh
 
+# Far below this size gmsh is slow, and can leave the disk all but empty with no error. So it refines instead.
+_FINEST_DIRECT = 0.002
+
 
 class MeshSource(Protocol):
     def build(self) -> Mesh: ...
@@ -89,13 +92,14 @@ def _round_mesh(dimension: int, size: float) -> Mesh:
 def generate(dimension: int, size: float) -> dict[str, Any]:
     import gmsh
 
+    halvings = max(0, math.ceil(math.log2(_FINEST_DIRECT / size)))
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         options = {
             "General.Terminal": 0,
             "General.NumThreads": 1,
-            "Mesh.MeshSizeMin": size,
-            "Mesh.MeshSizeMax": size,
+            "Mesh.MeshSizeMin": size * 2**halvings,
+            "Mesh.MeshSizeMax": size * 2**halvings,
         }
         for name, value in options.items():
             gmsh.option.setNumber(name, value)
@@ -105,11 +109,17 @@ def generate(dimension: int, size: float) -> dict[str, Any]:
             gmsh.model.occ.addSphere(0, 0, 0, 0.5)
         gmsh.model.occ.synchronize()
         gmsh.model.mesh.generate(dimension)
+        for _ in range(halvings):
+            gmsh.model.mesh.refine()
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
         corners = gmsh.model.mesh.getElements(dimension)[2][0]
     finally:
         gmsh.finalize()
     used, cells = np.unique(corners, return_inverse=True)
+    if len(used) < 0.5 * (Disk if dimension == 2 else Ball).nodes_at_unit_size / size**dimension:
+        raise RuntimeError(
+            f"gmsh made only {len(used)} nodes at size {size:g}; try a slightly different mesh.size"
+        )
     points = coordinates.reshape(-1, 3)[np.argsort(tags)][np.searchsorted(np.sort(tags), used)]
     return {
         "points": points[:, :dimension].copy(),
