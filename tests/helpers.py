@@ -1,5 +1,6 @@
 import json
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -41,8 +42,13 @@ def forgetting_users_modules(folder):
 
 def start(*arguments, **options):
     """The installed command, as a process group of its own."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([BIN / "aet", *map(str, arguments)], start_new_session=True, **pipes, **options)
+    options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell's background job, such as this test run, passes on that Ctrl-C is ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen([BIN / "aet", *map(str, arguments)], start_new_session=True, **options)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def finish(process, timeout=240):
