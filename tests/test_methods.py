@@ -1,5 +1,5 @@
-from dataclasses import replace
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import count, pairwise
 
 import numpy as np
 import psutil
@@ -39,6 +39,51 @@ def test_a_landweber_step_is_the_papers(data):
     np.testing.assert_allclose(
         method.sweep(problem, penalty, method.start(problem, penalty), 0).sigma, expected
     )
+
+
+def algorithm_1(problem, penalty, safeguard):
+    """As the paper prints it, with its indices. Returns n_δ, σ and the steps that were skipped on the way."""
+    space, tau, xi, skipped = problem.space, 1.05, [penalty.subgradient(problem)] * 2, 0
+    for n in count():
+        sigma, mus = penalty.prox(problem, xi[-1], problem.initial), []
+        for equation in problem.equations:
+            m = safeguard * space.weights.sum() / (penalty.beta * equation.size**2)
+            room = 4 / (2 * penalty.beta) * m * (tau * equation.delta) ** 2
+            distance = space.norm(xi[-1] - xi[-2])
+            weight = min(-0.5 + np.sqrt(0.25 + room / distance**2), n / (n + 3)) if distance else 0
+            zeta = xi[-1] + weight * (xi[-1] - xi[-2])
+            forward = equation.operator.linearize(penalty.prox(problem, zeta, sigma))
+            r = forward.value - equation.data
+            gradient, size = forward.adjoint(np.abs(r) ** 0.1 * np.sign(r)), space.norm(r, 1.1)
+            mu = 1.8 * (1 - 1 / tau) * size**0.2 / space.norm(gradient) ** 2 * size**0.9
+            mus.append(mu * (size > tau * equation.delta))
+            xi.append(zeta - mus[-1] * gradient)
+        if not any(mus):
+            return n, sigma, skipped
+        skipped += mus.count(0)
+
+
+@pytest.mark.parametrize(("penalty", "seed"), [(aet.L1(), 2), (aet.TV(1.0), 0)])
+def test_coasting_is_algorithm_1_as_printed(penalty, seed):
+    data = aet.simulate(aet.phantom("geometry"), aet.Disk(0.06), noise=aet.Gaussian(0.08, seed))
+    problem = aet.inverse_problem(data, solver=TIGHT)
+    n_delta, sigma, skipped = algorithm_1(problem, penalty, 30)
+    assert skipped > 0, "the case must tell coasting from dropping"
+    result = aet.reconstruct(data, aet.TPG(safeguard=30, coast=True), penalty, solver=TIGHT)
+    assert (result.stop_reason, result.n_delta) == ("discrepancy", n_delta)
+    np.testing.assert_allclose(result.sigma, problem.space.gather(sigma), rtol=1e-4)
+    assert result.residual == pytest.approx(problem.relative(problem.misfits(sigma)), rel=1e-4)
+    dropped = aet.reconstruct(data, aet.TPG(safeguard=30), penalty, solver=TIGHT)
+    assert not np.allclose(dropped.sigma, result.sigma, rtol=1e-3)
+
+
+def test_a_subclass_of_tpg_keeps_its_positional_arguments():
+    @dataclass(frozen=True)
+    class Mine(aet.TPG):
+        gain: float = 1.0
+
+    mine = Mine(1.8, None, "safeguarded", 3, 5, 2.0)
+    assert (mine.gain, mine.coast) == (2.0, False)
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
@@ -104,6 +149,16 @@ def test_a_run_that_converges_at_the_limit_has_converged(data):
 
 def test_a_run_that_diverges_says_so(data):
     assert aet.reconstruct(data, aet.TPG(step=500, rule="nesterov"), aet.L2()).stop_reason == "diverged"
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("step", [1e4, 1e300])
+@pytest.mark.parametrize("bounds", [aet.Bounds(), aet.Bounds(1e-300, 1e300)])
+@pytest.mark.parametrize("penalty", [aet.L2(), aet.TV(1.0)])
+def test_a_run_that_blows_up_ends_as_diverged(data, step, bounds, penalty):
+    method = aet.TPG(step=step, rule="nesterov", coast=True)
+    result = aet.reconstruct(data, method, penalty, bounds=bounds, stop=aet.Stop(max_sweeps=30))
+    assert result.stop_reason == "diverged" and np.isfinite(result.sigma).all()
 
 
 def test_data_that_the_start_explains_need_no_sweep():

@@ -10,12 +10,21 @@ from aet.base.errors import InputError
 from aet.fem.backend import PETSc
 from aet.fem.settings import Solver
 from aet.fem.stiffness import Stiffness
+from aet.inverse.problem import Diverged
 
 # Past these sizes a factor costs more time and memory than AMG.
 _FACTOR_NODES = {2: 50_000, 3: 4_000}
 # A new preconditioner costs about this many CG iterations.
 _RENEWAL_COST = 12
 _MAX_ITERATIONS = 2_000
+_CHOLESKY = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+
+
+def _redundant(prefix: str, options: dict[str, str]) -> dict[str, str]:
+    """Each rank applies the whole preconditioner. A parallel factor would differ from run to run."""
+    return {f"{prefix}pc_type": "redundant"} | {f"{prefix}redundant_{key}": options[key] for key in options}
+
+
 _AMG = {
     "pc_type": "gamg",
     "pc_use_amat": "false",
@@ -24,9 +33,7 @@ _AMG = {
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": "1",
     "mg_levels_pc_type": "sor",
-    "mg_coarse_pc_type": "redundant",
-    "mg_coarse_redundant_pc_type": "cholesky",
-    "mg_coarse_redundant_pc_factor_mat_ordering_type": "nd",
+    **_redundant("mg_coarse_", _CHOLESKY),
 }
 _prefixes = (f"aet{number}_" for number in itertools.count())
 
@@ -44,10 +51,13 @@ class DriftingSolver:
         self._fresh_iterations = 0
         self._lost = _RENEWAL_COST
 
+    def renew_next(self) -> None:
+        self._lost = _RENEWAL_COST
+
     def forget(self) -> None:
         """Make the next solves independent of the earlier ones."""
-        self._lost = _RENEWAL_COST
-        if self._ksp and not self._factored:  # AMG keeps its first aggregates
+        self.renew_next()
+        if self._ksp and (self._settings.petsc or not self._factored):  # AMG keeps its first aggregates
             self._ksp.destroy()
             self._ksp = None
 
@@ -60,9 +70,7 @@ class DriftingSolver:
         self._renew()
         self._solution.array[:] = guess
         if not self._iterate(tolerance, _MAX_ITERATIONS):
-            raise RuntimeError(
-                f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}"
-            )
+            raise Diverged(f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}")
         self._fresh_iterations, self._lost = max(2, self._ksp.getIterationNumber()), 0
         return np.array(self._solution.array_r)
 
@@ -86,9 +94,9 @@ class DriftingSolver:
         elif not self._factored:
             options |= _AMG
         elif comm.size == 1:
-            options |= {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+            options |= _CHOLESKY
         else:
-            options |= {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+            options |= _redundant("", _CHOLESKY)
         if self._settings.petsc.get("ksp_type") == "preonly":
             raise InputError(
                 "solver.petsc.ksp_type must be iterative, as preconditioners are reused; not preonly"

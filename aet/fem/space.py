@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aet.base.arrays import Array, Indices
+from aet.base.arrays import Array, Indices, Mask
 from aet.fem.backend import MPI, basix, compiling, dolfinx, ufl
 from aet.fem.linear_map import LinearMap, petsc_matrix
 from aet.geometry.mesh import Mesh, corner_matrix
@@ -61,6 +61,9 @@ class P1Space(Space):
         total = np.array(value, dtype=float)
         self.comm.Allreduce(MPI.IN_PLACE, total)
         return float(total)
+
+    def any(self, mask: Mask) -> bool:
+        return self.sum(float(mask.any())) > 0
 
     def restrict(self, field: Any) -> Any:
         """This rank's part of a field in the mesh's node order."""

@@ -1,5 +1,6 @@
 """Running a method until it, or a stopping rule, ends the run."""
 
+import logging
 import math
 import time
 from collections.abc import Iterator
@@ -9,6 +10,8 @@ from aet.base.errors import require
 from aet.inverse.method import Method, State
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Diverged, InverseProblem
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,20 +55,21 @@ def iterate(
     while not progress.state.stop:
         state, n, lowest = progress.state, progress.n, progress.lowest_residual
         seconds = 0.0
-        if n > 0 and stop.diverged(state.residual, lowest):
-            state = replace(measured(state), stop="diverged")
-        else:
-            began = time.perf_counter()
-            try:
+        try:
+            if n > 0 and stop.diverged(state.residual, lowest):
+                state = replace(measured(state), stop="diverged")
+            else:
+                began = time.perf_counter()
                 state = method.sweep(problem, penalty, replace(state, residual=math.nan), n)
                 seconds = time.perf_counter() - began
                 if not math.isfinite(problem.space.integral(state.sigma)):
-                    raise Diverged
+                    raise Diverged("the conductivity is not finite")
                 if n >= stop.max_sweeps and not state.stop:  # that sweep only asked whether σ would do
                     state, seconds = replace(measured(progress.state), stop="max_sweeps"), 0.0
                 state = measured(state) if math.isnan(state.residual) else state
-            except Diverged:
-                state = replace(progress.state, stop="diverged")
+        except (Diverged, OverflowError) as error:
+            log.warning("sweep %d blew up: %s", n + 1, error.args[-1] if error.args else "no cause is given")
+            state = replace(progress.state, stop="diverged")
         progress = Progress(
             state, n + (not state.stop), progress.seconds + seconds, min(lowest, state.residual)
         )

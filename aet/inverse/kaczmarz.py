@@ -1,14 +1,14 @@
 """Algorithm 1 of Zhu, Liu and Zhong: the two-point gradient method of Kaczmarz type."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from aet.base.arrays import Array
 from aet.base.errors import require
 from aet.inverse.method import State
 from aet.inverse.penalties import Penalty
-from aet.inverse.problem import Equation, InverseProblem, duality_map
+from aet.inverse.problem import Diverged, Equation, InverseProblem, duality_map
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,37 +37,38 @@ class Landweber:
 
     def sweep(self, problem: InverseProblem, penalty: Penalty, state: DualState, n: int) -> DualState:
         space, xi, momentum, z = problem.space, state.xi, state.momentum, state.sigma
-        moved = extrapolated = False
+        stepped = extrapolated = False
         misfits = []
         for equation in problem.equations:
             weight = self.combination(problem, penalty, equation, momentum, n)
             extrapolated |= weight > 0
             zeta = xi + weight * momentum
-            if moved or extrapolated:
+            if stepped or extrapolated:
                 z = penalty.prox(problem, zeta, z)
             forward = equation.operator.linearize(z)
             residual = equation.residual(forward.value)
             misfits.append(space.norm(residual, problem.p))
-            if misfits[-1] <= problem.tau * equation.delta:
-                momentum = 0 * momentum  # μ = 0 forces λ = 0, so ξ stays
-                continue
-            gradient = forward.adjoint(duality_map(residual, problem.p))
-            updated = zeta - self.step_size(problem, penalty, misfits[-1], space.norm(gradient)) * gradient
-            xi, momentum, moved = updated, updated - xi, True
+            if misfits[-1] <= problem.tau * equation.delta:  # μ = 0
+                updated = zeta if self.coasts() else xi
+            else:
+                gradient = forward.adjoint(duality_map(residual, problem.p))
+                mu = self.step_size(problem, penalty, misfits[-1], space.norm(gradient))
+                updated, stepped = zeta - mu * gradient, True
+            xi, momentum = updated, updated - xi
 
-        swept = DualState(
-            sigma=penalty.prox(problem, xi, z) if moved else state.sigma,
-            xi=xi,
-            momentum=momentum,
-            steps=state.steps + len(misfits),
-            residual=problem.relative(misfits),
-            stop="" if moved or extrapolated else "discrepancy",
-        )
-        # A quiet sweep that looked at an extrapolated point has not yet tested σ itself.
-        return self.sweep(problem, penalty, swept, n) if extrapolated and not moved else swept
+        steps, met = state.steps + len(misfits), problem.relative(misfits)
+        if stepped:
+            sigma = penalty.prox(problem, xi, z)
+            return DualState(sigma=sigma, xi=xi, momentum=momentum, steps=steps, residual=met)
+        # Every step was skipped. If they looked at extrapolated points, σ's own residual is still unknown.
+        if extrapolated and not self.coasts():
+            return self.sweep(problem, penalty, replace(state, momentum=momentum, steps=steps), n)
+        return replace(state, steps=steps, residual=math.nan if extrapolated else met, stop="discrepancy")
 
     def step_size(self, problem: InverseProblem, penalty: Penalty, misfit: float, gradient: float) -> float:
         """μ = min(μ̄₀ ‖r‖^(2p−2) / ‖H'* J_p r‖², μ̄₁) ‖r‖^(2−p)."""
+        if not 0 < gradient**2 < math.inf:
+            raise Diverged("the gradient's norm is 0 or not finite")
         mu_0, p = self.step * (1 - 1 / problem.tau) / penalty.beta, problem.p
         return float(
             min(mu_0 * misfit ** (2 * p - 2) / gradient**2, self.max_step or math.inf) * misfit ** (2 - p)
@@ -79,17 +80,25 @@ class Landweber:
         """λ, the weight of the momentum."""
         return 0.0
 
+    def coasts(self) -> bool:
+        """Whether a skipped step still moves ξ to ζ."""
+        return False
+
 
 @dataclass(frozen=True)
 class TPG(Landweber):
     """Landweber from ζ = ξ + λ·momentum, with λ = min(√(¼ + 4c₀Mτ²δ²/‖momentum‖²) − ½, n/(n + α)).
 
     c₀ = 1/2β and M = safeguard·|Ω|/(β‖y‖²), which makes λ free of units. `nesterov` keeps only n/(n + α).
+
+    coast: the momentum carries on through a skipped step, as Algorithm 1 prints it. Otherwise it is dropped,
+    as the paper's proof has it, and the σ that is returned meets the discrepancy itself.
     """
 
     rule: Literal["safeguarded", "nesterov"] = "safeguarded"
     alpha: float = 3.0
     safeguard: float = 5.0
+    coast: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -108,3 +117,6 @@ class TPG(Landweber):
             return nesterov
         allowance = 2 * self.safeguard * (problem.tau * equation.delta / equation.size / penalty.beta) ** 2
         return min(math.sqrt(0.25 + allowance / speed) - 0.5, nesterov)
+
+    def coasts(self) -> bool:
+        return self.coast

@@ -63,7 +63,7 @@ class Variation(Protocol):
 
 
 class Diverged(ArithmeticError):
-    """An iterate is no longer a conductivity."""
+    """An iterate is no longer a conductivity, or one that the solvers can handle."""
 
 
 @dataclass(frozen=True)

@@ -4,3 +4,4 @@ max_step: null
 rule: safeguarded
 alpha: 3
 safeguard: 5
+coast: false
