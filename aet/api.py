@@ -47,10 +47,12 @@ def simulate(
     noise: Gaussian = Gaussian(),
     *,
     truth: Literal["representable", "sharp"] = "representable",
+    include_model_error: Literal["auto", "always"] = "auto",
     p: float = 1.1,
 ) -> Dataset:
     """Noisy power densities of a phantom, solved on a finer mesh than they are given on."""
-    return Simulation(truth=truth).load(mesh, phantom, currents, noise, p)
+    source = Simulation(truth=truth, include_model_error=include_model_error)
+    return source.load(mesh, phantom, currents, noise, p)
 
 
 def load(

@@ -8,6 +8,10 @@ defaults:
   - penalty: l1
   - method: tpg
   - data: simulated
+  # With +setting=NAME, the chosen penalty, method and data take the keys that setting/NAME/ has for them.
+  - optional setting@penalty: ${oc.select:setting,none}/${penalty}
+  - optional setting@method: ${oc.select:setting,none}/${method}
+  - optional setting@data: ${oc.select:setting,none}/${data}
   - scenario: null
   - launcher: local
   - override hydra/job_logging: none

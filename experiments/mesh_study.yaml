@@ -1,4 +1,7 @@
-# How sweeps, errors and time change as the mesh is refined.
+# How sweeps, errors and time change as the mesh is refined, in the paper's setting.
+defaults:
+  - /setting: paper
+
 hydra:
   mode: MULTIRUN
   sweeper:

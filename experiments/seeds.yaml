@@ -1,4 +1,7 @@
-# The L1 table over five noise draws.
+# Table 1, in the paper's setting, over five noise draws.
+defaults:
+  - /setting: paper
+
 hydra:
   mode: MULTIRUN
   sweeper:

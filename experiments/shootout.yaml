@@ -1,4 +1,4 @@
-# Landweber, TPG and the variational method on the same data.
+# Landweber, TPG and the variational method on the same data, each with its defaults.
 defaults:
   - override /penalty: tv
 

@@ -1,4 +1,7 @@
 # Tables 1 and 2 of the paper, and its figures for full data.
+defaults:
+  - /setting: paper
+
 hydra:
   mode: MULTIRUN
   sweeper:

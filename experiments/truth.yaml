@@ -1,4 +1,7 @@
-# A truth that the reconstruction's mesh can represent, against the sharp phantom.
+# A truth that the reconstruction's mesh can represent, against the sharp phantom, in the paper's setting.
+defaults:
+  - /setting: paper
+
 hydra:
   mode: MULTIRUN
   sweeper:

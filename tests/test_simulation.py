@@ -43,6 +43,14 @@ def test_the_tolerance_includes_the_model_error_where_it_matters(data, caplog):
     assert "exceeds half of the noise level" in caplog.text
 
 
+def test_the_tolerance_can_always_include_the_model_error(data):
+    always = aet.simulate(
+        aet.phantom("geometry"), COARSE, noise=aet.Gaussian(0.04), include_model_error="always"
+    )
+    np.testing.assert_allclose(always.levels, np.sqrt(0.04**2 + data.measured_model_error**2))
+    np.testing.assert_array_equal(always.power_density, data.power_density)
+
+
 def test_limited_currents_stay_on_their_arc_and_the_sector_option_drops_the_rest():
     data = aet.simulate(aet.phantom("geometry"), COARSE, aet.LimitedCurrents(90, sector_only=True))
     angle = np.arctan2(*data.mesh.relative(data.mesh.points).T[::-1]) % (2 * np.pi)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
+from aet.base.arithmetic import arithmetic
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, read_intact_arrays, write_arrays
 
@@ -41,11 +42,14 @@ def digest_files(paths: Iterable[Path]) -> str:
 
 
 class CacheEntry:
-    """One file of the cache. A damaged one counts as absent, and a failed write costs only time."""
+    """One file of the cache. A damaged one counts as absent, and a failed write costs only time.
+
+    Only processes of one arithmetic share an entry, so a result never depends on who filled the cache.
+    """
 
     def __init__(self, kind: str, *key: object) -> None:
         folder = Path(os.environ.get("AET_CACHE") or ".aet/cache")
-        self.path = folder / f"{kind}-{digest(FORMAT_VERSION, *key)}.npz"
+        self.path = folder / f"{kind}-{digest(FORMAT_VERSION, arithmetic(), *key)}.npz"
 
     def load(self) -> dict[str, Any] | None:
         arrays = read_intact_arrays(self.path)

@@ -16,7 +16,18 @@ from aet.inverse.iteration import Progress
 log = logging.getLogger(__name__)
 
 
-def save(path: Path, space: P1Space, progress: Progress, history: list[Record], folder: str) -> None:
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """folder: that of the attempt that wrote the checkpoint.
+
+    arithmetic: a hash of the one that all sweeps so far had; None if they had several, or it is not known.
+    """
+
+    folder: str
+    arithmetic: str | None
+
+
+def save(path: Path, space: P1Space, progress: Progress, history: list[Record], origin: Origin) -> None:
     arrays: dict[str, Any] = {}
     numbers: dict[str, Any] = {}
     for field in dataclasses.fields(progress.state):
@@ -30,7 +41,7 @@ def save(path: Path, space: P1Space, progress: Progress, history: list[Record], 
             "state": numbers,
             "progress": {**vars(progress), "state": None},
             "history": history,
-            "folder": folder,
+            **vars(origin),
         }
         try:
             write_arrays(path, arrays | {"json": np.frombuffer(json.dumps(rest).encode(), np.uint8)})
@@ -38,8 +49,8 @@ def save(path: Path, space: P1Space, progress: Progress, history: list[Record], 
             log.warning("could not write the checkpoint %s: %s", path, error)
 
 
-def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record], str] | None:
-    """The stored progress, in the method's own class of state, with its history and folder."""
+def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record], Origin] | None:
+    """The stored progress, in the method's own class of state, with its history and origin."""
     stored = space.comm.bcast(read_intact_arrays(path) if space.comm.rank == 0 else None)
     if stored is None:
         if path.exists():
@@ -48,4 +59,5 @@ def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Re
     rest = json.loads(stored.pop("json").tobytes())
     arrays = {name.removeprefix("state."): space.restrict(field) for name, field in stored.items()}
     state = dataclasses.replace(start.state, **rest["state"], **arrays)
-    return Progress(**rest["progress"] | {"state": state}), rest["history"], rest["folder"]
+    origin = Origin(rest["folder"], rest.get("arithmetic"))
+    return Progress(**rest["progress"] | {"state": state}), rest["history"], origin

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 
+from aet.base.arithmetic import pinned
 from aet.base.errors import InputError
 
 _MPI_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
@@ -55,9 +56,10 @@ def python_command(ranks: int, mpi_command: str, arguments: Sequence[str]) -> li
 
 
 def child_environment() -> dict[str, str]:
-    """Without the MPI world of a scheduler's job step, or the store's credentials."""
+    """With fixed arithmetic, and without the MPI world of a scheduler's step or the store's credentials."""
     foreign = ("PMI_", "PMIX_", "MLFLOW_")
-    return _KEEP_MEMORY | {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
+    return pinned(_KEEP_MEMORY | inherited)
 
 
 @contextmanager

@@ -3,19 +3,15 @@
 import os
 import platform
 import subprocess
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from aet.base.arithmetic import NUMERICAL_PACKAGES, versions
 from aet.base.cache import PACKAGE
 from aet.experiment.config import RunConfig
 from aet.experiment.identity import code_version, input_hashes
 
-_PACKAGES = (
-    "aet dolfinx-solver-real fenics-dolfinx fenics-ffcx petsc4py mpi4py mpich gmsh numpy scipy "
-    "scikit-image meshio hydra-core mlflow pandas"
-)
+_PACKAGES = f"aet {NUMERICAL_PACKAGES} mpi4py scikit-image pillow meshio hydra-core mlflow pandas"
 
 
 def describe(config: RunConfig, config_dirs: list[str]) -> dict[str, Any]:
@@ -27,16 +23,10 @@ def describe(config: RunConfig, config_dirs: list[str]) -> dict[str, Any]:
         "config_dirs": config_dirs,
         "python": platform.python_version(),
         "platform": platform.platform(),
-        "packages": _versions(),
+        "packages": versions(_PACKAGES),
         "git": _git_state(Path.cwd()),
         "aet_git": _git_state(PACKAGE.parent) if (PACKAGE.parent / ".git").exists() else None,
     }
-
-
-@cache
-def _versions() -> dict[str, str]:
-    found = (distribution for name in _PACKAGES.split() for distribution in metadata.distributions(name=name))
-    return {distribution.name: distribution.version for distribution in found}
 
 
 def _git_state(folder: Path) -> dict[str, Any] | None:

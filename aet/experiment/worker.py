@@ -9,11 +9,13 @@ import socket
 import threading
 import time
 import traceback
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from aet.base.arithmetic import arithmetic
 from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.base.environment import collect_rarely
@@ -48,6 +50,10 @@ class Run:
         self._scaled = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver)
         self._scorer = Scorer(data.mesh, data.sigma_true if WORLD.rank == 0 else None)
         self._history: list[Record] = []
+        # MPI sums within each host first.
+        hosts = Counter(WORLD.allgather(socket.gethostname()))
+        self._arithmetic = arithmetic() | {"ranks_per_host": list(hosts.values())}
+        self._origin = checkpoint.Origin(ticket.folder, digest(self._arithmetic))
         relative = np.ones(1) if data.sigma_true is None else data.sigma_true / self._scaled.background
         if (config.bounds.clip(relative) != relative).any():
             log.warning("the truth leaves the box of bounds.lower and bounds.upper, so it is out of reach")
@@ -58,7 +64,7 @@ class Run:
             self._observe(progress)
             if progress.state.stop or progress.n % self._config.checkpoint_every == 0:
                 checkpoint.save(
-                    self._ticket.checkpoint, self._scaled.space, progress, self._history, self._ticket.folder
+                    self._ticket.checkpoint, self._scaled.space, progress, self._history, self._origin
                 )
                 # A continued run has no warm starts. Dropping them here too makes the two agree exactly.
                 self._scaled.forget()
@@ -69,8 +75,10 @@ class Run:
     def _start(self) -> Progress:
         start = begin(self._scaled.problem, self._method, self._penalty)
         stored = checkpoint.load(self._ticket.checkpoint, self._scaled.space, start)
+        if stored and stored[2].arithmetic != self._origin.arithmetic:
+            self._origin = replace(self._origin, arithmetic=None)
         if WORLD.rank == 0:
-            self._open_folder(Path(stored[2]) if stored else None)
+            self._open_folder(Path(stored[2].folder) if stored else None)
             self._ticket.emit(tolerance=self._tolerance())
         if stored is None:
             self._observe(start)
@@ -87,7 +95,8 @@ class Run:
         same = earlier is not None and earlier.resolve() == self._folder.resolve()
         folder.clear(self._folder, keep_iterates=same)
         hashes = {"mesh_hash": self._data.mesh.fingerprint, "data_hash": digest(self._data.power_density)}
-        write_json(self._folder / folder.PROVENANCE, self._ticket.provenance | hashes)
+        bits = {"arithmetic": self._arithmetic, "mixed_arithmetic": self._origin.arithmetic is None}
+        write_json(self._folder / folder.PROVENANCE, self._ticket.provenance | hashes | bits)
         folder.write_config(self._folder, self._config.to_dict())
         if earlier and not same and (earlier / folder.ITERATES).is_dir():
             shutil.copytree(earlier / folder.ITERATES, self._folder / folder.ITERATES, dirs_exist_ok=True)

@@ -9,6 +9,8 @@ from typing import Any
 
 from filelock import FileLock
 
+from aet.base.arithmetic import arithmetic
+from aet.base.cache import digest
 from aet.base.environment import prefer, use_one_thread
 
 use_one_thread()
@@ -31,6 +33,9 @@ import ufl  # noqa: E402
 
 __all__ = ["MPI", "PETSc", "basix", "compiling", "dolfinx", "ufl"]
 
+# Fused multiply-adds would make the bits depend on the compiler, and on a user's -march=native.
+_COMPILER_FLAGS = ["-O2", "-g0", "-ffp-contract=off"]
+
 
 def _abort_all_ranks(*error: Any) -> None:
     """At exit PETSc waits for the other ranks, so even mpi4py's runner would hang when one of them raises."""
@@ -44,9 +49,11 @@ if MPI.COMM_WORLD.size > 1:
 
 
 @contextmanager
-def compiling(comm: MPI.Comm) -> Iterator[dict[str, Path]]:
+def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
     """Yield the options for compiling forms, as the only job that does so at this moment."""
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "aet" / "forms"
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    # A form holds tables that Basix computed with the BLAS of the process that compiled it.
+    folder = comm.bcast(home / "aet" / "forms" / digest(arithmetic()))
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock") if comm.rank == 0 else nullcontext():
         if comm.rank == 0:
@@ -54,4 +61,4 @@ def compiling(comm: MPI.Comm) -> Iterator[dict[str, Path]]:
             for source in folder.glob("*.c"):
                 if not source.with_suffix(".c.cached").exists():
                     source.unlink()
-        yield {"cache_dir": folder}
+        yield {"cache_dir": folder, "cffi_extra_compile_args": _COMPILER_FLAGS}

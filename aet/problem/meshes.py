@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
@@ -80,13 +79,7 @@ class MeshFile:
 
 
 def _round_mesh(dimension: int, size: float) -> Mesh:
-    try:
-        mesher = version("gmsh")
-    except PackageNotFoundError:  # conda's build may carry no metadata
-        mesher = "unknown"
-    return Mesh(
-        **CacheEntry("mesh", dimension, size, mesher).load_or_build(lambda: generate(dimension, size))
-    )
+    return Mesh(**CacheEntry("mesh", dimension, size).load_or_build(lambda: generate(dimension, size)))
 
 
 def generate(dimension: int, size: float) -> dict[str, Any]:

@@ -34,13 +34,20 @@ class DataSource:
 
 @dataclass(frozen=True)
 class Simulation(DataSource):
-    """truth: the phantom's P1 interpolant on the reconstruction's mesh, or the sharp phantom itself."""
+    """truth: the phantom's P1 interpolant on the reconstruction's mesh, or the sharp phantom itself.
+
+    include_model_error: δ includes the measured model error `always`, or only where it matters (`auto`).
+    A `model_error` that is given replaces the measured one.
+    """
 
     truth: Literal["representable", "sharp"] = "representable"
+    include_model_error: Literal["auto", "always"] = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.truth in ("representable", "sharp"), "data.truth", "representable or sharp", self.truth)
+        valid = self.include_model_error in ("auto", "always")
+        require(valid, "data.include_model_error", "auto or always", self.include_model_error)
 
     def load(
         self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Gaussian, p: float
@@ -63,7 +70,8 @@ class Simulation(DataSource):
         large = measured.max() > noise.level / 2
         partial = (injected[:, coarse.boundary_weights > 0] == 0).all(axis=0).sum() > 1
         outliers = getattr(noise, "outliers", False)
-        automatic = measured if large or partial or outliers or self.truth == "sharp" else 0.0
+        matters = large or partial or outliers or self.truth == "sharp"
+        automatic = measured if matters or self.include_model_error == "always" else 0.0
         if large:
             advice = (
                 "the tolerance includes it" if self.model_error is None else "the run may overfit or not stop"
@@ -91,8 +99,9 @@ def _solve(coarse: Mesh, fine: Mesh, truth: Array, sharp: Array | None, currents
 
     on_coarse, on_fine = on_mesh(currents, coarse), np.atleast_2d(currents(coarse.relative(fine.points)))
     code = digest_files(sorted([*PACKAGE.glob("fem/*.py"), *PACKAGE.glob("geometry/*.py"), Path(__file__)]))
-    entry = CacheEntry("data", code, coarse.fingerprint, fine.fingerprint, truth, sharp, on_coarse, on_fine)
-    comm = MPI.COMM_WORLD
+    comm, meshes = MPI.COMM_WORLD, (coarse.fingerprint, fine.fingerprint)
+    # The partition decides the order of sums, so each rank count has data of its own.
+    entry = CacheEntry("data", code, comm.size, meshes, truth, sharp, on_coarse, on_fine)
     solved: dict[str, Any] | None = comm.bcast(entry.load() if comm.rank == 0 else None)
     if solved is None:
         from aet.fem.power_density import power_densities

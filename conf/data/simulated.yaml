@@ -1,4 +1,5 @@
 _target_: aet.Simulation
 truth: representable
 model_error: null
+include_model_error: auto
 background: null

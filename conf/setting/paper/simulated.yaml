@@ -1,0 +1,1 @@
+include_model_error: always

@@ -1,0 +1,2 @@
+coast: true
+safeguard: 30
