@@ -57,6 +57,8 @@ def test_a_sweep_from_an_empty_folder_to_its_tables(tmp_path, monkeypatch):
     table = pd.read_csv("results/tables/table_tv.csv")
     assert table.speedup_sweeps[1] == pytest.approx(table.n_delta[0] / table.n_delta[1])
     assert "published" in Path("results/tables/comparison.md").read_text()
+    opening = Path("results/tables/report.html").read_text().partition('<h2 id="tables">')[0]
+    assert "<img" in opening and f"{table.speedup_sweeps[1]:.1f}×" in opening and "617 / 59" in opening
     assert Path("results/tables/figures/reconstructions_tv.pdf").read_bytes().startswith(b"%PDF")
 
     tables = {path: path.read_text() for path in Path("results/tables").glob("table_*")}
@@ -65,6 +67,13 @@ def test_a_sweep_from_an_empty_folder_to_its_tables(tmp_path, monkeypatch):
     assert finish(start("report", "tables")).out == done.out
     assert len(tables) == 6 and {path: path.read_text() for path in tables} == tables
     assert statuses("tables") == ["FINISHED"] * 4 and not Path("multirun").exists()
+
+
+def test_a_sweep_prints_its_own_runs_only(cli):
+    assert cli("run", "mesh=coarse", "phantom=brain", "name=demo").status == 0
+    done = cli("sweep", "demo", "mesh=coarse", "method=tpg", SERIAL)
+    assert "geometry" in done.out and "brain" not in done.out and "other configurations" in done.err
+    assert set(pd.read_csv("results/demo/table_l1.csv").phantom) == {"geometry", "brain"}
 
 
 def test_a_run_leaves_its_folder_and_the_same_in_mlflow(cli):
@@ -217,13 +226,31 @@ def test_hydra_shows_the_config(cli):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "experiments").glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_shipped_sweep_composes(project, path):
-    sizes = {"tables": 32, "limited_angle": 12, "seeds": 16, "shootout": 18}
+    sizes = {"tables": 32, "quick": 32, "limited_angle": 12, "seeds": 16, "shootout": 18}
     fewer = {"seeds": ["noise.seed=3"], "shootout": ["phantom=brain"]}.get(path.stem, [])
     app = Application(None, [f"+experiment={path.stem}", *fewer])
     cells = plan(app.hydra, app.compose(RunMode.MULTIRUN), print)
     assert len({cell.title for cell in cells}) == len(cells)
     assert len(cells) == sizes.get(path.stem, len(cells)) > 1
     assert {cell.config.name for cell in cells} == {path.stem}
+
+    as_printed = path.stem in ("tables", "seeds", "mesh_study", "beta", "truth")
+    for config in (cell.config for cell in cells):
+        assert config.data["include_model_error"] == ("always" if as_printed else "auto")
+        if config.choices["method"] == "tpg":
+            assert config.build("method") == (aet.TPG(safeguard=30, coast=True) if as_printed else aet.TPG())
+        if config.choices["penalty"] == "tv" and path.stem != "beta":
+            assert config.build("penalty") == (aet.TV(beta=1) if as_printed else aet.TV())
+
+
+def test_the_papers_setting_yields_to_overrides_and_suits_any_part(project):
+    def built(*overrides):
+        return checked(Application(None, ["+setting=paper", *overrides]).compose(RunMode.RUN))
+
+    assert built("method.safeguard=7").build("method") == aet.TPG(safeguard=7, coast=True)
+    assert built("method=variational", "penalty=tv").build("method") == aet.Variational()
+    Path("data.npz").write_text("read only by the worker")
+    assert built("data=file", "data.path=data.npz").build("data") == aet.Measurements(path="data.npz")
 
 
 def test_the_configs_and_the_python_api_have_the_same_defaults(project):

@@ -2,6 +2,7 @@
 
 import csv
 import html
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -97,6 +98,26 @@ def test_missing_and_failed_runs_show_as_such(cli):
     assert list(rows.n_delta.isna()) == [False, True, True, True]
     add({"noise_level": "0.08"}, 7, identity="of newer code")
     assert table(cli).n_delta[0] == 7
+
+
+def test_the_page_opens_with_the_planned_runs_and_the_files_have_all(cli):
+    add({"mesh": "coarse"}, 777)
+    planned = [{"method": "landweber"}, {"method": "tpg"}]
+    Store().save_plan("mine", [{"identity": "same", "parameters": BASE | each} for each in planned])
+    add(planned[0], 60)
+    add(planned[1], 15)
+    assert sorted(table(cli).n_delta) == [15, 60, 777]
+    top, _, rest = Path("results/mine/report.html").read_text().partition('<h2 id="stored">')
+    assert "777" not in re.sub(r"base64,\S+", "", top) and "777" in rest
+    assert re.search(r"2 runs.*60 / 15.*4\.0×.*93 / 24.*3\.9×.*id=\"tables\"", top, re.DOTALL)
+    assert len(pd.read_csv("results/mine/comparison.csv")) == 2
+
+
+def test_a_run_from_before_a_key_existed_is_the_same_configuration(cli):
+    add({"method._target_": "aet.TPG"}, 10)
+    add({"method._target_": "aet.TPG", "method.coast": "False"}, 12)
+    add({"method._target_": "aet.TPG", "method.coast": "True"}, 5)
+    assert table(cli).set_index("method.coast").n_delta.to_dict() == {False: 12, True: 5}
 
 
 def test_seeds_of_different_code_are_not_averaged(cli):

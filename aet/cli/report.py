@@ -9,13 +9,16 @@ from aet.experiment.store import Store
 from aet.experiment.tracking import settle
 
 
-def report(name: str) -> None:
+def report(name: str, only_planned: bool = False) -> None:
     from aet.report.build import build_report
 
     store = Store()
     settle(store, say)
     target = Path("results", name)
-    print(build_report(store, name, target, say), flush=True)
+    printout = build_report(store, name, target, say)
+    print(printout.planned if only_planned else printout.stored, flush=True)
+    if only_planned and printout.planned != printout.stored:
+        say(f"the store holds other configurations under this name too; the files in {target} cover them all")
     say(f"the report is {target / 'report.html'}")
 
 

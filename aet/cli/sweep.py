@@ -20,7 +20,7 @@ def main(arguments: list[str]) -> int:
     name, outcomes = app.sweep(args.force, longest_first)
     try:
         if any(outcome.status != "refused" for outcome in outcomes):
-            report(name)
+            report(name, only_planned=True)
     except StoreError as error:
         raise StoreError(f"{error}; once it is back, run: aet report {name}") from None
     finally:

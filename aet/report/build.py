@@ -3,6 +3,7 @@
 import base64
 import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from aet.report.formats import Table, as_csv, as_latex, as_markdown, as_text
 from aet.report.gallery import Gallery, Plate
 from aet.report.labels import caption, file_stem
 from aet.report.runs import MEASURES, Sweep, groups, load_sweep
-from aet.report.tables import beside_published, penalty_table, summarise
+from aet.report.tables import beside_published, penalty_tables, speed_up_tables, summarise
 
 _ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
 _GENERATED = ("table_*.md", "table_*.csv", "table_*.tex", "comparison.*", "figures/*.png", "figures/*.pdf")
@@ -25,38 +26,79 @@ _GENERATED = ("table_*.md", "table_*.csv", "table_*.tex", "comparison.*", "figur
 _STYLE = {"font.size": 9, "pdf.fonttype": 42, "savefig.dpi": 150}
 
 
-def build_report(store: Store, name: str, target: Path, say: Callable[[str], None]) -> str:
-    """Write the tables, figures and page, and return the tables as text."""
+@dataclass(frozen=True)
+class Printout:
+    """The tables as text: of the runs that the last sweep set out to make, and of all that are stored."""
+
+    planned: str
+    stored: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """A sweep, or a part of it, with its tables."""
+
+    sweep: Sweep
+    summary: pd.DataFrame
+    tables: list[Table]
+    speed_ups: list[Table]
+
+    @classmethod
+    def of(cls, sweep: Sweep) -> "Section":
+        summary = summarise(sweep)
+        return cls(sweep, summary, penalty_tables(sweep, summary), speed_up_tables(sweep, summary))
+
+    def text(self) -> str:
+        return "\n".join(map(as_text, self.tables + self.speed_ups))
+
+
+def build_report(store: Store, name: str, target: Path, say: Callable[[str], None]) -> Printout:
+    """Write the tables, figures and page. The files cover every stored configuration."""
     sweep = load_sweep(store, name)
-    summary = summarise(sweep)
+    stored = Section.of(sweep)
+    planned = Section.of(sweep.planned) if sweep.planned else stored
     for stale in chain.from_iterable(map(target.glob, _GENERATED)):
         stale.unlink(missing_ok=True)
     levels = pd.to_numeric(sweep.runs["noise_level"], errors="coerce").fillna(sweep.runs["noise_used"])
     listed = dict.fromkeys([*_ALWAYS_LISTED, *sweep.axes, "stop_reason", *MEASURES, "run_id"])
     write_text(target / "runs.csv", as_csv(sweep.runs.assign(noise_level=levels)[list(listed)]))
-    tables = []
-    for values, rows in groups(summary, ["penalty"]):
-        tables.append(penalty_table(sweep, values["penalty"], rows))
-        _write_table(target / f"table_{file_stem(values['penalty'])}", tables[-1], rows)
-    if comparison := beside_published(sweep, summary):
+    for table, (values, rows) in zip(stored.tables, groups(stored.summary, ["penalty"]), strict=True):
+        _write_table(target / f"table_{file_stem(values['penalty'])}", table, rows)
+    comparison = beside_published(sweep, stored.summary) or beside_published(planned.sweep, planned.summary)
+    if comparison:
         _write_table(target / "comparison", *comparison)
 
     say("drawing the figures")
     with tempfile.TemporaryDirectory() as scratch, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         gallery = Gallery(sweep, store, Path(scratch))
+        overview = field_figures.overview(
+            Gallery(sweep.planned, store, Path(scratch)) if sweep.planned else gallery
+        )
         plates = chain(
             field_figures.phantoms(gallery),
             field_figures.power_densities(gallery),
             field_figures.reconstructions(gallery),
             curve_figures.histories(gallery),
             curve_figures.quality(gallery),
-            curve_figures.trends(gallery, summary),
+            curve_figures.trends(gallery, stored.summary),
         )
-        figures = [(plate.caption, _write_figure(target / "figures", plate)) for plate in plates]
+        opening, figures = (
+            [(plate.caption, _write_figure(target / "figures", plate)) for plate in each]
+            for each in (overview, plates)
+        )
     dashboard = store.address if store.is_server else f"http://127.0.0.1:{UI_PORT}"
-    shown = tables + ([comparison[0]] if comparison else [])
-    write_text(target / "report.html", _page(sweep, shown, figures, gallery.notes, dashboard))
-    return "\n".join(map(as_text, tables))
+    page = _page(
+        sweep,
+        dashboard,
+        opening=opening,
+        planned=planned,
+        stored=stored,
+        comparison=comparison and comparison[0],
+        figures=figures,
+        notes=gallery.notes,
+    )
+    write_text(target / "report.html", page)
+    return Printout(planned.text(), stored.text())
 
 
 def _write_table(stem: Path, table: Table, numbers: pd.DataFrame) -> None:
@@ -75,9 +117,7 @@ def _write_figure(folder: Path, plate: Plate) -> str:
     return encoded
 
 
-def _page(
-    sweep: Sweep, tables: list[Table], figures: list[tuple[str, str]], notes: list[str], dashboard: str
-) -> str:
+def _page(sweep: Sweep, dashboard: str, **content: object) -> str:
     runs = sweep.runs.to_dict("records")
     for run in runs:
         run["title"] = caption({axis: run[axis] for axis in sweep.axes or ("phantom", "penalty", "method")})
@@ -85,11 +125,8 @@ def _page(
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     return jinja2.Template(template, autoescape=True, trim_blocks=True).render(
         sweep=sweep,
-        tables=tables,
-        figures=figures,
-        notes=notes,
         runs=runs,
-        counts=sweep.runs["stop_reason"].value_counts().items(),
         axes={axis: [value for value in sweep.runs[axis].unique() if value] for axis in sweep.axes},
         link=runs_link(dashboard, sweep.experiment_id),
+        **content,
     )

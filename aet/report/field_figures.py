@@ -1,5 +1,6 @@
 """Figures of fields: phantoms, reconstructions and power densities. A 3D field shows its x₁x₂ slice."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,38 @@ from aet.geometry.raster import rasters
 from aet.report.gallery import Gallery, Plate, grid, pages
 from aet.report.labels import caption
 from aet.report.runs import groups
+
+_OVERVIEW_ROWS, _OVERVIEW_RUNS = 2, 4
+
+
+def overview(gallery: Gallery) -> Iterator[Plate]:
+    """The truth and each method's result, for the first phantoms, midway along the other axes."""
+    varied = [axis for axis in ("penalty", "method") if axis in gallery.sweep.axes]
+    compared = varied or ["method" if gallery.across.startswith("phantom") else gallery.across]
+    fixed = gallery.sweep.axes_but("phantom", "seed", *compared)
+    rows = []
+    for phantom, runs in groups(gallery.drawn(), ["phantom"]):
+        cases = groups(runs, fixed)
+        fullest = [case for case in cases if len(case[1]) == max(len(each) for _, each in cases)]
+        values, chosen = fullest[len(fullest) // 2]
+        rows.append((phantom | values, chosen.head(_OVERVIEW_RUNS)))
+    if not (rows := rows[:_OVERVIEW_ROWS]):
+        return
+    figure, panels = grid(len(rows), 1 + max(len(runs) for _, runs in rows), 2.15, 2.1, margin=1.2)
+    for row, (values, runs) in zip(panels, rows, strict=True):
+        norm = _draw_row(gallery, row[1 : len(runs) + 1], [runs.iloc[[k]] for k in range(len(runs))])
+        for panel, (_, run) in zip(row[1:], runs.iterrows(), strict=False):
+            score = "" if pd.isna(run["PSNR"]) else f", {run['PSNR']:.1f} dB"
+            named = plain(caption({axis: run[axis] for axis in compared}))
+            panel.set_title(f"{named}\n{run['n_delta']:.0f} sweeps{score}", fontsize="medium")
+        fields, title = gallery.fields(runs.iloc[0]), textwrap.fill(plain(caption(values)), 28)
+        if fields and fields.sigma_true is not None:
+            _draw(row[0], fields, fields.sigma_true, norm, "viridis")
+            title = f"Truth\n{title}"
+        row[0].set_title(title, fontsize="medium")
+    for panel in panels.flat:
+        panel.set_axis_off()
+    yield Plate("overview", f"Reconstructions, with their sweeps and PSNR.{gallery.slice_note}", figure)
 
 
 def phantoms(gallery: Gallery) -> Iterator[Plate]:
@@ -58,7 +91,7 @@ def reconstructions(gallery: Gallery) -> Iterator[Plate]:
                 )
 
 
-def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> None:
+def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Normalize:
     """The scale is the truth's, so rows of one phantom share it too."""
     found = [gallery.fields(cell.iloc[0]) if len(cell) else None for cell in cells]
     spans = [
@@ -86,6 +119,7 @@ def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> None:
             )
     if image:
         panels[0].figure.colorbar(image, ax=panels, label="σ", extend="both", aspect=14, pad=0.02)
+    return norm
 
 
 def power_densities(gallery: Gallery) -> Iterator[Plate]:

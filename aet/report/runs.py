@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -27,6 +27,11 @@ MEASURES = (
 _NAMED_AXES = ("phantom", "mesh", "data", "currents", "noise", "noise_level", "penalty", "method", "seed")
 _IGNORED = (*OPERATIONAL, "save_every")
 _ALIASES = ("noise.level", "noise.seed")
+# Keys that runs of earlier releases lack, with the value that those runs had in effect.
+_LATER_KEYS = {
+    "aet.TPG": {"method.coast": "False"},
+    "aet.Simulation": {"data.include_model_error": "auto"},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Sweep:
 
     axes: the parameters that tell the runs apart. shared: those that all runs have alike.
     superseded: how many other runs repeat a configuration.
+    planned: the part that the last sweep set out to make, if the store holds more than that.
     """
 
     name: str
@@ -42,7 +48,8 @@ class Sweep:
     runs: pd.DataFrame
     axes: list[str]
     shared: dict[str, str]
-    superseded: int
+    superseded: int = 0
+    planned: "Sweep | None" = None
 
     def axes_but(self, *names: str) -> list[str]:
         return [axis for axis in self.axes if axis not in names]
@@ -64,11 +71,24 @@ def load_sweep(store: Store, name: str) -> Sweep:
         run = max(
             repeats[key], key=lambda run: (run.info.status == "FINISHED", run.info.start_time), default=None
         )
-        parameters.append(run.data.params if run else planned[key]["parameters"])
+        parameters.append(_completed(run.data.params if run else planned[key]["parameters"]))
         outcomes.append(_outcome(run) if run else {"stop_reason": "missing"})
     if not outcomes:
         raise InputError(f"the sweep {name!r} has no runs in {store.address}")
 
+    def first(count: int) -> Sweep:
+        return _tabulate(name, experiment.experiment_id, parameters[:count], outcomes[:count])
+
+    return replace(
+        first(len(outcomes)),
+        superseded=len(stored) - sum("run_id" in outcome for outcome in outcomes),
+        planned=first(len(planned)) if 0 < len(planned) < len(outcomes) else None,
+    )
+
+
+def _tabulate(
+    name: str, experiment_id: str, parameters: list[dict[str, str]], outcomes: list[dict[str, Any]]
+) -> Sweep:
     settings = pd.DataFrame(parameters).fillna("")
     texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "error"]
     results = pd.DataFrame(outcomes).reindex(columns=[*MEASURES, "noise_used", *texts])
@@ -79,9 +99,7 @@ def load_sweep(store: Store, name: str) -> Sweep:
         axes.insert(0, "code_version")
     shared = {key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1}
     runs = _ordered(pd.concat([settings, results], axis=1), axes)
-    return Sweep(
-        name, experiment.experiment_id, runs, axes, shared, len(stored) - int((runs["run_id"] != "").sum())
-    )
+    return Sweep(name, experiment_id, runs, axes, shared)
 
 
 def _outcome(run: Any) -> dict[str, Any]:
@@ -96,8 +114,14 @@ def _outcome(run: Any) -> dict[str, Any]:
     }
 
 
-def _configuration(parameters: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
+def _completed(parameters: Mapping[str, str]) -> dict[str, str]:
+    later = (_LATER_KEYS.get(parameters.get(f"{part}._target_", ""), {}) for part in PARTS)
+    return {key: value for keys in later for key, value in keys.items()} | dict(parameters)
+
+
+def _configuration(stored: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
     """A file counts by its hash, not by its path."""
+    parameters = _completed(stored)
     deciding = (key for key in sorted(parameters) if key not in _IGNORED and f"{key}_hash" not in parameters)
     return tuple((key, parameters[key]) for key in deciding)
 

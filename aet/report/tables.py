@@ -59,7 +59,7 @@ def summarise(sweep: Sweep) -> pd.DataFrame:
     return summary
 
 
-def penalty_table(sweep: Sweep, penalty: str, summary: pd.DataFrame) -> Table:
+def _penalty_table(sweep: Sweep, penalty: str, summary: pd.DataFrame) -> Table:
     axes = row_axes(sweep)
     beyond_paper = not set(sweep.runs["method"]) <= {"landweber", "tpg"}
     measures = [name for name in _COLUMNS if name != "SSIM" or beyond_paper]
@@ -81,11 +81,46 @@ def penalty_table(sweep: Sweep, penalty: str, summary: pd.DataFrame) -> Table:
     )
 
 
-def beside_published(sweep: Sweep, summary: pd.DataFrame) -> tuple[Table, pd.DataFrame] | None:
-    """The rows that the paper has too, where the sweep varies nothing else."""
-    if not (set(sweep.axes) <= {*_PAPER_AXES, "seed"} and _PAPER_SETTING.items() <= sweep.shared.items()):
-        return None
+def penalty_tables(sweep: Sweep, summary: pd.DataFrame) -> list[Table]:
+    return [_penalty_table(sweep, values["penalty"], rows) for values, rows in groups(summary, ["penalty"])]
+
+
+def speed_up_tables(sweep: Sweep, summary: pd.DataFrame) -> list[Table]:
+    """For each penalty, the sweeps of Landweber and TPG and their ratio, beside any that are published."""
+    axes, paired = row_axes(sweep)[:-1], summary.dropna(subset="speedup_sweeps")
+    paired = paired.assign(tpg=paired["n_delta"], landweber=paired["n_delta"] * paired["speedup_sweeps"])
+    published = _published(sweep).pivot(index=_PAPER_AXES[:-1], columns="method", values="n_delta")
+    paired = paired.join(published.reindex(columns=["landweber", "tpg"]), _PAPER_AXES[:-1], rsuffix="_paper")
+
+    def cells(landweber: float, tpg: float) -> list[str]:
+        return ["–", "–"] if math.isnan(tpg) else [f"{landweber:.0f} / {tpg:.0f}", f"{landweber / tpg:.1f}×"]
+
+    tables = []
+    for values, pairs in groups(paired, ["penalty"]):
+        compared = bool(pairs["tpg_paper"].notna().any())
+        headings = [_HEADINGS.get(axis, axis) for axis in axes] + ["Sweeps", "Speed-up"]
+        rows = [
+            [value_label(axis, row[axis]) for axis in axes]
+            + cells(row["landweber"], row["tpg"])
+            + cells(row["landweber_paper"], row["tpg_paper"]) * compared
+            for _, row in pairs.iterrows()
+        ]
+        title = f"{value_label('penalty', values['penalty'])} penalty: Landweber / TPG"
+        title += ", beside the values published in arXiv:2402.11499" * compared
+        tables.append(Table(title, headings + ["Published", "Speed-up"] * compared, rows, len(axes)))
+    return tables
+
+
+def _published(sweep: Sweep) -> pd.DataFrame:
+    """The paper's tables; no row of them if the sweep varies something else or solves another problem."""
     published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype={"noise_level": str})
+    comparable = set(sweep.axes) <= {*_PAPER_AXES, "seed"} and _PAPER_SETTING.items() <= sweep.shared.items()
+    return published if comparable else published.head(0)
+
+
+def beside_published(sweep: Sweep, summary: pd.DataFrame) -> tuple[Table, pd.DataFrame] | None:
+    """The rows that the paper has too."""
+    published = _published(sweep)
     measures = [name for name in published if name not in _PAPER_AXES]
     both = summary.merge(published, on=_PAPER_AXES, suffixes=("", "_published")).sort_values(
         "penalty", kind="stable"
