@@ -77,6 +77,7 @@ def test_a_killed_rank_hangs_nothing_and_any_rank_count_goes_on(cli, project):
     (checkpoint,) = Path(".aet").rglob("checkpoints/*/*.npz")
     whole = checkpoint.read_bytes()
     assert "checkpoint at sweep 4" in cli(*arguments, "hydra.run.dir=continued").err
+    assert json.loads(Path("continued/provenance.json").read_text())["mixed_arithmetic"]
     assert not checkpoint.exists() and Path("continued/iterates/sweep_000002.vtu").exists()
     checkpoint.write_bytes(whole[: len(whole) // 2])
     assert "is damaged" in cli(*arguments, "hydra.run.dir=unbroken").err
@@ -126,6 +127,19 @@ def test_a_sweep_outlives_the_death_of_a_launchers_process(project):
     Path("hang").unlink()
     assert finish(sweep).status == 0
     assert statuses("runs").count("FINISHED") == 2 and "RUNNING" not in statuses("runs")
+
+
+@pytest.mark.parametrize("flags", [[], ["--force"]])
+def test_a_result_that_outlives_its_launchers_process_is_logged_once(project, flags):
+    Path("hang").touch()
+    sweep = start("run", "-m", *flags, *with_faults(), "hydra.launcher.n_jobs=2", "hydra.sweep.dir=out")
+    launcher_process = psutil.Process(hanging()[0]).parent()
+    launcher_process.suspend()
+    Path("hang").unlink()
+    wait_for(Path("out/0/result.json").exists)
+    launcher_process.kill()
+    assert finish(sweep).status == 0
+    assert statuses("runs") == ["FINISHED"]
 
 
 def test_two_sweeps_start_together_on_an_empty_store_and_cold_caches(tmp_path, monkeypatch):

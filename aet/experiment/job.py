@@ -23,7 +23,7 @@ from aet.experiment.identity import identity, input_paths
 from aet.experiment.process import is_alive, python_command, supervised
 from aet.experiment.store import Store, StoreError
 from aet.experiment.ticket import STATE, Ticket, portable
-from aet.experiment.tracking import Tracker, finished_runs
+from aet.experiment.tracking import Tracker, finished_runs, settle
 
 _LOG_SECONDS, _PROGRESS_SECONDS, _RETRY_SECONDS = 2.0, 10.0, 60.0
 
@@ -77,8 +77,11 @@ class Job:
     def __post_init__(self) -> None:
         self._tracker, self._folder = Tracker(self.store, self.ticket), Path(self.ticket.folder)
 
-    def run(self, skip_finished: bool = False, restart: bool = False) -> Outcome:
-        """Jobs of one identity take turns, so that the second finds the first one's result."""
+    def run(self, skip_since: int | None = None, restart: bool = False) -> Outcome:
+        """Jobs of one identity take turns, so that the second finds the first one's result.
+
+        skip_since: a finished run that began after this time, in milliseconds, spares this one.
+        """
         ticket = self.ticket
         turn = FileLock(STATE / "locks" / digest(ticket.config.name, ticket.identity))
         try:
@@ -88,8 +91,11 @@ class Job:
             self.say("waiting for another command that is making the same run")
         with turn:
             with suppress(StoreError):
-                if skip_finished and finished_runs(self.store, ticket.config.name, ticket.identity):
-                    return self._outcome("skipped", "another sweep has just finished it")
+                if skip_since is not None:
+                    # A worker can finish after its parent has died. That result must not be made twice.
+                    settle(self.store, self.say, before=ticket)
+                    if finished_runs(self.store, ticket.config.name, ticket.identity, skip_since):
+                        return self._outcome("skipped", "another attempt has just finished it")
             if restart:
                 ticket.checkpoint.unlink(missing_ok=True)
             with ticket.held():

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,18 +78,21 @@ class Multirun:
         context = HydraContext(self.hydra.config_loader, callbacks)
         owner = None if self._uses("SlurmLauncher") else os.getpid()
         waiting, fault = cells, "the launcher lost it"
+        skip_since = int(1000 * time.time()) if self.force else 0
         # A launcher gives up on all jobs when one of its own processes dies, so the rest get a second start.
         for _ in range(2):
             # In a folder that is used again, new runs are numbered after the earlier ones.
             first = max((int(path.name) + 1 for path in home.iterdir() if path.name.isdecimal()), default=0)
             numbered = dict(enumerate(waiting, first))
-            task = Task(numbered, Path.cwd(), outcomes, self.config_dirs, self.force, owner, self.say)
+            task = Task(numbered, Path.cwd(), outcomes, self.config_dirs, skip_since, owner, self.say)
             launcher = Plugins.instance().instantiate_launcher(context, task, master)
             try:
                 launcher.launch([cell.overrides for cell in waiting], initial_job_idx=first)
             except Exception as error:
                 fault = f"the launcher failed: {first_line(error)}"
                 self.say(fault)
+                for cell in waiting:
+                    task.forget_if_cut_short(cell)
             waiting = [cell for cell in waiting if task.outcome(cell) is None]
             if not waiting:
                 break

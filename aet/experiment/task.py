@@ -31,7 +31,7 @@ class Task:
     root: Path
     outcomes: Path
     config_dirs: list[str]
-    force: bool
+    skip_since: int
     owner: int | None
     say: Callable[[str], None]
 
@@ -52,7 +52,7 @@ class Task:
             try:
                 store = Store()
                 ticket = issue_ticket(cell.config, cell.title, output, self.config_dirs, store.address)
-                outcome = Job(ticket, store, say, self.owner).run(skip_finished=not self.force)
+                outcome = Job(ticket, store, say, self.owner).run(self.skip_since)
             except Exception as error:  # one run's fault must not end the others
                 with contextlib.suppress(OSError), (output / folder.LOG).open("a") as log:
                     traceback.print_exc(file=log)
@@ -63,6 +63,11 @@ class Task:
                 write_json(self.outcomes / f"{cell.identity}.json", asdict(outcome))
         # The summary at the end gives the details of what went wrong.
         say(outcome.detail if outcome.status == "finished" else outcome.status.upper())
+
+    def forget_if_cut_short(self, cell: Cell) -> None:
+        """A failing launcher kills a job's worker first, and the job may still report that."""
+        if (outcome := self.outcome(cell)) and outcome.status == "killed" and "SIGKILL" in outcome.detail:
+            (self.outcomes / f"{cell.identity}.json").unlink()
 
     def outcome(self, cell: Cell) -> Outcome | None:
         path = self.outcomes / f"{cell.identity}.json"

@@ -86,9 +86,21 @@ def portable(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def abandoned() -> Iterator[Path]:
-    """The homes of the tickets whose parent is gone, each locked while the caller settles it."""
+def abandoned(before: Ticket | None = None) -> Iterator[Path]:
+    """The homes of the tickets whose parent is gone, each locked while the caller settles it.
+
+    before: only the earlier attempts at this run, waiting for those that another command is settling.
+    """
     for path in sorted(TICKETS.glob("*/ticket.json")):
-        with suppress(Timeout, FileNotFoundError), FileLock(path.with_name("lock"), blocking=False):
+        if before and not _same_run(path, before):
+            continue
+        with suppress(Timeout, FileNotFoundError), FileLock(path.with_name("lock"), blocking=bool(before)):
             if path.exists():
                 yield path.parent
+
+
+def _same_run(path: Path, ticket: Ticket) -> bool:
+    with suppress(OSError, ValueError, KeyError):
+        other = read_json(path)
+        return (other["identity"], other["config"]["name"]) == (ticket.identity, ticket.config.name)
+    return False

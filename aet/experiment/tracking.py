@@ -136,17 +136,17 @@ def run_parameters(config: RunConfig, inputs: Mapping[str, str]) -> dict[str, st
     return config.parameters() | {f"{key}_hash": value for key, value in inputs.items()}
 
 
-def finished_runs(store: Store, name: str, identity: str | None = None) -> set[str]:
-    """The identities that have a FINISHED run in the experiment."""
-    condition = "attributes.status = 'FINISHED'" + (
+def finished_runs(store: Store, name: str, identity: str | None = None, since: int = 0) -> set[str]:
+    """The identities that have a FINISHED run in the experiment, begun at or after `since` milliseconds."""
+    condition = f"attributes.status = 'FINISHED' AND attributes.start_time >= {since}" + (
         f" AND tags.`aet.identity` = '{identity}'" if identity else ""
     )
     return {run.data.tags["aet.identity"] for run in store.runs(store.experiment_id(name), condition)}
 
 
-def settle(store: Store, say: Callable[[str], None]) -> None:
+def settle(store: Store, say: Callable[[str], None], before: Ticket | None = None) -> None:
     """Log the finished runs that never reached the store, and mark KILLED those whose parent died."""
-    for home in abandoned():
+    for home in abandoned(before):
         try:
             _settle(store, Ticket.read(home), say)
         except InputError:
