@@ -49,8 +49,7 @@ chown -R "$owner" .
 rm -r .aet/cache  # the container meshes and simulates for itself
 
 inside doctor
-# TV amplifies the rounding that differs between the two systems, so this run is solved tightly.
-inside run mesh=coarse penalty=tv ranks=2 solver.tolerance=1e-10 hydra.run.dir=container
+inside run mesh=coarse penalty=tv ranks=2 hydra.run.dir=container
 inside rerun "$(run_id host)"
 strangers=$(find . ! -uid "${owner%:*}")
 [ -z "$strangers" ] || { echo "these files do not belong to $owner: $strangers" >&2; exit 1; }

@@ -32,7 +32,7 @@ def pinned(environment: Mapping[str, str]) -> dict[str, str]:
 
 @cache
 def arithmetic() -> dict[str, Any]:
-    """The kernels and libraries that this process computes with."""
+    """The kernels that this process computes with."""
     from numpy.lib.introspect import opt_func_info
     from threadpoolctl import threadpool_info
 
@@ -50,8 +50,12 @@ def arithmetic() -> dict[str, Any]:
         # For the libraries that load later.
         "blas_pinned_to": environ.get("OPENBLAS_CORETYPE"),
         "petsc_options": environ.get("PETSC_OPTIONS", "").replace("-no_signal_handler", "").strip(),
-        "packages": versions(NUMERICAL_PACKAGES),
     }
+
+
+def arithmetic_with_packages() -> dict[str, Any]:
+    """What two processes must have alike to share what they have computed."""
+    return arithmetic() | versions(NUMERICAL_PACKAGES)
 
 
 @cache

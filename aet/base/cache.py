@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from aet.base.arithmetic import arithmetic
+from aet.base.arithmetic import arithmetic_with_packages
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, read_intact_arrays, write_arrays
 
@@ -49,7 +49,7 @@ class CacheEntry:
 
     def __init__(self, kind: str, *key: object) -> None:
         folder = Path(os.environ.get("AET_CACHE") or ".aet/cache")
-        self.path = folder / f"{kind}-{digest(FORMAT_VERSION, arithmetic(), *key)}.npz"
+        self.path = folder / f"{kind}-{digest(FORMAT_VERSION, arithmetic_with_packages(), *key)}.npz"
 
     def load(self) -> dict[str, Any] | None:
         arrays = read_intact_arrays(self.path)

@@ -1,6 +1,7 @@
 """aet rerun: repeat a stored run and compare."""
 
 import argparse
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,11 @@ from typing import Any
 from aet.base.errors import InputError, require
 from aet.cli.console import say
 from aet.cli.run import conclude
+from aet.experiment import agreement
 from aet.experiment.composition import SHIPPED, read_yaml
+from aet.experiment.config import RunConfig
 from aet.experiment.process import allow_imports
-from aet.experiment.rerun import Recorded, environment_differences, is_users_own, result_differences
+from aet.experiment.rerun import Recorded, is_users_own
 from aet.experiment.single import run_once
 from aet.experiment.store import Store
 from aet.experiment.tracking import settle
@@ -25,11 +28,13 @@ def main(arguments: list[str]) -> int:
     )
     parser.add_argument("run_id")
     parser.add_argument("--ranks", type=int, help="default: as recorded")
-    parser.add_argument("--tolerance", type=float, default=0.02, help="relative; default 0.02")
+    parser.add_argument(
+        "--tolerance", type=float, help="relative; default: identical if it can be, else the run's own spread"
+    )
     parser.add_argument("--config-dir", "-cd", help="where your own modules are now; default: as recorded")
     parser.add_argument("--trust", action="store_true", help="allow code from outside aet and this project")
     args = parser.parse_args(arguments)
-    require(args.tolerance >= 0, "--tolerance", "0 or more", args.tolerance)
+    require(args.tolerance is None or args.tolerance >= 0, "--tolerance", "0 or more", args.tolerance)
 
     store = Store()
     stored = Recorded.in_store(store, args.run_id)
@@ -52,26 +57,29 @@ def main(arguments: list[str]) -> int:
         "launcher": dict(read_yaml(SHIPPED / "conf/launcher/local.yaml")[1].launcher),
     }
     config = validate(stored.config | local | ({} if args.ranks is None else {"ranks": args.ranks}))
-    output = Path("outputs", datetime.now().strftime("%Y-%m-%d/%H-%M-%S-%f"))
-    outcome = run_once(config, output, config_dirs, True, say)
-    if conclude(outcome) and outcome.status != "diverged":
-        return 1
 
-    repeated = Recorded.in_folder(output)
-    results = result_differences(stored, repeated, args.tolerance)
-    print(f"\n{'':14}{'stored':>14}{'repeated':>14}")
-    for each in results:
-        print(
-            f"{each.name:14}{_shown(each.stored):>14}{_shown(each.repeated):>14}"
-            + "  DIFFERS" * (not each.within)
-        )
-    changes = environment_differences(stored, repeated)
+    def repeat(config: RunConfig) -> Recorded | None:
+        output = Path("outputs", datetime.now().strftime("%Y-%m-%d/%H-%M-%S-%f"))
+        outcome = run_once(config, output, config_dirs, True, say)
+        return None if conclude(outcome) and outcome.status != "diverged" else Recorded.in_folder(output)
+
+    def probe(number: int) -> Recorded | None:
+        say(f"measuring how far rounding moves this run: probe {number} of at most {agreement.PROBES}")
+        return repeat(replace(config, name="rerun probes", p=config.p * (1 + number * agreement.NUDGE)))
+
+    if (repeated := repeat(config)) is None:
+        return 1
+    verdict = agreement.judge(stored, repeated, args.tolerance, probe)
+    print(f"\n{'':14}{'stored':>14}{'repeated':>14}{'may differ by':>15}")
+    for each in verdict.differences:
+        numbers = f"{_shown(each.stored):>14}{_shown(each.repeated):>14}{each.allowed:>15.3g}"
+        print(f"{each.name:14}{numbers}" + "  DIFFERS" * (not each.within))
+    changes = agreement.environment_changes(stored, repeated)
     print("\nthe environment differs:" if changes else "\nthe environment is the same")
-    for each in changes:
-        print(f"  {each.name}: {each.stored} -> {each.repeated}")
-    agree = all(each.within for each in results)
-    print(f"the results {'agree within' if agree else 'differ beyond'} the tolerance of {args.tolerance:g}")
-    return int(not agree)
+    for key, (old, new) in changes.items():
+        print(f"  {key}: {old} -> {new}")
+    print(verdict.words)
+    return int(not verdict.agrees)
 
 
 def _shown(value: Any) -> str:

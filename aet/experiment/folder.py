@@ -32,21 +32,23 @@ type Record = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """What pictures need of `fields.npz`."""
+    """What pictures and comparisons need of `fields.npz`. `power_density` is free of noise, if known."""
 
     mesh: Mesh
     sigma: Array
     sigma_true: Array | None
     currents: Array
     power_density: Array
+    measured: Array
 
     @classmethod
     def read(cls, path: Path) -> "Fields":
         if (stored := read_intact_arrays(path)) is None:
             raise InputError(f"{path} is missing or damaged")
-        clean = stored.get("exact_power_density", stored["power_density"])
+        measured = stored["power_density"]
+        clean = stored.get("exact_power_density", measured)
         mesh = Mesh(stored["points"], stored["cells"])
-        return cls(mesh, stored["sigma"], stored.get("sigma_true"), stored["currents"], clean)
+        return cls(mesh, stored["sigma"], stored.get("sigma_true"), stored["currents"], clean, measured)
 
 
 def refuse_overwriting(folder: Path, inputs: Iterable[Path]) -> None:

@@ -1,4 +1,4 @@
-"""A stored run, and how a repeat of it differs."""
+"""A stored run, and the code that repeating it would call."""
 
 import tempfile
 from collections.abc import Callable
@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import aet
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.files import read_json
 from aet.experiment import folder
-from aet.experiment.config import leaves, targets
+from aet.experiment.config import targets
 from aet.experiment.identity import local_source
 from aet.experiment.store import Store, StoreError
 
@@ -24,6 +22,7 @@ class Recorded:
     result: dict[str, Any]
     provenance: dict[str, Any]
     sigma: Array
+    data: Array
 
     @classmethod
     def in_folder(cls, path: Path) -> "Recorded":
@@ -51,8 +50,10 @@ class Recorded:
     @classmethod
     def _read(cls, locate: Callable[[str], Path]) -> "Recorded":
         result, provenance = (read_json(locate(name)) for name in (folder.RESULT, folder.PROVENANCE))
-        sigma = folder.Fields.read(locate(folder.FIELDS)).sigma
-        return cls(folder.read_config(locate(folder.CONFIG)), result, provenance, sigma)
+        fields = folder.Fields.read(locate(folder.FIELDS))
+        return cls(
+            folder.read_config(locate(folder.CONFIG)), result, provenance, fields.sigma, fields.measured
+        )
 
     def foreign_code(self) -> list[str]:
         """What the config would import and call, other than aet's public parts."""
@@ -72,37 +73,3 @@ def is_users_own(target: str, config_dirs: list[str]) -> bool:
     return module[0] != "aet" and any(
         source.parent.joinpath(*module).with_suffix(end).exists() for end in (".py", "")
     )
-
-
-@dataclass(frozen=True)
-class Difference:
-    name: str
-    stored: Any
-    repeated: Any
-    within: bool
-
-
-def result_differences(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Difference]:
-    """e_TV is itself a relative difference, so its tolerance is absolute. n_delta may always differ by 1."""
-    differences = []
-    for name in ("stop_reason", "n_delta", "e_L1", "e_TV", "PSNR"):
-        old, new = stored.result[name], repeated.result[name]
-        within = old == new
-        if not within and name != "stop_reason" and None not in (old, new):
-            allowed = {"n_delta": max(1, tolerance * old), "e_TV": tolerance}.get(name, tolerance * abs(old))
-            within = abs(new - old) <= allowed
-        differences.append(Difference(name, old, new, within))
-    same_mesh = stored.sigma.shape == repeated.sigma.shape
-    gap = (
-        float(np.linalg.norm(repeated.sigma - stored.sigma) / np.linalg.norm(stored.sigma))
-        if same_mesh
-        else np.inf
-    )
-    return [*differences, Difference("‖Δσ‖/‖σ‖", 0.0, gap, gap <= tolerance)]
-
-
-def environment_differences(stored: Recorded, repeated: Recorded) -> list[Difference]:
-    old, new = dict(leaves(stored.provenance)), dict(leaves(repeated.provenance))
-    return [
-        Difference(key, old.get(key), new.get(key), True) for key in old | new if old.get(key) != new.get(key)
-    ]

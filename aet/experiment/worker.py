@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aet.base.arithmetic import arithmetic
+from aet.base.arithmetic import arithmetic, arithmetic_with_packages
 from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.base.environment import collect_rarely
@@ -53,7 +53,7 @@ class Run:
         # MPI sums within each host first.
         hosts = Counter(WORLD.allgather(socket.gethostname()))
         self._arithmetic = arithmetic() | {"ranks_per_host": list(hosts.values())}
-        self._origin = checkpoint.Origin(ticket.folder, digest(self._arithmetic))
+        self._origin = checkpoint.Origin(ticket.folder, digest(arithmetic_with_packages(), self._arithmetic))
         relative = np.ones(1) if data.sigma_true is None else data.sigma_true / self._scaled.background
         if (config.bounds.clip(relative) != relative).any():
             log.warning("the truth leaves the box of bounds.lower and bounds.upper, so it is out of reach")

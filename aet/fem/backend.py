@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from aet.base.arithmetic import arithmetic
+from aet.base.arithmetic import arithmetic_with_packages
 from aet.base.cache import digest
 from aet.base.environment import prefer, use_one_thread
 
@@ -53,7 +53,7 @@ def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
     """Yield the options for compiling forms, as the only job that does so at this moment."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     # A form holds tables that Basix computed with the BLAS of the process that compiled it.
-    folder = comm.bcast(home / "aet" / "forms" / digest(arithmetic()))
+    folder = comm.bcast(home / "aet" / "forms" / digest(arithmetic_with_packages()))
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock") if comm.rank == 0 else nullcontext():
         if comm.rank == 0:

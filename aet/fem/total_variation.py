@@ -98,7 +98,7 @@ class TotalVariation:
         # after − before, in a form that keeps its digits
         lengthening = dot(change, 2 * gradient + change) / (before + after)
         rise = space.volumes @ (lengthening - dot(gradient, change) / before) + mass @ move**2 / 2
-        return space.sum(rise) < (1 - _SUFFICIENT_FALL) * space.sum(descent @ move)
+        return space.sum(float(rise)) < (1 - _SUFFICIENT_FALL) * space.sum(float(descent @ move))
 
     @cached_property
     def _steepest(self) -> float:

@@ -23,7 +23,7 @@ _OVERVIEW_ROWS, _OVERVIEW_RUNS = 2, 4
 
 def overview(gallery: Gallery) -> Iterator[Plate]:
     """The truth and each method's result, for the first phantoms, midway along the other axes."""
-    varied = [axis for axis in ("penalty", "method") if axis in gallery.sweep.axes]
+    varied: list[str] = [axis for axis in ("penalty", "method") if axis in gallery.sweep.axes]
     compared = varied or ["method" if gallery.across.startswith("phantom") else gallery.across]
     fixed = gallery.sweep.axes_but("phantom", "seed", *compared)
     rows = []
