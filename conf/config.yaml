@@ -9,9 +9,9 @@ defaults:
   - method: tpg
   - data: simulated
   # With +setting=NAME, the chosen penalty, method and data take the keys that setting/NAME/ has for them.
-  - optional setting@penalty: ${oc.select:setting,none}/${penalty}
-  - optional setting@method: ${oc.select:setting,none}/${method}
-  - optional setting@data: ${oc.select:setting,none}/${data}
+  - optional setting@penalty: ${oc.select:setting,none}/${oc.select:penalty,none}
+  - optional setting@method: ${oc.select:setting,none}/${oc.select:method,none}
+  - optional setting@data: ${oc.select:setting,none}/${oc.select:data,none}
   - scenario: null
   - launcher: local
   - override hydra/job_logging: none

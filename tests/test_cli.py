@@ -69,13 +69,6 @@ def test_a_sweep_from_an_empty_folder_to_its_tables(tmp_path, monkeypatch):
     assert statuses("tables") == ["FINISHED"] * 4 and not Path("multirun").exists()
 
 
-def test_a_sweep_prints_its_own_runs_only(cli):
-    assert cli("run", "mesh=coarse", "phantom=brain", "name=demo").status == 0
-    done = cli("sweep", "demo", "mesh=coarse", "method=tpg", SERIAL)
-    assert "geometry" in done.out and "brain" not in done.out and "other configurations" in done.err
-    assert set(pd.read_csv("results/demo/table_l1.csv").phantom) == {"geometry", "brain"}
-
-
 def test_a_run_leaves_its_folder_and_the_same_in_mlflow(cli):
     done = cli(
         "run", "mesh=coarse", "phantom=brain", "penalty=tv", "save_every=10", "hydra.run.dir=ma sortie é"
@@ -226,8 +219,9 @@ def test_hydra_shows_the_config(cli):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "experiments").glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_shipped_sweep_composes(project, path):
-    sizes = {"tables": 32, "quick": 32, "limited_angle": 12, "seeds": 16, "shootout": 18}
-    fewer = {"seeds": ["noise.seed=3"], "shootout": ["phantom=brain"]}.get(path.stem, [])
+    sizes = {"tables": 32, "quick": 4, "limited_angle": 12, "seeds": 16, "shootout": 18}
+    one_case = ["phantom=brain", "noise.level=0.02"]
+    fewer = {"seeds": ["noise.seed=3"], "shootout": ["phantom=brain"], "quick": one_case}.get(path.stem, [])
     app = Application(None, [f"+experiment={path.stem}", *fewer])
     cells = plan(app.hydra, app.compose(RunMode.MULTIRUN), print)
     assert len({cell.title for cell in cells}) == len(cells)

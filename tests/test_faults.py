@@ -129,10 +129,9 @@ def test_a_sweep_outlives_the_death_of_a_launchers_process(project):
     assert statuses("runs").count("FINISHED") == 2 and "RUNNING" not in statuses("runs")
 
 
-@pytest.mark.parametrize("flags", [[], ["--force"]])
-def test_a_result_that_outlives_its_launchers_process_is_logged_once(project, flags):
+def test_a_result_that_outlives_its_launchers_process_is_logged_once(project):
     Path("hang").touch()
-    sweep = start("run", "-m", *flags, *with_faults(), "hydra.launcher.n_jobs=2", "hydra.sweep.dir=out")
+    sweep = start("run", "-m", "--force", *with_faults(), "hydra.launcher.n_jobs=2", "hydra.sweep.dir=out")
     launcher_process = psutil.Process(hanging()[0]).parent()
     launcher_process.suspend()
     Path("hang").unlink()

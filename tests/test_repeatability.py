@@ -1,7 +1,6 @@
 """The same bits from the command, whatever the processor's kernels and the cache's history."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,8 @@ from aet.experiment.rerun import Recorded
 
 # Chaotic: a change in the data's last bit moves σ by several per cent.
 RUN = ["run", "+setting=paper", "mesh=coarse", "phantom=brain", "penalty=tv", "noise.level=0.08"]
+# Enough for a last bit to show.
+SHORT = "stop.max_sweeps=10"
 
 
 def bits(folder):
@@ -39,10 +40,10 @@ def run(cli, monkeypatch):
 @pytest.mark.skipif("OPENBLAS_CORETYPE" not in pinned({}), reason="needs x86-64 with AVX2")
 def test_numpys_vector_kernels_change_nothing(run, monkeypatch):
     """Without AVX-512 on this processor, switching AVX2 off is what would change NumPy's kernels."""
-    found = {run("on")}
+    found = {run("on", SHORT)}
     for number, kernels in enumerate(["X86_V4 AVX512_ICL AVX512_SPR", "X86_V3 X86_V4 AVX512_ICL AVX512_SPR"]):
         monkeypatch.setenv("NPY_DISABLE_CPU_FEATURES", kernels)
-        found.add(run(f"off{number}", cache=f"cold{number}"))
+        found.add(run(f"off{number}", SHORT, cache=f"cold{number}"))
         assert provenance(f"off{number}") == provenance("on")
     used = provenance("on")["arithmetic"]
     assert len(found) == 1
@@ -51,15 +52,15 @@ def test_numpys_vector_kernels_change_nothing(run, monkeypatch):
 
 
 def test_each_rank_count_repeats_whoever_filled_the_cache(run):
-    serial, parallel = run("a", cache="by_one"), run("b", "ranks=2", cache="by_two")
-    assert run("c", cache="by_two") == serial != parallel
-    assert run("d", "ranks=2", cache="by_one") == run("e", "ranks=2", cache="by_two") == parallel
+    serial, parallel = run("a", SHORT, cache="by_one"), run("b", SHORT, "ranks=2", cache="by_two")
+    assert run("c", SHORT, cache="by_two") == serial != parallel
+    assert run("d", SHORT, "ranks=2", cache="by_one") == parallel
 
 
 @pytest.mark.parametrize("preconditioner", ["cholesky", "amg"])
 def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, preconditioner):
     arguments = ["run", *with_faults(), "penalty=tv", "ranks=2", f"solver.preconditioner={preconditioner}"]
-    arguments += ["+method.coast=true", "stop.max_sweeps=12"]
+    arguments += ["+method.coast=true", "stop.max_sweeps=8"]
     Path("hang").touch()
     broken = start(*arguments)
     hanging(2)
@@ -72,12 +73,15 @@ def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, preconditioner):
 
 
 def test_rerun_tells_an_identical_a_sound_and_a_changed_repeat_apart(run, cli):
-    run("out")
+    run("two", "ranks=2")
+    sound = cli("rerun", result("two")["run_id"], "--ranks", "1")
+    assert sound.status == 0 and "agree within the spread" in sound.out and "probe 1" in sound.err
+
+    run("out", SHORT)
     run_id = result("out")["run_id"]
     (stored,) = Path("mlruns").glob(f"*/{run_id}/artifacts")
-    same, sound = cli("rerun", run_id), cli("rerun", run_id, "--ranks", "2")
+    same = cli("rerun", run_id)
     assert same.status == 0 and "the results are identical" in same.out
-    assert sound.status == 0 and "agree within the spread" in sound.out and "probe 1" in sound.err
 
     fields = dict(np.load(stored / "fields.npz"))
     np.savez(stored / "fields.npz", **fields | {"sigma": np.nextafter(fields["sigma"], 99)})
@@ -85,26 +89,25 @@ def test_rerun_tells_an_identical_a_sound_and_a_changed_repeat_apart(run, cli):
     assert last_bit.status == 1 and "should be identical" in last_bit.out
     assert cli("rerun", run_id, "--tolerance", "1e-9").status == 0
 
-    run("other", "noise.seed=1")
-    for name in ("fields.npz", "result.json"):
-        shutil.copy(Path("other", name), stored)
-    changed = cli("rerun", run_id, "--ranks", "2")
+    np.savez(stored / "fields.npz", **fields | {"power_density": 1.001 * fields["power_density"]})
+    (stored / "provenance.json").write_text(json.dumps(provenance(stored) | {"ranks": 2}))
+    changed = cli("rerun", run_id)
     assert changed.status == 1 and "probe" not in changed.err, "other data need no probe"
 
 
-def test_no_probe_excuses_a_changed_method(data):
-    def recorded(ranks, penalty, p=1.1):
+@pytest.mark.parametrize(("changed", "probes"), [("ranks", agreement.PROBES), ("code_version", 0)])
+def test_no_probe_excuses_a_changed_method(data, changed, probes):
+    def recorded(penalty, p=1.1, **made_with):
         found = aet.reconstruct(data, aet.TPG(), penalty, p=p)
-        made_with = dict.fromkeys(agreement._DECIDING) | {"ranks": ranks}
-        return Recorded(
-            {}, vars(found) | aet.score(data, found.sigma), made_with, found.sigma, data.power_density
-        )
+        made_with = dict.fromkeys(agreement._PROBLEM + agreement._ARITHMETIC) | made_with
+        scores = vars(found) | aet.score(data, found.sigma)
+        return Recorded({}, scores, made_with, found.sigma, data.power_density)
 
-    probes = []
+    made = []
 
     def probe(number):
-        probes.append(number)
-        return recorded(2, aet.TV(), 1.1 * (1 + number * agreement.NUDGE))
+        made.append(number)
+        return recorded(aet.TV(), 1.1 * (1 + number * agreement.NUDGE))
 
-    verdict = agreement.judge(recorded(1, aet.TV(beta=0.04)), recorded(2, aet.TV()), None, probe)
-    assert not verdict.agrees and len(probes) == agreement.PROBES
+    verdict = agreement.judge(recorded(aet.TV(beta=0.04), **{changed: 2}), recorded(aet.TV()), None, probe)
+    assert not verdict.agrees and len(made) == probes

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import assert_refused
+from helpers import SERIAL, assert_refused
 
 from aet.experiment.store import Store
 from aet.report.runs import load_sweep
@@ -100,8 +100,9 @@ def test_missing_and_failed_runs_show_as_such(cli):
     assert table(cli).n_delta[0] == 7
 
 
-def test_the_page_opens_with_the_planned_runs_and_the_files_have_all(cli):
-    add({"mesh": "coarse"}, 777)
+@pytest.mark.parametrize("trial", [{"mesh": "coarse"}, {"noise_level": "0.04"}])
+def test_the_page_opens_with_the_planned_runs_and_the_files_have_all(cli, trial):
+    add(trial, 777)
     planned = [{"method": "landweber"}, {"method": "tpg"}]
     Store().save_plan("mine", [{"identity": "same", "parameters": BASE | each} for each in planned])
     add(planned[0], 60)
@@ -110,7 +111,14 @@ def test_the_page_opens_with_the_planned_runs_and_the_files_have_all(cli):
     top, _, rest = Path("results/mine/report.html").read_text().partition('<h2 id="stored">')
     assert "777" not in re.sub(r"base64,\S+", "", top) and "777" in rest
     assert re.search(r"2 runs.*60 / 15.*4\.0×.*93 / 24.*3\.9×.*id=\"tables\"", top, re.DOTALL)
-    assert len(pd.read_csv("results/mine/comparison.csv")) == 2
+    assert len(pd.read_csv("results/mine/comparison.csv")) == 2 + ("mesh" not in trial)
+
+
+def test_a_sweep_prints_its_own_runs_only(cli):
+    add({"phantom": "brain"})
+    done = cli("sweep", "demo", "name=mine", "mesh=coarse", "method=tpg", SERIAL)
+    assert "geometry" in done.out and "brain" not in done.out and "other configurations" in done.err
+    assert set(pd.read_csv("results/mine/table_l1.csv").phantom) == {"geometry", "brain"}
 
 
 def test_a_run_from_before_a_key_existed_is_the_same_configuration(cli):

@@ -24,7 +24,7 @@ _SCORES = ("stop_reason", "n_delta", "e_L1", "e_TV", "PSNR")
 _SIGMA, _DATA = "‖Δσ‖/‖σ‖", "‖Δy‖/‖y‖"
 # Simulating data is not chaotic.
 _DATA_ROUNDING = 1e-6
-_DECIDING = ("code_version", "inputs", "ranks", "python", "packages", "arithmetic")
+_PROBLEM, _ARITHMETIC = ("code_version", "inputs"), ("ranks", "python", "packages", "arithmetic")
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,20 @@ def judge(
     if tolerance is not None:
         differences = _differences(stored, repeated, _allowed(stored, tolerance))
         return Verdict(differences, f"the tolerance of {tolerance:g}")
-    if _same_conditions(stored.provenance, repeated.provenance):
+    old, new = stored.provenance, repeated.provenance
+    same_problem, same_arithmetic = (
+        all(old.get(k) == new[k] for k in keys) for keys in (_PROBLEM, _ARITHMETIC)
+    )
+    same_arithmetic &= not old.get("mixed_arithmetic")
+    if same_problem and same_arithmetic:
         standard = "what the same code and arithmetic allow: they should be identical"
         return Verdict(_differences(stored, repeated, {}), standard)
 
     allowed = _allowed(stored, _WITHOUT_PROBES)
     data = Difference(_DATA, 0.0, _gap(stored.data, repeated.data), _DATA_ROUNDING)
+    if same_arithmetic:  # rounding is no excuse
+        standard = f"the tolerance of {_WITHOUT_PROBES:g}; the code or an input has changed"
+        return Verdict([*_differences(stored, repeated, allowed), data], standard)
     for number in range(1, PROBES + 1):
         if not data.within or all(each.within for each in _differences(stored, repeated, allowed)):
             break
@@ -88,10 +96,6 @@ def judge(
 def environment_changes(stored: Recorded, repeated: Recorded) -> dict[str, tuple[Any, Any]]:
     old, new = dict(leaves(stored.provenance)), dict(leaves(repeated.provenance))
     return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
-
-
-def _same_conditions(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
-    return not old.get("mixed_arithmetic") and all(old.get(key) == new[key] for key in _DECIDING)
 
 
 def _allowed(stored: Recorded, tolerance: float) -> dict[str, float]:

@@ -19,7 +19,7 @@ PARTS = ("phantom", "mesh", "currents", "noise", "data", "penalty", "method")
 # The choice of a part that a data file replaces.
 FROM_FILE = "data file"
 SECTIONS = {"stop": Stop, "bounds": Bounds, "solver": Solver}
-# These say how or where a run is made, and change none of its results.
+# These say how or where a run is made, and change its results by rounding at most.
 OPERATIONAL = ("name", "ranks", "time_limit", "launcher")
 
 type Part = dict[str, Any]

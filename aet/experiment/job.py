@@ -9,7 +9,7 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,13 +32,14 @@ type Status = Literal["finished", "not converged", "skipped", "diverged", "faile
 
 @dataclass(frozen=True)
 class Outcome:
-    """`unlogged` marks a result that waits in its folder for the store."""
+    """unlogged: the result waits in its folder for the store. lost: the worker ended without a word."""
 
     title: str
     status: Status
     detail: str = ""
     folder: str = ""
     unlogged: bool = False
+    lost: bool = False
 
     @property
     def exit_status(self) -> int:
@@ -128,9 +129,13 @@ class Job:
             return self._publish(result)
         if not in_time:
             return self._abort("killed", f"stopped at time_limit={self.ticket.config.time_limit:g} seconds")
-        if "failed" not in self._told and abs(worker.returncode) in (signal.SIGKILL, signal.SIGTERM):
-            return self._abort("killed", f"a rank got {signal.Signals(abs(worker.returncode)).name}")
-        return self._abort("failed", self._told.get("failed", f"the worker exited with {worker.returncode}"))
+        if "failed" in self._told:
+            return self._abort("failed", self._told["failed"])
+        if abs(worker.returncode) in (signal.SIGKILL, signal.SIGTERM):
+            outcome = self._abort("killed", f"a rank got {signal.Signals(abs(worker.returncode)).name}")
+        else:
+            outcome = self._abort("failed", f"the worker exited with {worker.returncode}")
+        return replace(outcome, lost=True)
 
     def _follow(self, worker: subprocess.Popen[bytes], started: float) -> bool:
         """Pass on the worker's records until it ends. False if it runs out of time."""

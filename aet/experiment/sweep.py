@@ -92,7 +92,7 @@ class Multirun:
                 fault = f"the launcher failed: {first_line(error)}"
                 self.say(fault)
                 for cell in waiting:
-                    task.forget_if_cut_short(cell)
+                    task.forget_if_lost(cell)
             waiting = [cell for cell in waiting if task.outcome(cell) is None]
             if not waiting:
                 break

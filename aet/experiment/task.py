@@ -64,9 +64,9 @@ class Task:
         # The summary at the end gives the details of what went wrong.
         say(outcome.detail if outcome.status == "finished" else outcome.status.upper())
 
-    def forget_if_cut_short(self, cell: Cell) -> None:
+    def forget_if_lost(self, cell: Cell) -> None:
         """A failing launcher kills a job's worker first, and the job may still report that."""
-        if (outcome := self.outcome(cell)) and outcome.status == "killed" and "SIGKILL" in outcome.detail:
+        if (outcome := self.outcome(cell)) and outcome.lost:
             (self.outcomes / f"{cell.identity}.json").unlink()
 
     def outcome(self, cell: Cell) -> Outcome | None:

@@ -77,6 +77,9 @@ class Run:
         stored = checkpoint.load(self._ticket.checkpoint, self._scaled.space, start)
         if stored and stored[2].arithmetic != self._origin.arithmetic:
             self._origin = replace(self._origin, arithmetic=None)
+            log.warning(
+                "other ranks or packages began this run, so no repeat will have its bits; see --force"
+            )
         if WORLD.rank == 0:
             self._open_folder(Path(stored[2].folder) if stored else None)
             self._ticket.emit(tolerance=self._tolerance())

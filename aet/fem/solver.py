@@ -96,7 +96,10 @@ class DriftingSolver:
         elif comm.size == 1:
             options |= _CHOLESKY
         else:
-            options |= _redundant("", _CHOLESKY)
+            given = {
+                key: value for key, value in self._settings.petsc.items() if key.startswith("pc_factor_")
+            }
+            options |= _redundant("", _CHOLESKY | given)
         if self._settings.petsc.get("ksp_type") == "preonly":
             raise InputError(
                 "solver.petsc.ksp_type must be iterative, as preconditioners are reused; not preonly"

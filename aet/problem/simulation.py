@@ -1,7 +1,7 @@
 """Data simulated on a finer mesh than the reconstruction's."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,7 +41,7 @@ class Simulation(DataSource):
     """
 
     truth: Literal["representable", "sharp"] = "representable"
-    include_model_error: Literal["auto", "always"] = "auto"
+    include_model_error: Literal["auto", "always"] = field(default="auto", kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

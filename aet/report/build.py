@@ -64,9 +64,9 @@ def build_report(store: Store, name: str, target: Path, say: Callable[[str], Non
     write_text(target / "runs.csv", as_csv(sweep.runs.assign(noise_level=levels)[list(listed)]))
     for table, (values, rows) in zip(stored.tables, groups(stored.summary, ["penalty"]), strict=True):
         _write_table(target / f"table_{file_stem(values['penalty'])}", table, rows)
-    comparison = beside_published(sweep, stored.summary) or beside_published(planned.sweep, planned.summary)
-    if comparison:
-        _write_table(target / "comparison", *comparison)
+    comparison = beside_published(planned.sweep, planned.summary)
+    if widest := beside_published(sweep, stored.summary) or comparison:
+        _write_table(target / "comparison", *widest)
 
     say("drawing the figures")
     with tempfile.TemporaryDirectory() as scratch, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]

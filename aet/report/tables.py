@@ -90,7 +90,9 @@ def speed_up_tables(sweep: Sweep, summary: pd.DataFrame) -> list[Table]:
     axes, paired = row_axes(sweep)[:-1], summary.dropna(subset="speedup_sweeps")
     paired = paired.assign(tpg=paired["n_delta"], landweber=paired["n_delta"] * paired["speedup_sweeps"])
     published = _published(sweep).pivot(index=_PAPER_AXES[:-1], columns="method", values="n_delta")
-    paired = paired.join(published.reindex(columns=["landweber", "tpg"]), _PAPER_AXES[:-1], rsuffix="_paper")
+    paired = paired.join(
+        published.reindex(columns=["landweber", "tpg"]).add_suffix("_paper"), _PAPER_AXES[:-1]
+    )
 
     def cells(landweber: float, tpg: float) -> list[str]:
         return ["–", "–"] if math.isnan(tpg) else [f"{landweber:.0f} / {tpg:.0f}", f"{landweber / tpg:.1f}×"]
