@@ -1,6 +1,6 @@
-"""How far the runs of two stored sweeps differ, such as `tables` and its repeat at a tight tolerance.
+"""How far the runs of two stored sweeps differ, such as `quick` and its repeat at a tight tolerance.
 
-python benchmarks/accuracy.py tables tight
+python benchmarks/accuracy.py quick tight
 """
 
 import sys

@@ -1,1 +1,1 @@
-"""What every layer may use: errors, array types, safe files and the cache."""
+"""What every layer may use: errors, array types, safe files, the cache and fixed arithmetic."""
