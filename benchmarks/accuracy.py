@@ -5,8 +5,8 @@ python benchmarks/accuracy.py quick tight
 
 import sys
 
-from aet.experiment.store import Store
 from aet.report.runs import load_sweep
+from aet.store.backend import Store
 
 ROW = ["phantom", "penalty", "method", "noise_level"]
 

@@ -12,8 +12,8 @@ defaults:
   - optional setting@penalty: ${oc.select:setting,none}/${oc.select:penalty,none}
   - optional setting@method: ${oc.select:setting,none}/${oc.select:method,none}
   - optional setting@data: ${oc.select:setting,none}/${oc.select:data,none}
-  - scenario: null
   - launcher: local
+  - scenario: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -31,6 +31,7 @@ solver:
   petsc: {}
 
 name: null
+score: e_L1
 ranks: 1
 time_limit: null
 checkpoint_every: 25

@@ -5,12 +5,12 @@ from pathlib import Path
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from aet.experiment.folder import FIELDS, Fields
-from aet.experiment.store import Store
 from aet.geometry.drawing import draw_field
 from aet.geometry.raster import rasters
 from aet.report.labels import value_label
 from aet.report.runs import load_sweep
+from aet.store.backend import Store
+from aet.store.folder import FIELDS, Fields
 
 store = Store()
 runs = load_sweep(store, "shootout").runs.query("noise_level == '0.08' and phantom != 'heart_lungs'")

@@ -8,7 +8,7 @@ from helpers import COARSE, Finished, forgetting_users_modules
 import aet
 from aet.base.environment import use_one_thread
 from aet.cli.main import main
-from aet.experiment.store import Store
+from aet.store.backend import Store
 
 use_one_thread()
 

@@ -12,7 +12,9 @@ from typing import NamedTuple
 import psutil
 
 import aet
-from aet.experiment.store import Store
+from aet.cli.progress import Lines
+from aet.launch.application import Application
+from aet.store.backend import Store
 
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
@@ -38,6 +40,10 @@ def forgetting_users_modules(folder):
         for name, module in list(sys.modules.items()):
             if str(vars(module).get("__file__")).startswith(str(folder)):
                 del sys.modules[name]
+
+
+def composed(*overrides, folder=None):
+    return Application(overrides, [folder] if folder else [], Lines()).compose()
 
 
 def start(*arguments, **options):
@@ -83,7 +89,7 @@ def workers_in(folder):
         process
         for process in psutil.process_iter(["cwd", "cmdline", "status"])
         if process.info["cwd"] == str(folder)
-        and "aet.experiment.worker" in (process.info["cmdline"] or ())
+        and "aet.worker" in (process.info["cmdline"] or ())
         and process.info["status"] != psutil.STATUS_ZOMBIE
     ]
 

@@ -41,6 +41,10 @@ def digest_files(paths: Iterable[Path]) -> str:
     return digest(*hashes)
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("AET_CACHE") or ".aet/cache")
+
+
 class CacheEntry:
     """One file of the cache. A damaged one counts as absent, and a failed write costs only time.
 
@@ -48,8 +52,7 @@ class CacheEntry:
     """
 
     def __init__(self, kind: str, *key: object) -> None:
-        folder = Path(os.environ.get("AET_CACHE") or ".aet/cache")
-        self.path = folder / f"{kind}-{digest(FORMAT_VERSION, arithmetic_with_packages(), *key)}.npz"
+        self.path = cache_folder() / f"{kind}-{digest(FORMAT_VERSION, arithmetic_with_packages(), *key)}.npz"
 
     def load(self) -> dict[str, Any] | None:
         arrays = read_intact_arrays(self.path)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from aet.base.errors import InputError
+from aet.base.scratch import scratch_name
 
 FORMAT_VERSION = 1
 
@@ -27,7 +27,7 @@ def check_version(version: Any, source: object) -> None:
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once the block has written it."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    scratch = path.with_name(scratch_name(path.suffix))
     try:
         yield scratch
         with scratch.open("rb") as written:

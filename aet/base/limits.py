@@ -3,6 +3,7 @@
 from aet.base.errors import InputError
 
 MAX_NODES = 10_000_000
+MAX_RUNS = 10_000
 MAX_PIXELS = 64_000_000
 MAX_FILE_BYTES = 4 * 2**30
 MAX_TABLE_BYTES = 2**29

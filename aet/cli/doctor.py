@@ -10,8 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from aet.base.errors import InputError
-from aet.experiment.process import child_environment, python_command
-from aet.experiment.store import Store
+from aet.launch.process import child_environment, python_command
+from aet.store.backend import Store
 
 _GMSH_LIBRARIES = (
     "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 "

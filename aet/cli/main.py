@@ -5,6 +5,7 @@ import sys
 
 from aet.base.environment import collect_rarely, use_one_thread
 from aet.base.errors import InputError
+from aet.base.stopping import stoppable
 from aet.cli.console import say
 
 COMMANDS = {
@@ -20,7 +21,8 @@ USAGE = "\n".join(
     [
         "usage: aet COMMAND [--help] ...\n\nAcousto-electric tomography.\n",
         *(f"  {name:9} {summary}" for name, summary in COMMANDS.items()),
-        "\nExit status: 0 for success, 1 when a run fails or diverges, 2 for bad input.",
+        '\nFor completion in bash: eval "$(aet -sc install=bash)"',
+        "Exit status: 0 for success, 1 when a run fails or diverges, 2 for bad input.",
     ]
 )
 
@@ -35,19 +37,25 @@ def main() -> int:
 
         print(version("aet"))
         return 0
-    if command not in COMMANDS:
+    if command in ("-sc", "--shell-completion"):
+        command = "completion"
+    elif command not in COMMANDS:
         say(f"error: the command must be one of {', '.join(COMMANDS)}, not {command!r}")
         return 2
     collect_rarely()
-    return _dispatch(command, arguments)
+    use_one_thread()
+    try:
+        with stoppable():
+            return _dispatch(command, arguments)
+    except KeyboardInterrupt:
+        say("interrupted; aet run and aet sweep go on from here if repeated without --force")
+        return 1
 
 
 def _dispatch(command: str, arguments: list[str]) -> int:
-    from aet.experiment.process import interrupt_on_sigterm, refuse_mpi_parent
-    from aet.experiment.store import StoreError
+    from aet.launch.process import refuse_mpi_parent
+    from aet.store.backend import StoreError
 
-    use_one_thread()
-    interrupt_on_sigterm()
     try:
         refuse_mpi_parent()
         return int(importlib.import_module(f"aet.cli.{command}").main(arguments))
@@ -56,6 +64,4 @@ def _dispatch(command: str, arguments: list[str]) -> int:
         return 2
     except (StoreError, OSError) as error:
         say(f"error: {error}")
-    except KeyboardInterrupt:
-        say("interrupted; aet run and aet sweep go on from here if repeated without --force")
-    return 1
+        return 1

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from aet.cli.console import say
-from aet.experiment.config import check_name
-from aet.experiment.store import Store
-from aet.experiment.tracking import settle
+from aet.config.schema import check_name
+from aet.store.backend import Store
+from aet.store.settling import settle
 
 
 def report(name: str, only_planned: bool = False) -> None:
@@ -26,7 +26,8 @@ def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("aet report", description="Rebuild results/NAME/ from the MLflow store.")
     parser.add_argument("name", help="the sweep's name; single runs are under `runs`")
     name = parser.parse_args(arguments).name
-    name = Path(name).stem if name.lower().endswith((".yaml", ".yml")) else name
+    if name.lower().endswith((".yaml", ".yml")) and Store().find_experiment(name) is None:
+        name = Path(name).stem  # the path that aet sweep was given
     check_name(name)
     report(name)
     return 0

@@ -8,16 +8,17 @@ from typing import Any
 
 from aet.base.errors import InputError, require
 from aet.cli.console import say
-from aet.cli.run import conclude
-from aet.experiment import agreement
-from aet.experiment.composition import SHIPPED, read_yaml
-from aet.experiment.config import RunConfig
-from aet.experiment.process import allow_imports
-from aet.experiment.rerun import Recorded, is_users_own
-from aet.experiment.single import run_once
-from aet.experiment.store import Store
-from aet.experiment.tracking import settle
-from aet.experiment.validation import validate
+from aet.cli.outcomes import conclude
+from aet.cli.progress import progress
+from aet.config.identity import Run
+from aet.config.modules import allow_imports, is_users_own
+from aet.config.schema import RunConfig
+from aet.config.sources import SHIPPED, read_yaml
+from aet.config.validation import validate
+from aet.launch.execute import run_alone
+from aet.store import agreement
+from aet.store.backend import Store
+from aet.store.recorded import Recorded
 
 
 def main(arguments: list[str]) -> int:
@@ -36,10 +37,7 @@ def main(arguments: list[str]) -> int:
     args = parser.parse_args(arguments)
     require(args.tolerance is None or args.tolerance >= 0, "--tolerance", "0 or more", args.tolerance)
 
-    store = Store()
-    stored = Recorded.in_store(store, args.run_id)
-    store.check()
-    settle(store, say)
+    stored = Recorded.in_store(Store(), args.run_id)
     named = [args.config_dir] if args.config_dir else []
     config_dirs = named or stored.provenance["config_dirs"]
     allow_imports(config_dirs)
@@ -60,7 +58,8 @@ def main(arguments: list[str]) -> int:
 
     def repeat(config: RunConfig) -> Recorded | None:
         output = Path("outputs", datetime.now().strftime("%Y-%m-%d/%H-%M-%S-%f"))
-        outcome = run_once(config, output, config_dirs, True, say)
+        with progress() as display:
+            outcome = run_alone(Run.of(config, config_dirs), output, display, restart=True)
         return None if conclude(outcome) and outcome.status != "diverged" else Recorded.in_folder(output)
 
     def probe(number: int) -> Recorded | None:

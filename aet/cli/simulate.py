@@ -4,12 +4,10 @@ import argparse
 import shlex
 from pathlib import Path
 
-from hydra.types import RunMode
-
 from aet.base.errors import InputError, require
-from aet.cli.console import say
-from aet.cli.run import Application, add_config_arguments, checked
-from aet.experiment.single import simulate
+from aet.cli.progress import progress
+from aet.cli.run import add_config_arguments, application
+from aet.launch.execute import simulate
 
 
 def main(arguments: list[str]) -> int:
@@ -23,8 +21,8 @@ def main(arguments: list[str]) -> int:
     require(args.output.suffix.lower() == ".npz", "--output", "a file ending in .npz", str(args.output))
     if args.output.exists() and not args.force:
         raise InputError(f"{args.output} exists; give another --output, or --force to overwrite it")
-    app = Application(args.config_dir, args.overrides)
-    if not simulate(checked(app.compose(RunMode.RUN)), args.output, app.config_dirs, say):
-        return 1
+    with progress() as display:
+        if not simulate(application(args, display).compose(), args.output, display):
+            return 1
     print(f"wrote {args.output}; to use it: aet run data=file data.path={shlex.quote(str(args.output))}")
     return 0

@@ -2,10 +2,10 @@
 
 import argparse
 
+from aet.cli.progress import progress
 from aet.cli.report import report
-from aet.cli.run import Application, add_config_arguments, summarise
-from aet.experiment.plan import longest_first
-from aet.experiment.store import StoreError
+from aet.cli.run import add_config_arguments, application, summarise_sweep
+from aet.store.backend import StoreError
 
 
 def main(arguments: list[str]) -> int:
@@ -16,13 +16,17 @@ def main(arguments: list[str]) -> int:
     add_config_arguments(parser)
     parser.add_argument("--force", action="store_true", help="repeat finished runs, and ignore checkpoints")
     args = parser.parse_intermixed_args(arguments)
-    app = Application(args.config_dir, [f"+experiment={args.name}", *args.overrides])
-    name, outcomes = app.sweep(args.force, longest_first)
+    args.overrides.insert(0, f"+experiment={args.name}")
+    with progress() as display:
+        app = application(args, display, args.force)
+        app.start(multirun=True)
     try:
-        if any(outcome.status != "refused" for outcome in outcomes):
+        for name in dict.fromkeys(
+            name for (name, _), each in app.sweep.outcomes.items() if each.status != "refused"
+        ):
             report(name, only_planned=True)
     except StoreError as error:
         raise StoreError(f"{error}; once it is back, run: aet report {name}") from None
     finally:
-        status = summarise(outcomes)
+        status = summarise_sweep(app.sweep)
     return status

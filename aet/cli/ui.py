@@ -5,15 +5,16 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
+from contextlib import suppress
 
 from aet.base.errors import InputError, require
+from aet.base.scratch import scratch_folder
+from aet.base.stopping import stoppable
 from aet.cli.console import say
-from aet.experiment.process import supervised
-from aet.experiment.store import UI_PORT, Store, runs_link
-from aet.experiment.tracking import settle
+from aet.launch.process import supervised
+from aet.store.backend import UI_PORT, Store, runs_link
+from aet.store.settling import settle
 
 _START_SECONDS = 120
 
@@ -63,16 +64,16 @@ def main(arguments: list[str]) -> int:
         "MLFLOW_BACKEND_STORE_URI": store.uri,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
-    with tempfile.NamedTemporaryFile() as log, supervised(command, Path(log.name), environment) as server:
+    with scratch_folder() as scratch, supervised(command, scratch / "log", environment) as server:
         say("starting MLflow's dashboard")
         if _answers(server, args.port, "127.0.0.1" if args.host == "0.0.0.0" else args.host):
             print(runs_link(f"http://127.0.0.1:{args.port}", experiment_id), flush=True)
             say("Ctrl-C stops it")
-            try:
+            with suppress(KeyboardInterrupt), stoppable():
                 server.wait()
-            except KeyboardInterrupt:
+            if server.returncode is None:
                 return 0
-        say("error: the dashboard stopped:\n" + Path(log.name).read_text(errors="replace")[-2000:])
+        say("error: the dashboard stopped:\n" + (scratch / "log").read_text(errors="replace")[-2000:])
     return 1
 
 

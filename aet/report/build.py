@@ -1,7 +1,6 @@
 """Writing results/NAME/."""
 
 import base64
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
@@ -12,13 +11,14 @@ import matplotlib
 import pandas as pd
 
 from aet.base.files import atomic, write_text
-from aet.experiment.store import UI_PORT, Store, runs_link
+from aet.base.scratch import scratch_folder
 from aet.report import curve_figures, field_figures
 from aet.report.formats import Table, as_csv, as_latex, as_markdown, as_text
 from aet.report.gallery import Gallery, Plate
 from aet.report.labels import caption, file_stem
 from aet.report.runs import MEASURES, Sweep, groups, load_sweep
 from aet.report.tables import beside_published, penalty_tables, speed_up_tables, summarise
+from aet.store.backend import UI_PORT, Store, runs_link
 
 _ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
 _GENERATED = ("table_*.md", "table_*.csv", "table_*.tex", "comparison.*", "figures/*.png", "figures/*.pdf")
@@ -69,10 +69,10 @@ def build_report(store: Store, name: str, target: Path, say: Callable[[str], Non
         _write_table(target / "comparison", *widest)
 
     say("drawing the figures")
-    with tempfile.TemporaryDirectory() as scratch, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        gallery = Gallery(sweep, store, Path(scratch))
+    with scratch_folder() as scratch, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        gallery = Gallery(sweep, store, scratch)
         overview = field_figures.overview(
-            Gallery(sweep.planned, store, Path(scratch)) if sweep.planned else gallery
+            Gallery(sweep.planned, store, scratch) if sweep.planned else gallery
         )
         plates = chain(
             field_figures.phantoms(gallery),

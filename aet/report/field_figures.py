@@ -11,12 +11,12 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.image import AxesImage
 
 from aet.base.arrays import Array
-from aet.experiment.folder import Fields
 from aet.geometry.drawing import draw_arc, draw_field, plain
 from aet.geometry.raster import rasters
 from aet.report.gallery import Gallery, Plate, grid, pages
 from aet.report.labels import caption
 from aet.report.runs import groups
+from aet.store.folder import Fields
 
 _OVERVIEW_ROWS, _OVERVIEW_RUNS = 2, 4
 

@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from aet.base.errors import InputError
-from aet.experiment import folder
-from aet.experiment.store import Store, StoreError
 from aet.report.labels import file_stem, value_label
 from aet.report.runs import Sweep, groups
+from aet.store import folder
+from aet.store.backend import Store, StoreError
 
 MAX_RUNS = 120
 PER_PAGE = 6

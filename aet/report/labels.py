@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from aet.base.cache import digest
 from aet.base.text import percent
-from aet.experiment.config import FROM_FILE
+from aet.config.schema import FROM_FILE
 
 _NAMES = {
     "landweber": "Landweber",

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from aet.base.errors import InputError
-from aet.experiment.config import OPERATIONAL, PARTS
-from aet.experiment.folder import CONVERGED
-from aet.experiment.store import Store
+from aet.config.schema import OPERATIONAL, PARTS
+from aet.store.backend import Store
+from aet.store.folder import CONVERGED
 
 MEASURES = (
     "n_delta",

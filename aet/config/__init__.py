@@ -1,0 +1,1 @@
+"""What a run is: its schema, its checks and messages, and its identity."""

@@ -1,0 +1,63 @@
+"""The YAML files of sweeps, which Hydra sees as the group `experiment`."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import DictConfig, OmegaConf
+
+from aet.base.errors import InputError
+from aet.base.text import reading
+from aet.config.overrides import quoted
+from aet.config.schema import PARTS
+from aet.config.sources import SHIPPED, read_yaml
+
+
+def known_experiments(config_dirs: Sequence[str]) -> dict[str, Path]:
+    folders = [Path(folder, sub) for folder in config_dirs for sub in ("experiment", "experiments")]
+    folders += [Path("experiments"), SHIPPED / "experiments"]
+    return {path.stem: path for folder in reversed(folders) for path in sorted(folder.glob("*.yaml"))}
+
+
+def offer_experiments(given: str, config_dirs: Sequence[str]) -> list[str]:
+    """Offer Hydra the sweeps of `+experiment=a,b`, by name or path. Returns the override for each turn.
+
+    Hydra reads a sweep's axes only before it starts, so sweeps that have their own take turns.
+    """
+    known, contents = known_experiments(config_dirs), {}
+    for name in [given] if given in known or Path(given).exists() else given.split(","):
+        path = Path(name) if Path(name).suffix.lower() in (".yaml", ".yml") else known.get(name.strip("'\""))
+        if path is None:
+            raise InputError(
+                f"the sweep must be one of {', '.join(sorted(known))} or a path ending in .yaml, not {name!r}"
+            )
+        if quoted(path.stem) in contents:
+            raise InputError(f"two of the sweeps are named {path.stem}")
+        content = contents[quoted(path.stem)] = _read_sweep(path)
+        ConfigStore.instance().store(path.stem, content, group="experiment", package="_global_")
+    in_turn = any("hydra" in content for content in contents.values())
+    return [f"+experiment={names}" for names in (contents if in_turn else [",".join(contents)])]
+
+
+def _read_sweep(path: Path) -> DictConfig:
+    """An axis may be a YAML list as well as Hydra's a,b."""
+    content: Any = OmegaConf.to_container(read_yaml(path)[1])
+    for key, value in content.items():
+        if key == "defaults":
+            for part in (name for entry in value if isinstance(entry, dict) for name in entry):
+                if part in PARTS:
+                    raise InputError(
+                        f"{path}: to choose a {part}, write `- override /{part}: NAME` under defaults"
+                    )
+        elif isinstance(value, list) or "." in str(key) or (key in PARTS and isinstance(value, str)):
+            raise InputError(f"{path}: {key} must stand under hydra.sweeper.params, where a sweep's axes go")
+    with reading(path):
+        axes = content.get("hydra", {}).get("sweeper", {}).get("params") or {}
+        for key, values in axes.items():
+            if isinstance(values, list):
+                axes[key] = ",".join(
+                    quoted(each) if isinstance(each, str) else json.dumps(each) for each in values
+                )
+    return OmegaConf.create(content)

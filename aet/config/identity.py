@@ -1,0 +1,82 @@
+"""A run, known by a hash of all that decides its result."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from aet.base.cache import PACKAGE, digest, digest_files
+from aet.base.text import reading
+from aet.config.modules import allow_imports, source_files
+from aet.config.schema import OPERATIONAL, RunConfig, leaves, targets
+
+_NUMERICAL_LAYERS = ("geometry", "inverse", "fem", "problem")
+
+# Files with their size and time of change.
+type Stamps = tuple[tuple[Path, int, int], ...]
+
+
+@dataclass(frozen=True)
+class Run:
+    """identity: of the config, the contents of its files wherever they lie, and the code.
+
+    inputs: the hash of each input file, by its key. config_dirs: where the user's configs and modules are.
+    """
+
+    config: RunConfig
+    title: str
+    identity: str
+    inputs: dict[str, str]
+    code_version: str
+    config_dirs: list[str]
+    stamps: Stamps
+
+    @classmethod
+    def of(cls, config: RunConfig, config_dirs: Sequence[str], title: str = "") -> "Run":
+        allow_imports(config_dirs)
+        values = config.to_dict()
+        stamps = _stamp(source_files({target.partition(".")[0] for target in targets(values)} - {"aet"}))
+        code_version, inputs = digest(_own_code(), _digest(stamps)), {}
+        for key, path in input_paths(config).items():
+            with reading(path):
+                files = _stamp([path, *_companions(path)])
+                inputs[key], stamps = _digest(files), stamps + files
+        deciding = dict(leaves({key: value for key, value in values.items() if key not in OPERATIONAL}))
+        identity = digest(sorted((deciding | inputs).items()), code_version)
+        return cls(config, title or config.title, identity, inputs, code_version, [*config_dirs], stamps)
+
+    def current(self) -> "Run":
+        """A file that was edited while the run waited its turn makes it another run."""
+        paths = [path for path, *_ in self.stamps if path.exists()]
+        return self if _stamp(paths) == self.stamps else Run.of(self.config, self.config_dirs, self.title)
+
+
+def input_paths(config: RunConfig) -> dict[str, Path]:
+    """The file under each key that is called `path` or ends in `_path`."""
+    found = ((key, value) for key, value in leaves(config.to_dict()) if re.search(r"[._]path$", key))
+    return {key: Path(value) for key, value in found if isinstance(value, str)}
+
+
+def _stamp(paths: Iterable[Path]) -> Stamps:
+    return tuple((path.absolute(), path.stat().st_size, path.stat().st_ctime_ns) for path in paths)
+
+
+@cache
+def _digest(stamps: Stamps) -> str:
+    """A sweep's runs share their files, which may be large."""
+    return digest_files(path for path, *_ in stamps)
+
+
+@cache
+def _own_code() -> str:
+    files = (path for layer in _NUMERICAL_LAYERS for path in (PACKAGE / layer).rglob("*"))
+    return digest_files(sorted(path for path in files if path.suffix in (".py", ".npz")))
+
+
+def _companions(path: Path) -> list[Path]:
+    """The HDF5 files that hold an XDMF file's arrays."""
+    if path.suffix.lower() not in (".xdmf", ".xmf"):
+        return []
+    names = re.findall(r">\s*([^<>:]+):/[^<>]*<", path.read_text(errors="replace"))
+    return [path.parent / name for name in sorted(set(names)) if (path.parent / name).is_file()]

@@ -1,0 +1,135 @@
+"""The typed config of one run."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import hydra
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
+
+from aet.base.errors import InputError, first_line, require
+from aet.base.text import percent
+from aet.fem.settings import Solver
+from aet.inverse.iteration import Stop
+from aet.inverse.problem import Bounds
+
+PARTS = ("phantom", "mesh", "currents", "noise", "data", "penalty", "method")
+# The choice of a part that a data file replaces.
+FROM_FILE = "data file"
+SECTIONS = {"stop": Stop, "bounds": Bounds, "solver": Solver}
+# These say how or where a run is made, and change its results by rounding at most.
+OPERATIONAL = ("name", "ranks", "time_limit", "launcher", "score")
+# What a run may return to a sweeper, and the worst value of each, which a run without a result returns.
+SCORES = dict.fromkeys(("e_L1", "e_TV", "residual", "n_delta", "steps", "solve_seconds"), math.inf)
+SCORES |= dict.fromkeys(("PSNR", "SSIM"), -math.inf)
+OLD_HYDRA = hydra.__version__.startswith("1.3")
+
+type Part = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    """Each part is a `_target_` with its arguments, or None where the data come from a file that replaces it.
+
+    choices: the name of each part's config file.
+    """
+
+    phantom: Part | None
+    mesh: Part | None
+    currents: Part | None
+    noise: Part
+    data: Part
+    penalty: Part
+    method: Part
+    p: float
+    stop: Stop
+    bounds: Bounds
+    solver: Solver
+    name: str
+    ranks: int
+    time_limit: float | None
+    checkpoint_every: int
+    save_every: int
+    launcher: dict[str, Any]
+    choices: dict[str, str]
+    score: str = "e_L1"
+
+    def __post_init__(self) -> None:
+        require(self.p > 1, "p", "above 1", self.p)
+        require(self.ranks >= 1, "ranks", "1 or more", self.ranks)
+        require(
+            self.time_limit is None or self.time_limit > 0,
+            "time_limit",
+            "null or seconds above 0",
+            self.time_limit,
+        )
+        require(self.checkpoint_every >= 1, "checkpoint_every", "1 or more", self.checkpoint_every)
+        require(self.save_every >= 0, "save_every", "0 or more", self.save_every)
+        require(self.score in tuple(SCORES), "score", f"one of {', '.join(SCORES)}", self.score)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "RunConfig":
+        return cls(**{**values, **{key: section(**values[key]) for key, section in SECTIONS.items()}})
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    def build(self, part: str) -> Any:
+        node = getattr(self, part)
+        trusted: dict[str, Any] = {} if OLD_HYDRA else {"_execution_whitelist_": targets(node)}
+        try:
+            return instantiate(node, _convert_="all", **trusted)
+        except InstantiationException as error:
+            cause = error.__cause__ or error
+            raise InputError(
+                str(cause) if isinstance(cause, InputError) else f"{part}: {first_line(cause)}"
+            ) from None
+
+    @property
+    def title(self) -> str:
+        """Like `brain tv tpg 2%`."""
+        words = [self.choices[part] for part in ("phantom", "penalty", "method")]
+        if self.noise.get("level") is not None:
+            words.append(percent(self.noise["level"]))
+        if self.currents and "angle" in self.currents:
+            words.append(f"{self.currents['angle']:g}°")
+        if self.noise.get("seed"):
+            words.append(f"seed {self.noise['seed']}")
+        return " ".join(words)
+
+    def parameters(self) -> dict[str, str]:
+        """Every setting under its dotted key, and those worth filtering on under a short name too."""
+        values = {k: v for k, v in self.to_dict().items() if k not in ("choices", "launcher", "score")}
+        short = {"noise_level": self.noise.get("level"), "seed": self.noise.get("seed"), **self.choices}
+        flat = dict(leaves(values)) | short
+        return {re.sub(r"[^\w.\- ]|\.(?=\.)", "_", key)[:250]: _text(value) for key, value in flat.items()}
+
+
+def check_name(name: str) -> None:
+    """A sweep's name is also the name of its folder."""
+    valid = 0 < len(name) <= 100 and name.isprintable() and not re.search(r"^\.|[/\\]", name)
+    require(valid, "name", "up to 100 characters with no slash or leading dot", name)
+    require(len(name.encode()) <= 255, "name", "short enough for a folder: up to 255 bytes in UTF-8", name)
+
+
+def leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def targets(node: Any) -> list[str]:
+    """Every `_target_` in a config, however deep."""
+    if isinstance(node, Mapping):
+        return ([str(node["_target_"])] if "_target_" in node else []) + targets(list(node.values()))
+    return [target for each in node for target in targets(each)] if isinstance(node, list | tuple) else []
+
+
+def _text(value: Any) -> str:
+    return "null" if value is None else str(value)[:6000]

@@ -1,0 +1,105 @@
+"""Where Hydra finds configs: in the user's folders first, then among the shipped ones."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.config_store import ConfigStore
+from hydra.core.object_type import ObjectType
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from hydra.plugins.search_path_plugin import SearchPathPlugin
+from omegaconf import DictConfig, OmegaConf
+
+from aet.base.cache import PACKAGE
+from aet.base.errors import InputError
+from aet.base.text import read_text, reading
+from aet.config.modules import allow_imports
+from aet.config.schema import PARTS
+
+# A wheel carries conf/ and experiments/ inside the package; a checkout has them beside it.
+SHIPPED = PACKAGE / "_shipped" if (PACKAGE / "_shipped").is_dir() else PACKAGE.parent
+
+
+def search_in(config_dirs: Sequence[str], config_name: str) -> None:
+    allow_imports(config_dirs)
+    SearchPath.folders = [Path(folder).resolve() for folder in (*config_dirs, SHIPPED / "conf")]
+    main = next(filter(Path.is_file, (_file(folder, config_name) for folder in SearchPath.folders)), None)
+    own: Any = main and OmegaConf.to_container(read_yaml(main)[1])
+    Folder.replaced = {main: _over_shipped(own)} if main and "defaults" not in own else {}
+    Plugins.instance().register(SearchPath)
+    Plugins.instance().register(Folder)
+
+
+def read_yaml(path: Path) -> tuple[str, DictConfig]:
+    with reading(path):
+        text = read_text(path)
+        try:
+            mapping = isinstance(yaml.safe_load(text), dict | None)
+            content = OmegaConf.create(text) if mapping else None
+        except yaml.YAMLError as error:
+            raise InputError("not valid YAML: " + " ".join(str(error).split())) from None
+        if not isinstance(content, DictConfig):
+            raise InputError("a config must be a mapping of keys to values")
+        return text, content
+
+
+class SearchPath(SearchPathPlugin):
+    folders: ClassVar[list[Path]]
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for folder in self.folders:
+            search_path.append("aet", f"{Folder.scheme()}://{folder}")
+
+
+class Folder(ConfigSource):
+    """Hydra's own source misreads a header behind a byte-order mark, and fails on UTF-16."""
+
+    replaced: ClassVar[dict[Path, DictConfig]]
+
+    @staticmethod
+    def scheme() -> str:
+        return "folder"
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        text, content = read_yaml(path := _file(self.path, config_path))
+        content = deepcopy(self.replaced.get(path)) or content
+        return ConfigResult(self.provider, self.full_path(), content, self._get_header_dict(text))
+
+    def available(self) -> bool:
+        return self.is_group("")
+
+    def is_group(self, config_path: str) -> bool:
+        return Path(self.path, config_path).is_dir()
+
+    def is_config(self, config_path: str) -> bool:
+        return _file(self.path, config_path).is_file()
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        entries = [*Path(self.path, config_path).glob("[!._]*")]
+        groups = {path.name for path in entries if path.is_dir() and results_filter != ObjectType.CONFIG}
+        configs = {path.stem for path in entries if path.suffix == ".yaml"}
+        return sorted(groups if results_filter == ObjectType.GROUP else groups | configs)
+
+
+def _file(folder: Path | str, config_path: str) -> Path:
+    return Path(folder, config_path.removesuffix(".yaml") + ".yaml")
+
+
+def _over_shipped(own: Any) -> DictConfig:
+    """A main config with no defaults list changes the shipped one. Its parts become the default choices."""
+    shipped, store = read_yaml(SHIPPED / "conf/config.yaml")[1], ConfigStore.instance()
+    defaults = {next(iter(entry)): entry for entry in shipped.defaults if isinstance(entry, DictConfig)}
+    own.pop("format_version", None)  # a run's own config.yaml has these two
+    names = own.pop("choices", {})
+    for part in PARTS:
+        if isinstance(own.get(part), dict) and "_target_" in own[part]:
+            name = names.get(part) or str(own[part]["_target_"]).rpartition(".")[2].lower()
+            defaults[part][part] = f"own_{name.removeprefix('own_')}"
+            store.store(defaults[part][part], own.pop(part), group=part)
+    store.store("own_values", own, package="_global_")
+    shipped.defaults.insert(shipped.defaults.index({"scenario": None}), "own_values")
+    return shipped

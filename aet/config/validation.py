@@ -1,0 +1,149 @@
+"""From a composed config to a checked one. A part's schema is the signature of its `_target_`."""
+
+import inspect
+import logging
+import math
+import typing
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.utils import get_object
+from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from aet.base.errors import InputError, first_line, require
+from aet.base.text import fraction
+from aet.config.schema import FROM_FILE, PARTS, SECTIONS, RunConfig, check_name, targets
+from aet.inverse.method import check_pair
+from aet.problem.dataset import needs_mesh
+
+_LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
+_INTERFACES = {
+    "phantom": ["__call__"],
+    "mesh": ["build", "finer"],
+    "currents": ["__call__"],
+    "noise": ["level", "seed", "draw"],
+    "data": ["load"],
+    "penalty": ["beta", "subgradient", "prox"],
+    "method": ["start", "sweep"],
+}
+# Hydra logs a failed import besides raising it.
+logging.getLogger("hydra.utils").addFilter(lambda record: False)
+
+
+def from_hydra(composed: DictConfig) -> RunConfig:
+    """With its `hydra` node, or else that of the job under way."""
+    if "hydra" in composed:
+        HydraConfig.instance().set_config(composed)  # for ${hydra:...}
+    choices = HydraConfig.get().runtime.choices
+    try:
+        keys = [key for key in composed if key != "hydra"]
+        values: Any = OmegaConf.create({key: composed[key] for key in keys})
+        values = OmegaConf.to_container(values, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} must be given, as in {error.full_key}=VALUE") from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {first_line(error)}") from None
+    values["name"] = values.get("name") or choices.get("experiment") or "runs"
+    values["choices"] = {part: str(choices.get(part)) for part in PARTS}
+    if (
+        isinstance(values["data"], dict)
+        and "path" in values["data"]
+        and values["data"].get("_target_") == "aet.Measurements"
+    ):
+        path = str(values["data"]["path"])
+        for part in ("phantom",) if needs_mesh(path) else ("phantom", "mesh", "currents"):
+            values[part], values["choices"][part] = None, FROM_FILE
+        values["choices"]["phantom"] = Path(path).stem
+    return validate(values)
+
+
+def validate(values: Mapping[str, Any]) -> RunConfig:
+    checked = _conform("", RunConfig, values)
+    for key, section in SECTIONS.items():
+        checked[key] = _conform(f"{key}.", section, checked[key])
+    for part in PARTS:
+        if checked[part] is not None or part not in ("phantom", "mesh", "currents"):
+            allowed = f"chosen in the defaults list, as in `- override /{part}: NAME`"
+            require(isinstance(checked[part], Mapping), part, allowed, checked[part])
+            given = dict(checked[part])
+            target = given.pop("_target_", None)
+            checked[part] = {"_target_": target, **_conform(f"{part}.", _resolve(part, target), given)}
+    config = RunConfig.from_dict(checked)
+    check_name(config.name)
+
+    built = {part: config.build(part) for part in PARTS if checked[part] is not None}
+    for part, instance in built.items():
+        if lacking := [name for name in _INTERFACES[part] if not hasattr(instance, name)]:
+            raise InputError(f"{part}: {checked[part]['_target_']} lacks {' and '.join(lacking)}")
+    check_pair(built["method"], built["penalty"])
+    return config
+
+
+def _resolve(part: str, target: Any) -> Callable[..., Any]:
+    require(isinstance(target, str), f"{part}._target_", "the dotted name of a class or function", target)
+    try:
+        found: Callable[..., Any] = get_object(target)
+    except Exception as error:  # importing a user's module can raise anything
+        raise InputError(
+            f"{part}._target_: cannot import {target} ({first_line(error.__cause__ or error)}); "
+            "modules are looked for in the current folder and in --config-dir"
+        ) from None
+    require(callable(found), f"{part}._target_", "a class or function", target)
+    return found
+
+
+def _conform(prefix: str, target: Callable[..., Any], given: Any) -> dict[str, Any]:
+    """The arguments, checked against the target's signature and cast to its annotations."""
+    require(isinstance(given, Mapping), prefix.rstrip("."), "a mapping of keys to values", given)
+    parameters = inspect.signature(target).parameters
+    named = {
+        name: each
+        for name, each in parameters.items()
+        if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+    }
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        for key in given:
+            if key not in named:
+                allowed = ", ".join(name for name in named if name != "choices") or "none"
+                raise InputError(f"unknown key {prefix}{key}; the keys here are {allowed}")
+    for name, each in named.items():
+        if each.default is each.empty and name not in given:
+            raise InputError(f"{prefix}{name} must be given")
+    try:
+        hints = typing.get_type_hints(target.__init__ if inspect.isclass(target) else target)
+    except NameError:  # annotations that exist for type checkers only
+        hints = {}
+    nested = (
+        {*SECTIONS, *PARTS}
+        if target is RunConfig
+        else {key for key, value in given.items() if targets(value)}
+    )
+    return {
+        key: value if key in nested or key not in hints else _cast(prefix + key, hints[key], value)
+        for key, value in given.items()
+    }
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple):
+        return all(map(_is_finite, value.values() if isinstance(value, Mapping) else value))
+    return not isinstance(value, float) or math.isfinite(value)
+
+
+def _cast(key: str, hint: Any, value: Any) -> Any:
+    numeric = hint in (float, float | None)
+    require(not (isinstance(value, bool) and (numeric or hint is int)), key, "a number", value)
+    adapter: TypeAdapter[Any] = TypeAdapter(list[hint], config=_LENIENT)
+    try:
+        cast = adapter.validate_python([fraction(value, key) if numeric else value])
+        require(_is_finite(cast), key, "finite", value)
+        return adapter.dump_python(cast, mode="json")[0]
+    except ValidationError as error:
+        problem = error.errors()[0]["msg"].replace("Input should be", "must be")
+        raise InputError(
+            f"{key} {problem if problem.startswith('must') else f'is not valid ({problem})'}, not {value!r}"
+        ) from None

@@ -1,1 +1,0 @@
-"""Configs, launching, tracking and resuming, and the worker that solves one problem."""

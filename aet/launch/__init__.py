@@ -1,0 +1,1 @@
+"""The Hydra application and its launchers; starting and watching workers."""

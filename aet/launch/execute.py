@@ -1,0 +1,159 @@
+"""The way of every run, alone, in a sweep or repeated: take its turn, work, and log what is left."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from aet.base.cache import digest
+from aet.base.errors import InputError
+from aet.base.scratch import clear_litter, scratch_folder
+from aet.config.identity import Run, input_paths
+from aet.config.schema import SCORES
+from aet.launch.outcome import Display, Outcome, Status
+from aet.launch.supervisor import Supervisor
+from aet.store import folder
+from aet.store.attempt import STATE, Attempt
+from aet.store.backend import Store, StoreError
+from aet.store.settling import settle
+from aet.store.tracking import Tracker, finished_runs
+
+_LOG_SECONDS, _RETRY_SECONDS = 2.0, 60.0
+
+
+def run_alone(run: Run, output: Path, display: Display, restart: bool) -> Outcome:
+    Store().check()
+    with suppress(StoreError):  # first, since a result may be waiting in this very folder
+        settle(Store(), display.say)
+    try:
+        return Execution(run, output, display.say, partial(display.stage, "")).run(restart=restart)
+    finally:
+        display.end("")
+
+
+def simulate(run: Run, path: Path, display: Display) -> bool:
+    """Write the run's data as a file that `data.path` accepts. False if the worker fails."""
+    with suppress(StoreError):
+        settle(Store(), display.say)
+    with scratch_folder() as scratch:
+        attempt = Attempt.at(replace(run, config=replace(run.config, time_limit=None)), scratch, store="")
+        with attempt.held():
+            try:
+                failure = Supervisor(attempt, display.say, partial(display.stage, "")).work(str(path))
+            finally:
+                attempt.remove()
+                clear_litter([path.parent])
+        if failure:
+            display.say(f"the simulation failed:\n{(scratch / folder.LOG).read_text(errors='replace')}")
+        return failure is None
+
+
+class Execution:
+    def __init__(
+        self, run: Run, output: Path, say: Callable[[str], None], stage: Callable[[str], None]
+    ) -> None:
+        self._store, self._say, self._stage = Store(), say, stage
+        self._attempt = Attempt.at(run, output, self._store.address)
+        self._tracker, self._supervisor = (
+            Tracker(self._store, self._attempt),
+            Supervisor(self._attempt, say, stage),
+        )
+        self._log_at = 0.0
+
+    def run(self, skip_since: int | None = None, restart: bool = False) -> Outcome:
+        """Attempts at one run take turns, so that the second finds the first one's result.
+
+        skip_since: a finished run that began after this time, in milliseconds, spares this one.
+        """
+        attempt = self._attempt
+        turn = FileLock(STATE / "locks" / digest(attempt.config.name, attempt.identity))
+        try:
+            turn.acquire(blocking=False)
+            turn.release()
+        except Timeout:
+            self._say("waiting for another command that is making the same run")
+        with turn:
+            with suppress(StoreError):
+                if skip_since is not None:
+                    # A worker can finish after its supervisor has died. That result must not be made twice.
+                    settle(self._store, self._say, before=attempt)
+                    for metrics in finished_runs(
+                        self._store, attempt.config.name, skip_since, attempt.identity
+                    ).values():
+                        return self._outcome("skipped", "another attempt has just finished it", metrics)
+            if restart:
+                attempt.checkpoint.unlink(missing_ok=True)
+            with attempt.held():
+                try:
+                    return self._work()
+                except InputError as error:
+                    return self._refuse(str(error))
+                except (KeyboardInterrupt, SystemExit):
+                    if not folder.finished_result(attempt.folder, attempt.id):
+                        self._abort(self._outcome("killed", "interrupted"))
+                    raise
+
+    def _work(self) -> Outcome:
+        attempt = self._attempt
+        attempt.folder.mkdir(parents=True, exist_ok=True)
+        folder.refuse_overwriting(attempt.folder, input_paths(attempt.config).values())
+        failure = self._supervisor.work(meanwhile=self._log_records)
+        if result := folder.finished_result(attempt.folder, attempt.id):
+            return self._publish(result)
+        return self._abort(failure or self._outcome("failed", "the worker left no result"))
+
+    def _log_records(self) -> None:
+        if time.monotonic() < self._log_at:
+            return
+        try:
+            if "tolerance" in self._supervisor.told:
+                self._tracker.log(self._supervisor.history)
+                self._log_at = time.monotonic() + _LOG_SECONDS
+            else:
+                self._store.open()  # MLflow loads while the worker does
+        except StoreError as error:
+            self._say(f"{error}; the run goes on")
+            self._log_at = time.monotonic() + _RETRY_SECONDS
+
+    def _publish(self, result: dict[str, Any]) -> Outcome:
+        reason, where = result["stop_reason"], self._attempt.folder
+        scores = [f"{name} {result[name]:.4g}" for name in ("e_L1", "PSNR") if result[name] is not None]
+        detail = ", ".join(
+            [f"{reason} after {result['n_delta']} sweeps", *scores, f"{result['solve_seconds']:.1f} s"]
+        )
+        unconverged: Status = "diverged" if reason == "diverged" else "not converged"
+        status = "finished" if reason in folder.CONVERGED else unconverged
+        outcome = self._outcome(status, detail, {name: result[name] for name in SCORES})
+        folder.append_log(where, detail)
+        self._stage("drawing and logging the result")
+        try:
+            self._tracker.publish(result, self._say)
+        except StoreError as error:
+            self._say(f"{error}; the result stays in {where}, and the next aet command here will log it")
+            return replace(outcome, unlogged=True)
+        return outcome
+
+    def _abort(self, outcome: Outcome) -> Outcome:
+        folder.append_log(self._attempt.folder, f"{outcome.status}: {outcome.detail}")
+        with suppress(StoreError):  # the attempt then stays, to be settled later
+            self._tracker.abort(outcome.status.upper(), outcome.detail)
+            self._attempt.remove()
+        return outcome
+
+    def _refuse(self, message: str) -> Outcome:
+        """Bad input leaves no run and no new folder behind."""
+        with suppress(StoreError):
+            self._tracker.discard()
+        self._attempt.remove()
+        if {path.name for path in self._attempt.folder.iterdir()} <= {folder.LOG, ".hydra"}:
+            (self._attempt.folder / folder.LOG).unlink(missing_ok=True)
+            folder.discard_unused(self._attempt.folder)
+        return self._outcome("refused", message)
+
+    def _outcome(self, status: Status, detail: str, metrics: dict[str, float] | None = None) -> Outcome:
+        return Outcome(self._attempt.title, status, detail, str(self._attempt.folder), metrics or {})

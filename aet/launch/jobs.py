@@ -1,0 +1,114 @@
+"""Both ends of a batch's folder, through which jobs get their runs and tell their news."""
+
+import contextlib
+import pickle
+import threading
+import traceback
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from aet.base.environment import collect_rarely
+from aet.base.errors import first_line
+from aet.launch.execute import Execution
+from aet.launch.outcome import Display, Outcome
+from aet.launch.plan import Job, guess_seconds
+from aet.store.folder import append_log
+from aet.store.journal import Journal
+
+
+@dataclass
+class Task:
+    """The job's end, in whichever process or node the launcher likes: its config loader and its function."""
+
+    root: Path
+    folder: Path
+    skip_since: int
+    outcome: Outcome | None = None
+
+    def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
+        number = sweep_overrides[-1].rpartition("=")[2]
+        job: Job = pickle.loads((self.folder / number).read_bytes())
+        self._run, self._journal = job.run, Journal(self.folder / f"{number}.jsonl")
+        composed = job.composed()
+        # Hydra numbers jobs as they start. Their folders keep the sweeper's order.
+        subdir = dict(composed.hydra.sweep.items_ex(resolve=False))["subdir"]
+        composed.hydra.sweep.subdir = str(subdir).replace("${hydra.job.num}", number)
+        return composed
+
+    def __call__(self, composed: DictConfig) -> float | None:
+        output, tell = Path(HydraConfig.get().runtime.output_dir), self._journal.write
+        collect_rarely()
+        with contextlib.chdir(self.root):
+            try:
+                execution = Execution(
+                    self._run.current(), output, lambda line: tell(note=line), lambda text: tell(stage=text)
+                )
+                self.outcome = execution.run(self.skip_since)
+            except Exception as error:  # one run's fault must not end the others
+                append_log(output, traceback.format_exc())
+                self.outcome = Outcome(self._run.title, "failed", first_line(error), str(output))
+        tell(outcome=asdict(self.outcome))
+        return self.outcome.score(self._run.config.score)
+
+
+class Batch:
+    """The sweep's end. Jobs are known by the numbers of their folders in `home`, and listed longest first."""
+
+    def __init__(self, jobs: dict[int, Job], home: Path, display: Display, earlier: int) -> None:
+        self.jobs = dict(sorted(jobs.items(), key=lambda item: -guess_seconds(item[1].run.config)))
+        self.home, self.display = home, display
+        self.outcomes: dict[int, Outcome] = {}
+        self._labels = {
+            number: f"[{place}/{earlier + len(jobs)}] {job.run.title}"
+            for place, (number, job) in enumerate(self.jobs.items(), earlier + 1)
+        }
+
+    def hand_over(self, folder: Path) -> None:
+        self.display.say(f"runs to do: {len(self.jobs)}, in {self.home}")
+        self._folder, self._journals = folder, {n: Journal(folder / f"{n}.jsonl") for n in self.jobs}
+        for number, job in self.jobs.items():
+            (folder / str(number)).write_bytes(pickle.dumps(job))
+            self.display.expect(self._labels[number], guess_seconds(job.run.config))
+
+    def waiting(self) -> list[list[str]]:
+        """The overrides to launch for the jobs that have no outcome."""
+        return [
+            [*job.overrides, f"hydra.job.num={n}"] for n, job in self.jobs.items() if n not in self.outcomes
+        ]
+
+    @contextlib.contextmanager
+    def shown(self) -> Iterator[None]:
+        """Pass on the jobs' news while the launcher keeps this thread."""
+        over = threading.Event()
+
+        def watch() -> None:
+            while not over.wait(0.2):
+                self._relay()
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            over.set()
+            watcher.join()
+            self._relay()
+
+    def _relay(self) -> None:
+        for number in sorted(int(path.stem) for path in self._folder.glob("*.jsonl")):
+            label = self._labels[number]
+            for entry in self._journals[number].news():
+                if "stage" in entry:
+                    self.display.stage(label, entry["stage"])
+                elif "note" in entry:
+                    self.display.say(f"{label}: {entry['note']}")
+                else:
+                    outcome = self.outcomes[number] = Outcome(**entry["outcome"])
+                    self.display.end(label)
+                    # The summary at the end gives the details of what went wrong.
+                    words = outcome.detail if outcome.status == "finished" else outcome.status.upper()
+                    self.display.say(f"{label}: {words}")

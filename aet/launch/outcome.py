@@ -1,0 +1,41 @@
+"""What a command is told about its runs."""
+
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from aet.config.schema import SCORES
+
+type Status = Literal["finished", "not converged", "skipped", "diverged", "failed", "killed", "refused"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """unlogged: the result waits in its folder for the store. lost: the worker ended without a word."""
+
+    title: str
+    status: Status
+    detail: str = ""
+    folder: str = ""
+    metrics: dict[str, float] = field(default_factory=dict)
+    unlogged: bool = False
+    lost: bool = False
+
+    @property
+    def exit_status(self) -> int:
+        return 2 if self.status == "refused" else int(self.status in ("diverged", "failed", "killed"))
+
+    def score(self, key: str) -> float | None:
+        """None where the run has no such measure, as e_L1 without a truth."""
+        return SCORES[key] if self.exit_status else self.metrics.get(key)
+
+
+class Display(Protocol):
+    """A run is known by its label, which is empty for a lone one."""
+
+    def say(self, line: str) -> None: ...
+
+    def expect(self, label: str, seconds: float) -> None: ...
+
+    def stage(self, label: str, text: str) -> None: ...
+
+    def end(self, label: str) -> None: ...

@@ -1,0 +1,128 @@
+"""What happens to each batch of any sweeper: check it, skip the finished runs, and launch the rest."""
+
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from aet.base.errors import InputError
+from aet.base.limits import MAX_RUNS
+from aet.config.overrides import count_runs
+from aet.launch.jobs import Batch
+from aet.launch.launchers import launch_batch
+from aet.launch.outcome import Display, Outcome
+from aet.launch.plan import Job, Planner, distinct
+from aet.store import folder
+from aet.store.attempt import checkpoint_path
+from aet.store.backend import Store, StoreError
+from aet.store.settling import settle
+from aet.store.tracking import finished_runs, run_parameters
+
+# Puts the sweep between Hydra's sweeper and the launcher that the config names.
+INTERCEPT = "hydra.launcher._target_=hydra_plugins.aet_launcher.AetLauncher"
+
+
+class Sweep:
+    """plans: what the command set out to run, under each name. outcomes: by name and identity."""
+
+    def __init__(self, config_dirs: list[str], force: bool, display: Display) -> None:
+        self.plans: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self.outcomes: dict[tuple[str, str], Outcome] = {}
+        self.home: Path | None = None
+        self._config_dirs, self._display, self._launched = config_dirs, display, 0
+        self._since = int(1000 * time.time()) if force else 0
+
+    def begin(self, context: HydraContext, intercepted: DictConfig) -> None:
+        """Before the sweeper lists its runs."""
+        given, loader = intercepted.hydra.overrides, context.config_loader
+        overrides: Any = OmegaConf.to_container(given.hydra + given.task)
+        overrides.remove(INTERCEPT)
+        master = loader.load_configuration(intercepted.hydra.job.config_name, overrides, RunMode.MULTIRUN)
+        home = folder.portable(intercepted.hydra.sweep.dir)
+        OmegaConf.copy_cache(intercepted, master)  # the time in that folder's name
+        sweeper, typed = master.hydra.sweeper, overrides[len(given.hydra) - 1 :]
+        self._is_grid = sweeper._target_.endswith(".BasicSweeper")
+        self._usual = [] if self._is_grid else [set(typed)]
+        axes = [f"{key}={values}" for key, values in (sweeper.get("params") or {}).items()]
+        _refuse_too_many(count_runs(axes + typed, loader) if self._is_grid else sweeper.get("n_trials", 0))
+        self._master, self._context = master, context
+        self._planner = context.config_loader = Planner(loader, master, self._config_dirs)  # type: ignore[assignment]
+        self.home = home
+        try:
+            home.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=home).close()
+        except OSError as error:
+            raise InputError(f"hydra.sweep.dir must be a writable folder ({error})") from None
+
+    def launch(self, batch: Sequence[Sequence[str]]) -> list[JobReturn]:
+        """A score for each of the batch's overrides, in its order."""
+        asked = [*map(self._planner.job, batch)]
+        jobs = [job for job in distinct(asked, self._usual) if job.key not in self.outcomes]
+        _refuse_too_many(len(self.outcomes) + len(jobs))
+        if repeats := len(asked) - len(jobs):
+            self._display.say(
+                f"leaving out {repeats} of {len(asked)} runs, which would repeat another's result"
+            )
+        with self._settled() as store:
+            if self.home and (pending := self._unfinished(jobs, store)):
+                self._run(pending, self.home)
+        return [*map(self._returned, asked)]
+
+    @contextmanager
+    def _settled(self) -> Iterator[Store]:
+        store = Store()
+        store.check()
+        settle(store, self._display.say)
+        try:
+            yield store
+        finally:
+            with suppress(StoreError):
+                settle(store, self._display.say)
+
+    def _unfinished(self, jobs: list[Job], store: Store) -> list[Job]:
+        finished: dict[tuple[str, str], dict[str, float]] = {}
+        for run in (job.run for job in jobs):
+            parameters = run_parameters(run.config, run.inputs)
+            self.plans[run.config.name].append({"identity": run.identity, "parameters": parameters})
+        for name in {job.run.config.name for job in jobs}:
+            store.save_plan(name, self.plans[name])
+            finished |= {(name, key): each for key, each in finished_runs(store, name, self._since).items()}
+        skipped = {
+            j.key: Outcome(j.run.title, "skipped", metrics=finished[j.key]) for j in jobs if j.key in finished
+        }
+        if skipped:
+            self._display.say(
+                f"skipping {len(skipped)} of {len(jobs)} runs, already finished; --force repeats them"
+            )
+        self.outcomes |= skipped
+        return [job for job in jobs if job.key not in skipped]
+
+    def _run(self, jobs: list[Job], home: Path) -> None:
+        for job in jobs if self._since else ():
+            checkpoint_path(*job.key).unlink(missing_ok=True)
+        # In a folder that is used again, new runs are numbered after the earlier ones.
+        first = max((int(path.name) + 1 for path in home.iterdir() if path.name.isdecimal()), default=0)
+        batch = Batch(dict(enumerate(jobs, first)), home, self._display, self._launched)
+        self._launched += len(jobs)
+        self.outcomes |= launch_batch(batch, self._context, self._master, self._since)
+
+    def _returned(self, job: Job) -> JobReturn:
+        key, returned = job.run.config.score, JobReturn(job.overrides, status=JobStatus.COMPLETED)
+        returned.return_value = self.outcomes[job.key].score(key)
+        if returned.return_value is None and not self._is_grid:
+            raise InputError(f"{job.run.title} has no {key}; without a truth, give score=residual or n_delta")
+        return returned
+
+
+def _refuse_too_many(count: int) -> None:
+    if count > MAX_RUNS:
+        raise InputError(
+            f"the sweep has {count:,} runs, and the limit is {MAX_RUNS:,}; split it or narrow an axis"
+        )

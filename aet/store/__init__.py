@@ -1,0 +1,1 @@
+"""All that is kept, and its formats: MLflow, run folders and attempts in flight."""

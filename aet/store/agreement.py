@@ -1,0 +1,117 @@
+"""Whether a repeat gives a stored run's result.
+
+With the same code and arithmetic it must give the same bits. Otherwise no fixed tolerance serves: rounding
+moves some runs further than another noise draw moves others. So the run's own spread is measured, by
+probes: repeats whose p is nudged.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.config.schema import leaves
+from aet.store.recorded import Recorded
+
+PROBES, NUDGE = 6, 1e-6
+_WITHOUT_PROBES = 0.02
+# A few probes see only a part of the spread.
+_MARGIN = 3
+_SCORES = ("stop_reason", "n_delta", "e_L1", "e_TV", "PSNR")
+_SIGMA, _DATA = "‖Δσ‖/‖σ‖", "‖Δy‖/‖y‖"
+# Simulating data is not chaotic.
+_DATA_ROUNDING = 1e-6
+_PROBLEM, _ARITHMETIC = ("code_version", "inputs"), ("ranks", "python", "packages", "arithmetic")
+
+
+@dataclass(frozen=True)
+class Difference:
+    name: str
+    stored: Any
+    repeated: Any
+    allowed: float
+
+    @property
+    def size(self) -> float:
+        if self.stored == self.repeated:
+            return 0.0
+        numbers = all(isinstance(each, int | float) for each in (self.stored, self.repeated))
+        return abs(self.repeated - self.stored) if numbers else math.inf
+
+    @property
+    def within(self) -> bool:
+        return self.size <= self.allowed
+
+
+@dataclass(frozen=True)
+class Verdict:
+    differences: list[Difference]
+    standard: str
+
+    @property
+    def agrees(self) -> bool:
+        return all(each.within for each in self.differences)
+
+    @property
+    def words(self) -> str:
+        if not any(each.size for each in self.differences):
+            return "the results are identical"
+        return f"the results {'agree within' if self.agrees else 'differ beyond'} {self.standard}"
+
+
+def judge(
+    stored: Recorded, repeated: Recorded, tolerance: float | None, probe: Callable[[int], Recorded | None]
+) -> Verdict:
+    """`probe(k)` makes the k-th probe; they are made one by one, while the results seem to differ."""
+    if tolerance is not None:
+        differences = _differences(stored, repeated, _allowed(stored, tolerance))
+        return Verdict(differences, f"the tolerance of {tolerance:g}")
+    old, new = stored.provenance, repeated.provenance
+    same_problem, same_arithmetic = (
+        all(old.get(k) == new[k] for k in keys) for keys in (_PROBLEM, _ARITHMETIC)
+    )
+    same_arithmetic &= not old.get("mixed_arithmetic")
+    if same_problem and same_arithmetic:
+        standard = "what the same code and arithmetic allow: they should be identical"
+        return Verdict(_differences(stored, repeated, {}), standard)
+
+    allowed = _allowed(stored, _WITHOUT_PROBES)
+    data = Difference(_DATA, 0.0, _gap(stored.data, repeated.data), _DATA_ROUNDING)
+    if same_arithmetic:  # rounding is no excuse
+        standard = f"the tolerance of {_WITHOUT_PROBES:g}; the code or an input has changed"
+        return Verdict([*_differences(stored, repeated, allowed), data], standard)
+    for number in range(1, PROBES + 1):
+        if not data.within or all(each.within for each in _differences(stored, repeated, allowed)):
+            break
+        if nudged := probe(number):
+            for each in _differences(repeated, nudged, {}):
+                if math.isfinite(each.size):
+                    allowed[each.name] = max(allowed.get(each.name, 0), _MARGIN * each.size)
+    return Verdict([*_differences(stored, repeated, allowed), data], "the spread that rounding causes")
+
+
+def environment_changes(stored: Recorded, repeated: Recorded) -> dict[str, tuple[Any, Any]]:
+    old, new = dict(leaves(stored.provenance)), dict(leaves(repeated.provenance))
+    return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
+
+
+def _allowed(stored: Recorded, tolerance: float) -> dict[str, float]:
+    """e_TV is itself a relative difference, so its tolerance is absolute. n_delta may always differ by 1."""
+    relative = {name: tolerance * abs(stored.result[name] or 0) for name in ("n_delta", "e_L1", "PSNR")}
+    return relative | {"n_delta": max(1, relative["n_delta"]), "e_TV": tolerance, _SIGMA: tolerance}
+
+
+def _differences(first: Recorded, second: Recorded, allowed: Mapping[str, float]) -> list[Difference]:
+    values = {name: (first.result[name], second.result[name]) for name in _SCORES}
+    values[_SIGMA] = (0.0, _gap(first.sigma, second.sigma))
+    return [Difference(name, *pair, allowed.get(name, 0)) for name, pair in values.items()]
+
+
+def _gap(first: Array, second: Array) -> float:
+    if first.shape != second.shape:
+        return math.inf
+    first, second = np.nan_to_num(first), np.nan_to_num(second)
+    return float(np.linalg.norm(second - first) / np.linalg.norm(first))

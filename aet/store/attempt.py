@@ -1,0 +1,108 @@
+"""One attempt at a run, as its supervisor and its worker share it on disk.
+
+Its ticket is locked while the supervisor lives, and is removed once MLflow knows how the attempt ended.
+"""
+
+import os
+import shutil
+import socket
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from aet.base.files import read_json, write_json
+from aet.base.scratch import clear_litter
+from aet.config.identity import Run
+from aet.config.schema import RunConfig
+from aet.store.folder import ITERATES, portable
+from aet.store.journal import Journal
+from aet.store.provenance import describe
+
+STATE = Path(".aet")
+_HOMES, _TICKET = STATE / "tickets", "ticket.json"
+_ISSUING = STATE / "locks" / "tickets"
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """store: the address of the tracking store. parent: the supervisor's host and process id."""
+
+    id: str
+    config: RunConfig
+    title: str
+    identity: str
+    folder: Path
+    provenance: dict[str, Any]
+    store: str
+    parent: tuple[str, int]
+
+    @classmethod
+    def at(cls, run: Run, folder: Path, store: str) -> "Attempt":
+        where, parent = portable(folder), (socket.gethostname(), os.getpid())
+        return cls(uuid.uuid4().hex, run.config, run.title, run.identity, where, describe(run), store, parent)
+
+    @classmethod
+    def read(cls, home: Path) -> "Attempt":
+        ticket = read_json(home / _TICKET)
+        ticket.update(config=RunConfig.from_dict(ticket["config"]), folder=Path(ticket["folder"]))
+        return cls(ticket.pop("attempt"), **ticket)
+
+    @property
+    def home(self) -> Path:
+        return _HOMES / self.id
+
+    @property
+    def checkpoint(self) -> Path:
+        return checkpoint_path(self.config.name, self.identity)
+
+    @property
+    def journal(self) -> Journal:
+        """The worker's: a `note`, a `record`, the `tolerance` once it starts, `refused` or `failed`."""
+        return Journal(self.home / "events.jsonl")
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        ticket = vars(self) | {"config": self.config.to_dict(), "folder": str(self.folder)}
+        with ExitStack() as stack:
+            with FileLock(_ISSUING):
+                stack.enter_context(FileLock(self.home / "lock"))
+                write_json(self.home / _TICKET, {"attempt": ticket.pop("id"), **ticket})
+            yield
+
+    def remove(self) -> None:
+        clear_litter([self.folder, self.folder / ITERATES, self.checkpoint.parent])
+        shutil.rmtree(self.home, ignore_errors=True)
+
+
+def checkpoint_path(name: str, identity: str) -> Path:
+    return STATE / "checkpoints" / name / f"{identity}.npz"
+
+
+def abandoned(before: Attempt | None = None) -> Iterator[Path]:
+    """The homes of the attempts whose supervisor is gone, each locked while the caller settles it.
+
+    before: only the earlier attempts at this run, waiting for those that another command is settling.
+    """
+    for path in sorted(_HOMES.glob(f"*/{_TICKET}")):
+        if before and not _same_run(path, before):
+            continue
+        with suppress(Timeout, FileNotFoundError), FileLock(path.with_name("lock"), blocking=bool(before)):
+            if path.exists():
+                yield path.parent
+    for home in _HOMES.glob("*"):
+        if not (home / _TICKET).exists():  # cut short while it was made or removed
+            with FileLock(_ISSUING):
+                if not (home / _TICKET).exists():
+                    shutil.rmtree(home, ignore_errors=True)
+
+
+def _same_run(path: Path, attempt: Attempt) -> bool:
+    with suppress(OSError, ValueError, KeyError):
+        other = read_json(path)
+        return (other["identity"], other["config"]["name"]) == (attempt.identity, attempt.config.name)
+    return False

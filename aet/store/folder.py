@@ -1,0 +1,143 @@
+"""The files in a run's folder."""
+
+import csv
+import os
+import shutil
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from aet.base.arrays import Array
+from aet.base.errors import InputError
+from aet.base.files import FORMAT_VERSION, atomic, check_version, read_intact_arrays, read_json, write_text
+from aet.geometry.mesh import Mesh
+
+CONVERGED = ("discrepancy", "converged")
+CURVES = ("residual", "e_L1", "e_TV", "PSNR")
+RESULT, FIELDS, HISTORY, CONFIG = "result.json", "fields.npz", "history.csv", "config.yaml"
+PROVENANCE, LOG, PICTURE, VOLUME, ITERATES = (
+    "provenance.json",
+    "run.log",
+    "picture.png",
+    "fields.vtu",
+    "iterates",
+)
+OUTPUTS = (RESULT, FIELDS, HISTORY, CONFIG, PROVENANCE, PICTURE, VOLUME, ITERATES)
+
+# One line of the history: sweep, seconds and the curves.
+type Record = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """What pictures and comparisons need of `fields.npz`. `power_density` is free of noise, if known."""
+
+    mesh: Mesh
+    sigma: Array
+    sigma_true: Array | None
+    currents: Array
+    power_density: Array
+    measured: Array
+
+    @classmethod
+    def read(cls, path: Path) -> "Fields":
+        if (stored := read_intact_arrays(path)) is None:
+            raise InputError(f"{path} is missing or damaged")
+        measured = stored["power_density"]
+        clean = stored.get("exact_power_density", measured)
+        mesh = Mesh(stored["points"], stored["cells"])
+        return cls(mesh, stored["sigma"], stored.get("sigma_true"), stored["currents"], clean, measured)
+
+
+def portable(path: Path | str) -> Path:
+    """Relative to the project folder where it can be, so that the project may move."""
+    path = Path(os.path.abspath(path))
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def refuse_overwriting(folder: Path, inputs: Iterable[Path]) -> None:
+    """A run replaces an earlier run's outputs, but never its own input or files of the user's."""
+    present = [folder / name for name in OUTPUTS if (folder / name).is_file()]
+    for path in present:
+        if any(path.samefile(each) for each in inputs) or folder / PROVENANCE not in present:
+            raise InputError(f"hydra.run.dir must be another folder, since the run would overwrite {path}")
+
+
+def clear(folder: Path, keep_iterates: bool) -> None:
+    """Remove an earlier run's outputs, so that none passes for this run's."""
+    files = [folder / name for name in OUTPUTS if name != PROVENANCE]
+    for path in [*files, *([] if keep_iterates else (folder / ITERATES).glob("sweep_*.vtu"))]:
+        if path.is_file():
+            path.unlink()
+
+
+def discard_unused(folder: Path) -> None:
+    """Hydra makes a folder before it is known whether anything will run."""
+    with suppress(OSError):
+        if {path.name for path in folder.iterdir()} <= {".hydra", "multirun.yaml"}:
+            shutil.rmtree(folder / ".hydra", ignore_errors=True)
+            (folder / "multirun.yaml").unlink(missing_ok=True)
+            folder.rmdir() if folder.is_absolute() else os.removedirs(folder)
+
+
+def append_log(folder: Path, line: str) -> None:
+    with suppress(OSError), (folder / LOG).open("a", encoding="utf-8") as log:
+        log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}\n")
+
+
+def finished_result(folder: Path, attempt: str) -> dict[str, Any] | None:
+    """`result.json` is written last, so it stands for a whole folder."""
+    result = read_json(folder / RESULT) if (folder / RESULT).is_file() else {}
+    return result if result.get("attempt") == attempt else None
+
+
+def write_config(folder: Path, config: Mapping[str, Any]) -> None:
+    content = {"format_version": FORMAT_VERSION, **config}
+    write_text(folder / CONFIG, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    config: dict[str, Any] = yaml.safe_load(path.read_text(encoding="utf-8"))
+    check_version(config.pop("format_version"), path)
+    return config
+
+
+def write_history(folder: Path, history: Sequence[Record]) -> None:
+    with atomic(folder / HISTORY) as scratch, scratch.open("w", newline="") as file:
+        writer = csv.DictWriter(file, ["sweep", "seconds", *CURVES, "format_version"], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(record | {"format_version": FORMAT_VERSION} for record in history)
+
+
+def read_history(path: Path) -> list[Record]:
+    with path.open(newline="") as file:
+        history = [
+            {key: float(cell) if cell else None for key, cell in row.items()} for row in csv.DictReader(file)
+        ]
+    check_version(history[0]["format_version"], path)
+    return history
+
+
+def write_volume(path: Path, mesh: Mesh, fields: Mapping[str, Array]) -> None:
+    """A VTU file for ParaView."""
+    import meshio
+
+    points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dimension)))
+    cells = [("triangle" if mesh.dimension == 2 else "tetra", mesh.cells)]
+    with atomic(path) as scratch:
+        meshio.vtu.write(scratch, meshio.Mesh(points, cells, point_data=dict(fields)), compression=None)
+
+
+def draw_picture(folder: Path, title: str) -> None:
+    from aet.geometry.drawing import comparison
+
+    fields = Fields.read(folder / FIELDS)
+    with atomic(folder / PICTURE) as scratch:
+        figure = comparison(fields.mesh, fields.currents, fields.sigma, fields.sigma_true, title)
+        figure.savefig(scratch, dpi=100, pil_kwargs={"compress_level": 3})

@@ -1,0 +1,42 @@
+"""What a run was made with."""
+
+import platform
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from aet.base.arithmetic import NUMERICAL_PACKAGES, versions
+from aet.base.cache import PACKAGE
+from aet.config.identity import Run
+
+_PACKAGES = f"aet {NUMERICAL_PACKAGES} mpi4py scikit-image pillow meshio hydra-core mlflow pandas"
+
+
+def describe(run: Run) -> dict[str, Any]:
+    return {
+        "seed": run.config.noise.get("seed"),
+        "ranks": run.config.ranks,
+        "code_version": run.code_version,
+        "inputs": run.inputs,
+        "config_dirs": run.config_dirs,
+        "python": platform.python_version(),
+        "platform": platform.platform(),
+        "packages": versions(_PACKAGES),
+        "git": _git_state(Path.cwd()),
+        "aet_git": _git_state(PACKAGE.parent) if (PACKAGE.parent / ".git").exists() else None,
+    }
+
+
+def _git_state(folder: Path) -> dict[str, Any] | None:
+    """The commit, and whether tracked files differ from it."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", *arguments]
+        return subprocess.check_output(
+            command, cwd=folder, stderr=subprocess.DEVNULL, text=True, timeout=20
+        ).strip()
+
+    try:
+        return {"commit": git("rev-parse", "HEAD"), "dirty": bool(git("status", "--porcelain", "-uno"))}
+    except (OSError, subprocess.SubprocessError):
+        return None

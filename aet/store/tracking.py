@@ -1,0 +1,143 @@
+"""One attempt's record in MLflow."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from aet.base.errors import InputError
+from aet.base.files import FORMAT_VERSION, read_json, write_json
+from aet.config.schema import RunConfig
+from aet.store import folder
+from aet.store.attempt import Attempt
+from aet.store.backend import Store
+from aet.store.folder import CONVERGED, Record
+
+_SUMMARY = {name: name for name in ("n_delta", "SSIM", "steps", "solve_seconds", "tolerance", "model_error")}
+_SUMMARY["noise_used"] = "noise_level"
+_METRICS_AT_ONCE = 1000
+
+
+class Tracker:
+    """Every method may raise a StoreError, and may be called again after one."""
+
+    def __init__(self, store: Store, attempt: Attempt) -> None:
+        self._store, self._attempt, self._folder = store, attempt, attempt.folder
+        self._info: Any = None
+        self._logged = -1
+
+    def exists(self) -> bool:
+        """Look for the run that this attempt opened earlier."""
+        if self._info is None and (experiment := self._store.find_experiment(self._attempt.config.name)):
+            for run in self._store.runs(
+                experiment.experiment_id, f"tags.`aet.attempt` = '{self._attempt.id}'"
+            ):
+                with self._store.guarded():
+                    logged = self._store.client.get_metric_history(run.info.run_id, "seconds")
+                self._logged = max((metric.step for metric in logged), default=-1)
+                self._describe(run.info)
+        return self._info is not None
+
+    def is_running(self) -> bool:
+        return self.exists() and self._info.status == "RUNNING"
+
+    def log(self, history: Iterable[Record]) -> None:
+        """Open the run if need be, and add the records that it does not have yet."""
+        if not self.exists():
+            self._open()
+        fresh = [record for record in history if record["sweep"] > self._logged]
+        names = (*folder.CURVES, "seconds")
+        size = _METRICS_AT_ONCE // len(names)
+        for batch in (fresh[first : first + size] for first in range(0, len(fresh), size)):
+            self._batch([(name, record[name], record["sweep"]) for record in batch for name in names], {})
+            self._logged = batch[-1]["sweep"]
+
+    def publish(self, result: dict[str, Any], say: Callable[[str], None]) -> None:
+        """Draw and log a finished folder. The status is set last, so a FINISHED run is always whole."""
+        try:
+            if not (self._folder / folder.PICTURE).exists():
+                folder.draw_picture(self._folder, self._attempt.title)
+        except (OSError, InputError) as error:
+            say(f"could not draw the picture: {error}")
+        reason, provenance = result["stop_reason"], read_json(self._folder / folder.PROVENANCE)
+        tags = {"stop_reason": reason, "converged": str(reason in CONVERGED).lower()}
+        tags |= {name: provenance[name] for name in ("mesh_hash", "data_hash")}
+        self.log(folder.read_history(self._folder / folder.HISTORY))
+        self._batch([(name, result[key], 0) for name, key in _SUMMARY.items()], tags)
+        with self._store.guarded():
+            write_json(self._folder / folder.RESULT, result | {"run_id": self._info.run_id})
+        self._close("FAILED" if reason == "diverged" else "FINISHED", (*folder.OUTPUTS, folder.LOG))
+        self._attempt.checkpoint.unlink(missing_ok=True)
+        self._attempt.remove()
+
+    def abort(self, status: str, reason: str) -> None:
+        self.log([])
+        self._batch([], {"error": reason[:2000], "converged": "false"})
+        self._close(status, (folder.LOG,))
+
+    def discard(self) -> None:
+        if self._info is not None:
+            with self._store.guarded():
+                self._store.client.delete_run(self._info.run_id)
+
+    def _open(self) -> None:
+        attempt, git = self._attempt, self._attempt.provenance["git"] or self._attempt.provenance["aet_git"]
+        tags = {
+            "aet.format_version": FORMAT_VERSION,
+            "aet.attempt": attempt.id,
+            "aet.identity": attempt.identity,
+            "code_version": attempt.provenance["code_version"],
+            "folder": attempt.folder,
+        }
+        if git:
+            tags |= {"mlflow.source.git.commit": git["commit"], "git_dirty": str(git["dirty"]).lower()}
+        experiment_id = self._store.experiment_id(attempt.config.name)
+        with self._store.guarded():
+            texts = {key: str(value) for key, value in tags.items()}
+            self._describe(
+                self._store.client.create_run(experiment_id, tags=texts, run_name=attempt.title).info
+            )
+
+    def _describe(self, info: Any) -> None:
+        from mlflow.entities import Param
+
+        parameters = run_parameters(self._attempt.config, self._attempt.provenance["inputs"])
+        with self._store.guarded():
+            self._store.client.log_batch(info.run_id, params=[Param(*each) for each in parameters.items()])
+        self._info = info
+
+    def _batch(self, values: list[tuple[str, Any, int]], tags: Mapping[str, Any]) -> None:
+        from mlflow.entities import Metric, RunTag
+
+        now = int(1000 * time.time())
+        metrics = [
+            Metric(name, value, now, int(step))
+            for name, value, step in values
+            if value is not None and math.isfinite(value)
+        ]
+        with self._store.guarded():
+            self._store.client.log_batch(
+                self._info.run_id, metrics, tags=[RunTag(*each) for each in tags.items()]
+            )
+
+    def _close(self, status: str, names: Iterable[str]) -> None:
+        with self._store.guarded():
+            artifacts = self._store.artifacts(self._info.artifact_uri)
+            for path in (self._folder / name for name in names):
+                if path.is_dir():
+                    artifacts.log_artifacts(str(path), path.name)
+                elif path.exists():
+                    artifacts.log_artifact(str(path))
+            self._store.client.set_terminated(self._info.run_id, status)
+
+
+def run_parameters(config: RunConfig, inputs: Mapping[str, str]) -> dict[str, str]:
+    return config.parameters() | {f"{key}_hash": value for key, value in inputs.items()}
+
+
+def finished_runs(store: Store, name: str, since: int, identity: str = "") -> dict[str, dict[str, float]]:
+    """The metrics of the FINISHED runs that began at or after `since` milliseconds, by identity."""
+    condition = f"attributes.status = 'FINISHED' AND attributes.start_time >= {since}"
+    condition += f" AND tags.`aet.identity` = '{identity}'" if identity else ""
+    runs = store.runs(store.experiment_id(name), condition)
+    return {run.data.tags["aet.identity"]: run.data.metrics for run in runs}

@@ -1,0 +1,63 @@
+"""A run's progress on disk, in the mesh's node order, so that any rank count can go on from it."""
+
+import dataclasses
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aet.base.files import read_intact_arrays, write_arrays
+from aet.fem.space import P1Space
+from aet.inverse.iteration import Progress
+from aet.store.folder import Record
+
+log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """folder: that of the attempt that wrote the checkpoint.
+
+    arithmetic: a hash of the one that all sweeps so far had; None if they had several, or it is not known.
+    """
+
+    folder: str
+    arithmetic: str | None
+
+
+def save(path: Path, space: P1Space, progress: Progress, history: list[Record], origin: Origin) -> None:
+    arrays: dict[str, Any] = {}
+    numbers: dict[str, Any] = {}
+    for field in dataclasses.fields(progress.state):
+        value = getattr(progress.state, field.name)
+        if isinstance(value, np.ndarray):
+            arrays[f"state.{field.name}"] = space.gather(value)
+        else:
+            numbers[field.name] = value.item() if isinstance(value, np.generic) else value
+    if space.comm.rank == 0:
+        rest = {
+            "state": numbers,
+            "progress": {**vars(progress), "state": None},
+            "history": history,
+            **vars(origin),
+        }
+        try:
+            write_arrays(path, arrays | {"json": np.frombuffer(json.dumps(rest).encode(), np.uint8)})
+        except OSError as error:
+            log.warning("could not write the checkpoint %s: %s", path, error)
+
+
+def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record], Origin] | None:
+    """The stored progress, in the method's own class of state, with its history and origin."""
+    stored = space.comm.bcast(read_intact_arrays(path) if space.comm.rank == 0 else None)
+    if stored is None:
+        if path.exists():
+            log.warning("the checkpoint %s is damaged; starting again from the first sweep", path)
+        return None
+    rest = json.loads(stored.pop("json").tobytes())
+    arrays = {name.removeprefix("state."): space.restrict(field) for name, field in stored.items()}
+    state = dataclasses.replace(start.state, **rest["state"], **arrays)
+    origin = Origin(rest["folder"], rest.get("arithmetic"))
+    return Progress(**rest["progress"] | {"state": state}), rest["history"], origin

@@ -1,0 +1,159 @@
+"""One reconstruction, from its first sweep or its checkpoint to its folder."""
+
+import logging
+import resource
+import shutil
+import socket
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from aet.base.arithmetic import arithmetic, arithmetic_with_packages
+from aet.base.arrays import Array
+from aet.base.cache import digest
+from aet.base.files import write_json
+from aet.fem.backend import MPI
+from aet.inverse.iteration import Progress, begin, iterate
+from aet.problem.dataset import Dataset
+from aet.problem.metrics import Scorer
+from aet.problem.scaled import ScaledProblem
+from aet.store import folder
+from aet.store.attempt import Attempt
+from aet.store.folder import Record
+from aet.worker import checkpoint
+
+log = logging.getLogger("aet")
+WORLD = MPI.COMM_WORLD
+
+
+class Reconstruction:
+    """Every rank solves. Rank 0 also scores and writes."""
+
+    def __init__(self, attempt: Attempt, data: Dataset) -> None:
+        self._attempt, self._config, self._data = attempt, attempt.config, data
+        self._folder = attempt.folder
+        config = attempt.config
+        self._method, self._penalty = config.build("method"), config.build("penalty")
+        self._scaled = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver)
+        self._scorer = Scorer(data.mesh, data.sigma_true if WORLD.rank == 0 else None)
+        self._history: list[Record] = []
+        # MPI sums within each host first.
+        hosts = Counter(WORLD.allgather(socket.gethostname()))
+        self._arithmetic = arithmetic() | {"ranks_per_host": list(hosts.values())}
+        self._origin = checkpoint.Origin(
+            str(attempt.folder), digest(arithmetic_with_packages(), self._arithmetic)
+        )
+        relative = np.ones(1) if data.sigma_true is None else data.sigma_true / self._scaled.background
+        if (config.bounds.clip(relative) != relative).any():
+            log.warning("the truth leaves the box of bounds.lower and bounds.upper, so it is out of reach")
+
+    def solve(self) -> None:
+        start = progress = self._start()
+        for progress in iterate(self._scaled.problem, self._method, self._penalty, self._config.stop, start):
+            self._observe(progress)
+            if progress.state.stop or progress.n % self._config.checkpoint_every == 0:
+                checkpoint.save(
+                    self._attempt.checkpoint, self._scaled.space, progress, self._history, self._origin
+                )
+                # A continued run has no warm starts. Dropping them here too makes the two agree exactly.
+                self._scaled.forget()
+        sigma = self._scaled.conductivity(progress.state.sigma)
+        if WORLD.rank == 0:
+            self._write(progress, sigma)
+
+    def _start(self) -> Progress:
+        start = begin(self._scaled.problem, self._method, self._penalty)
+        stored = checkpoint.load(self._attempt.checkpoint, self._scaled.space, start)
+        if stored and stored[2].arithmetic != self._origin.arithmetic:
+            self._origin = replace(self._origin, arithmetic=None)
+            log.warning(
+                "other ranks or packages began this run, so no repeat will have its bits; see --force"
+            )
+        if WORLD.rank == 0:
+            self._open_folder(Path(stored[2].folder) if stored else None)
+            self._attempt.journal.write(tolerance=self._tolerance())
+        if stored is None:
+            self._observe(start)
+            return start
+        progress, self._history, _ = stored
+        self._scaled.forget()
+        log.warning("continuing from the checkpoint at sweep %d", progress.n)
+        for record in self._history[:-1] if WORLD.rank == 0 else ():
+            self._attempt.journal.write(record=record)
+        return progress
+
+    def _open_folder(self, earlier: Path | None) -> None:
+        """`earlier` is the folder of the attempt that this one continues."""
+        same = earlier is not None and earlier.resolve() == self._folder.resolve()
+        folder.clear(self._folder, keep_iterates=same)
+        hashes = {"mesh_hash": self._data.mesh.fingerprint, "data_hash": digest(self._data.power_density)}
+        bits = {"arithmetic": self._arithmetic, "mixed_arithmetic": self._origin.arithmetic is None}
+        write_json(self._folder / folder.PROVENANCE, self._attempt.provenance | hashes | bits)
+        folder.write_config(self._folder, self._config.to_dict())
+        if earlier and not same and (earlier / folder.ITERATES).is_dir():
+            shutil.copytree(earlier / folder.ITERATES, self._folder / folder.ITERATES, dirs_exist_ok=True)
+
+    def _observe(self, progress: Progress) -> None:
+        """A record is sent once the next exists, since the stop still corrects the last one's residual."""
+        sigma = self._scaled.conductivity(progress.state.sigma)
+        if WORLD.rank > 0:
+            return
+        if progress.state.stop:
+            self._history.pop()
+        elif self._history:
+            self._attempt.journal.write(record=self._history[-1])
+        residual = progress.state.residual if np.isfinite(progress.state.residual) else None
+        self._history.append(
+            {"sweep": progress.n, "seconds": progress.seconds, "residual": residual}
+            | self._scorer.errors(sigma)
+        )
+        if self._config.save_every and progress.n % self._config.save_every == 0:
+            path = self._folder / folder.ITERATES / f"sweep_{progress.n:06d}.vtu"
+            folder.write_volume(path, self._data.mesh, {"sigma": sigma})
+
+    def _tolerance(self) -> float:
+        return self._config.stop.tau * float(self._data.levels.mean())
+
+    def _write(self, progress: Progress, sigma: Array) -> None:
+        data, background, bounds = self._data, self._scaled.background, self._config.bounds
+        if (
+            pressed := np.mean((sigma <= bounds.lower * background) | (sigma >= bounds.upper * background))
+        ) > 0.001:
+            log.warning(
+                "σ rests on a bound at %.2g%% of the nodes; see bounds.lower and bounds.upper", 100 * pressed
+            )
+        replace(data, background=background).save(self._folder / folder.FIELDS, sigma=sigma)
+        folder.write_history(self._folder, self._history)
+        fields = {"sigma": sigma} | {f"H{number}": row for number, row in enumerate(data.power_density, 1)}
+        if data.sigma_true is not None:
+            fields |= {"sigma_true": data.sigma_true, "error": sigma - data.sigma_true}
+        folder.write_volume(self._folder / folder.VOLUME, data.mesh, fields)
+        model_error = data.model_error if data.measured_model_error is None else data.measured_model_error
+        result = {
+            "run_id": None,
+            "n_delta": progress.n,
+            "stop_reason": progress.state.stop,
+            **{name: self._history[-1][name] for name in folder.CURVES},
+            "SSIM": self._scorer.similarity(sigma),
+            "steps": progress.state.steps,
+            "solve_seconds": progress.seconds,
+            "tolerance": self._tolerance(),
+            "noise_level": data.noise_level,
+            "model_error": float(np.max(model_error)),
+            "background": background,
+            "alpha": getattr(progress.state, "alpha", None),
+            "nodes": len(sigma),
+            "peak_memory_mb": _peak_memory_mb(),
+            "attempt": self._attempt.id,
+        }
+        write_json(self._folder / folder.RESULT, result)
+
+
+def _peak_memory_mb() -> float:
+    """Of this rank. On Linux, getrusage would report the parent's peak if that was higher."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

@@ -1,0 +1,40 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import composed, forgetting_users_modules, with_faults
+
+
+@pytest.fixture
+def identify(project):
+    with forgetting_users_modules(project):
+        yield lambda *overrides, folder=None: composed(*overrides, folder=folder).identity
+
+
+def test_only_what_decides_the_result_counts(identify):
+    default = identify()
+    assert (
+        identify("ranks=2", "hydra.run.dir=x", "name=y", "time_limit=9", "noise.level=2%", "penalty.beta=1")
+        == default
+    )
+    assert (
+        len({default, identify("noise.seed=1"), identify("stop.tau=1.1"), identify("method=landweber")}) == 4
+    )
+
+
+def test_a_file_counts_by_its_contents(identify):
+    for name, value in (("a", 1.0), ("b", 1.0), ("c", 2.0)):
+        np.save(name, np.full((2, 2), value))
+    a, b, c = (identify("phantom=image", f"phantom.path={name}.npy") for name in "abc")
+    assert a == b != c
+
+
+def test_the_users_code_counts_with_what_it_imports(identify):
+    with_faults()
+    Path("own/helper.py").write_text("GAIN = 1\n")
+    found = [identify("method=faulty", folder="own")]
+    for name, line in (("faulty", "import helper\n"), ("helper", "GAIN = 2\n")):
+        with Path(f"own/{name}.py").open("a") as module:
+            module.write(line)
+        found.append(identify("method=faulty", folder="own"))
+    assert len(set(found)) == 3

@@ -1,0 +1,36 @@
+import subprocess
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+from aet.launch.process import child_environment, python_command
+
+
+def on_ranks(ranks, folder):
+    """Each rank count simulates its own data, in a cache of its own."""
+    command = python_command(
+        ranks, "mpiexec -n", [str(ROOT / "tests/fem/on_ranks.py"), str(folder / f"{ranks}.npz"), str(ranks)]
+    )
+    environment = child_environment() | {"AET_CACHE": str(folder / f"cache{ranks}")}
+    subprocess.run(command, check=True, timeout=600, env=environment)
+    return dict(np.load(folder / f"{ranks}.npz"))
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    return on_ranks(1, tmp_path_factory.mktemp("serial"))
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_data_and_reconstructions_do_not_depend_on_the_ranks(ranks, serial, tmp_path):
+    parallel = on_ranks(ranks, tmp_path)
+    shares = parallel.pop("shares")
+    assert len(shares) == ranks and shares.sum() == pytest.approx(1) and shares.min() > 0.5 / ranks
+    for name, values in parallel.items():
+        if name.endswith("adjoint"):
+            assert values < 1e-9
+        else:
+            np.testing.assert_allclose(
+                values, serial[name], rtol=1e-8 if "data" in name else 1e-5, err_msg=name
+            )

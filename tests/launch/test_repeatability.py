@@ -1,0 +1,113 @@
+"""The same bits from the command, whatever the processor's kernels and the cache's history."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import finish, hanging, result, start, with_faults
+
+import aet
+from aet.base.arithmetic import pinned
+from aet.store import agreement
+from aet.store.recorded import Recorded
+
+# Chaotic: a change in the data's last bit moves σ by several per cent.
+RUN = ["run", "+setting=paper", "mesh=coarse", "phantom=brain", "penalty=tv", "noise.level=0.08"]
+# Enough for a last bit to show.
+SHORT = "stop.max_sweeps=10"
+
+
+def bits(folder):
+    return np.load(Path(folder, "fields.npz"))["sigma"].tobytes()
+
+
+def provenance(folder):
+    return json.loads(Path(folder, "provenance.json").read_text())
+
+
+@pytest.fixture
+def run(cli, monkeypatch):
+    def call(folder, *overrides, cache="cache"):
+        monkeypatch.setenv("AET_CACHE", cache)
+        done = cli(*RUN, *overrides, f"hydra.run.dir={folder}")
+        assert done.status == 0, done.err
+        return bits(folder)
+
+    return call
+
+
+@pytest.mark.skipif("OPENBLAS_CORETYPE" not in pinned({}), reason="needs x86-64 with AVX2")
+def test_numpys_vector_kernels_change_nothing(run, monkeypatch):
+    """Without AVX-512 on this processor, switching AVX2 off is what would change NumPy's kernels."""
+    found = {run("on", SHORT)}
+    for number, kernels in enumerate(["X86_V4 AVX512_ICL AVX512_SPR", "X86_V3 X86_V4 AVX512_ICL AVX512_SPR"]):
+        monkeypatch.setenv("NPY_DISABLE_CPU_FEATURES", kernels)
+        found.add(run(f"off{number}", SHORT, cache=f"cold{number}"))
+        assert provenance(f"off{number}") == provenance("on")
+    used = provenance("on")["arithmetic"]
+    assert len(found) == 1
+    assert used["numpy_kernels"] == "X86_V3, baseline(X86_V2)"
+    assert used["blas_kernels"] == "Haswell on 1 thread(s)"
+
+
+def test_each_rank_count_repeats_whoever_filled_the_cache(run):
+    serial, parallel = run("a", SHORT, cache="by_one"), run("b", SHORT, "ranks=2", cache="by_two")
+    assert run("c", SHORT, cache="by_two") == serial != parallel
+    assert run("d", SHORT, "ranks=2", cache="by_one") == parallel
+
+
+@pytest.mark.parametrize("preconditioner", ["cholesky", "amg"])
+def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, preconditioner):
+    arguments = ["run", *with_faults(), "penalty=tv", "ranks=2", f"solver.preconditioner={preconditioner}"]
+    arguments += ["+method.coast=true", "stop.max_sweeps=8"]
+    Path("hang").touch()
+    broken = start(*arguments)
+    hanging(2)
+    broken.terminate()
+    finish(broken)
+    Path("hang").unlink()
+    assert "checkpoint at sweep 4" in cli(*arguments, "hydra.run.dir=continued").err
+    assert "checkpoint" not in cli(*arguments, "hydra.run.dir=unbroken").err
+    assert bits("continued") == bits("unbroken") and provenance("continued") == provenance("unbroken")
+
+
+def test_rerun_tells_an_identical_a_sound_and_a_changed_repeat_apart(run, cli):
+    run("two", "ranks=2")
+    sound = cli("rerun", result("two")["run_id"], "--ranks", "1")
+    assert sound.status == 0 and "agree within the spread" in sound.out and "probe 1" in sound.err
+
+    run("out", SHORT)
+    run_id = result("out")["run_id"]
+    (stored,) = Path("mlruns").glob(f"*/{run_id}/artifacts")
+    same = cli("rerun", run_id)
+    assert same.status == 0 and "the results are identical" in same.out
+
+    fields = dict(np.load(stored / "fields.npz"))
+    np.savez(stored / "fields.npz", **fields | {"sigma": np.nextafter(fields["sigma"], 99)})
+    last_bit = cli("rerun", run_id)
+    assert last_bit.status == 1 and "should be identical" in last_bit.out
+    assert cli("rerun", run_id, "--tolerance", "1e-9").status == 0
+
+    np.savez(stored / "fields.npz", **fields | {"power_density": 1.001 * fields["power_density"]})
+    (stored / "provenance.json").write_text(json.dumps(provenance(stored) | {"ranks": 2}))
+    changed = cli("rerun", run_id)
+    assert changed.status == 1 and "probe" not in changed.err, "other data need no probe"
+
+
+@pytest.mark.parametrize(("changed", "probes"), [("ranks", agreement.PROBES), ("code_version", 0)])
+def test_no_probe_excuses_a_changed_method(data, changed, probes):
+    def recorded(penalty, p=1.1, **made_with):
+        found = aet.reconstruct(data, aet.TPG(), penalty, p=p)
+        made_with = dict.fromkeys(agreement._PROBLEM + agreement._ARITHMETIC) | made_with
+        scores = vars(found) | aet.score(data, found.sigma)
+        return Recorded({}, scores, made_with, found.sigma, data.power_density)
+
+    made = []
+
+    def probe(number):
+        made.append(number)
+        return recorded(aet.TV(), 1.1 * (1 + number * agreement.NUDGE))
+
+    verdict = agreement.judge(recorded(aet.TV(beta=0.04), **{changed: 2}), recorded(aet.TV()), None, probe)
+    assert not verdict.agrees and len(made) == probes

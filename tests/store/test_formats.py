@@ -1,0 +1,86 @@
+"""What each format version stored must open for good. Add an archive for a new version; never rewrite one."""
+
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, TIGHT, assert_refused, result, statuses
+
+import aet
+from aet.base.files import FORMAT_VERSION
+from aet.config.validation import validate
+from aet.inverse.iteration import begin, iterate
+from aet.store import folder
+from aet.store.recorded import Recorded
+from aet.worker import checkpoint
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, project):
+    """A project with a sweep `kept` of two runs. The second finished while the store was away."""
+    with zipfile.ZipFile(ROOT / f"tests/fixtures/format_{request.param}.zip") as archive:
+        archive.extractall(project)
+
+
+def test_a_store_a_plan_and_a_waiting_result(stored, cli):
+    done = cli("report", "kept")
+    assert done.status == 0 and "logged the result that was waiting" in done.err
+    assert statuses("kept") == ["FINISHED"] * 2
+    runs = pd.read_csv("results/kept/runs.csv")
+    assert list(runs.e_L1) == pytest.approx([result(f"runs/{number}")["e_L1"] for number in (0, 1)])
+    assert "cannot be read" not in Path("results/kept/report.html").read_text()
+    assert cli("rerun", runs.run_id[0]).status == 0
+
+
+def test_a_run_folder_a_data_file_and_a_checkpoint(stored):
+    recorded, data = Recorded.in_folder(Path("runs/1")), aet.load("runs/1/fields.npz")
+    assert folder.read_history(Path("runs/1/history.csv"))[-1]["e_L1"] == recorded.result["e_L1"]
+    assert aet.score(data, recorded.sigma)["e_L1"] == pytest.approx(recorded.result["e_L1"])
+
+    config, problem = validate(recorded.config), aet.inverse_problem(data, solver=TIGHT)
+    method, penalty = config.build("method"), config.build("penalty")
+    progress, history, _ = checkpoint.load(
+        Path("checkpoint.npz"), problem.space, begin(problem, method, penalty)
+    )
+    assert progress.n == len(history) - 1 == 4
+    *_, last = iterate(problem, method, penalty, config.stop, progress)
+    np.testing.assert_allclose(problem.space.gather(last.state.sigma), recorded.sigma, rtol=1e-5)
+
+
+def test_a_damaged_waiting_result_blocks_nothing(stored, cli):
+    Path("runs/1/history.csv").unlink()
+    done = cli("report", "kept")
+    assert done.status == 0 and "cannot settle the run in .aet/tickets" in done.err
+
+
+def test_a_result_waits_for_its_own_store(stored, cli, monkeypatch, empty_store):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{shutil.copy(empty_store, 'other.db')}")
+    assert "waits for the store sqlite:///mlflow.db" in cli("report", "kept").err
+    assert statuses("kept") == []
+
+
+@pytest.mark.parametrize(
+    "pattern", ["mlruns/*/plan.json", ".aet/tickets/*/ticket.json", "runs/1/result.json"]
+)
+def test_a_newer_json_file_is_refused(stored, cli, pattern):
+    (path,) = Path().glob(pattern)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": FORMAT_VERSION + 1}))
+    assert_refused(cli("report", "kept"), path.name, "upgrade aet")
+
+
+def test_a_newer_checkpoint_config_or_history_is_refused(stored, data):
+    np.savez("checkpoint.npz", **dict(np.load("checkpoint.npz")) | {"format_version": 99})
+    Path("config.yaml").write_text("format_version: 99\n")
+    pd.read_csv("runs/0/history.csv").assign(format_version=99).to_csv("history.csv", index=False)
+    readers = {
+        "checkpoint.npz": lambda path: checkpoint.load(path, aet.inverse_problem(data).space, None),
+        "config.yaml": folder.read_config,
+        "history.csv": folder.read_history,
+    }
+    for name, read in readers.items():
+        with pytest.raises(aet.InputError, match=f"{name} has format_version 99"):
+            read(Path(name))
