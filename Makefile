@@ -3,7 +3,8 @@ READY := .venv/.ready
 # Overrides for the sweeps, as in: make tables ARGS="mesh=coarse name=trial"
 ARGS ?=
 
-.PHONY: tables demo paper setup test lint bench lock install-test browser-test container-test slurm-test
+.PHONY: tables demo paper setup test lint bench lock install-test browser-test container-test slurm-test \
+	kill-test hydra-next-test
 
 tables demo: $(READY)
 	@$(BIN)/aet sweep $@ $(ARGS)
@@ -36,6 +37,16 @@ lock: $(READY)
 
 install-test: $(READY)
 	$(BIN)/pytest -m install
+
+kill-test: $(READY)
+	$(BIN)/pytest -m kills --capture=no
+
+# The coming Hydra lies in a folder of its own, ahead of the locked one.
+hydra-next-test: $(READY)
+	$(BIN)/uv pip install --quiet --python .venv --target .venv/hydra-next --no-deps --upgrade --prerelease allow \
+		$(foreach name,core joblib-launcher submitit-launcher optuna-sweeper,'hydra-$(name)>=1.4.0rc3') \
+		'omegaconf>=2.4.0rc1' 'optuna>=5'
+	PYTHONPATH=$(CURDIR)/.venv/hydra-next $(BIN)/pytest -n 2 --dist worksteal
 
 browser-test: $(READY)
 	@scripts/apt-install.sh chromium chromium-driver

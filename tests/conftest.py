@@ -8,6 +8,9 @@ from helpers import COARSE, Finished, forgetting_users_modules
 import aet
 from aet.base.environment import use_one_thread
 from aet.cli.main import main
+from aet.cli.progress import Lines
+from aet.launch.application import Application
+from aet.launch.outcome import Outcome
 from aet.store.backend import Store
 
 use_one_thread()
@@ -53,5 +56,23 @@ def cli(project, monkeypatch, capfd):
         with forgetting_users_modules(project.parent):
             status = main()
         return Finished(status, *capfd.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def planned(project, monkeypatch):
+    """The runs that a sweep hands to its launcher."""
+
+    def call(*overrides):
+        runs = []
+
+        def record(batch, *_):
+            runs.extend(batch.jobs[number].run for number in sorted(batch.jobs))
+            return {job.key: Outcome(job.run.title, "skipped") for job in batch.jobs.values()}
+
+        monkeypatch.setattr("aet.launch.sweep.launch_batch", record)
+        Application(overrides, [], Lines()).start(multirun=True)
+        return runs
 
     return call

@@ -26,7 +26,7 @@ SHIPPED = PACKAGE / "_shipped" if (PACKAGE / "_shipped").is_dir() else PACKAGE.p
 
 def search_in(config_dirs: Sequence[str], config_name: str) -> None:
     allow_imports(config_dirs)
-    SearchPath.folders = [Path(folder).resolve() for folder in (*config_dirs, SHIPPED / "conf")]
+    SearchPath.folders = [*(Path(folder).resolve() for folder in config_dirs), SHIPPED / "conf"]
     main = next(filter(Path.is_file, (_file(folder, config_name) for folder in SearchPath.folders)), None)
     own: Any = main and OmegaConf.to_container(read_yaml(main)[1])
     Folder.replaced = {main: _over_shipped(own)} if main and "defaults" not in own else {}

@@ -1,6 +1,7 @@
 """The commands, with real workers and a real MLflow store."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -146,6 +147,10 @@ def test_a_run_overwrites_no_file_of_the_users(cli):
         ("run mesh=file mesh.path=gone.msh", ["gone.msh", "no such file"]),
         ("run method._target_=nowhere.Thing", ["nowhere.Thing", "--config-dir"]),
         ("run name=../up", ["name", "slash"]),
+        (f"run name={'界' * 90}", ["name", "255 bytes"]),
+        ("run score=beauty", ["score", "PSNR"]),
+        ("run --config-path nowhere", ["--config-path", "not a folder"]),
+        ("sweep demo noise.seed=range(1000000000)", ["2,000,000,000 runs", "10,000"]),
         ("run noise.level", ["key=value"]),
         ("sweep nothing", ["tables", "nothing"]),
         ("sweep demo stop.tau=1.05,0.5", ["stop.tau"]),
@@ -194,6 +199,30 @@ def test_runs_that_do_not_converge_never_pass_as_converged(cli):
 def test_hydra_shows_the_config(cli):
     done = cli("run", "--cfg", "job", "+experiment=limited_angle", "penalty=tv")
     assert done.status == 0 and "angle: 180" in done.out and "smoothing" in done.out
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [
+        ("aet r", "run report rerun"),
+        ("aet sweep ta", "tables"),
+        ("aet run phantom=b", "phantom=brain"),
+        ("aet sweep demo penalty=tv penalty.s", "penalty.smoothing="),
+        ("aet run -cd own method=f", "method=faulty"),
+    ],
+)
+def test_completion(cli, monkeypatch, line, offered):
+    with_faults()
+    monkeypatch.setenv("COMP_LINE", line)
+    assert cli("-sc", "query=bash").out.split() == offered.split()
+
+
+def test_bash_completes_with_the_installed_script(project):
+    script = 'eval "$(aet -sc install=bash)"; complete -p aet; COMP_LINE="aet run meth"; COMP_POINT=12; '
+    script += 'COMP_WORDS=(aet run meth); COMP_CWORD=2; hydra_bash_completion; echo "${COMPREPLY[@]}"'
+    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-c", script], capture_output=True, text=True, env=environment)
+    assert "hydra_bash_completion aet" in done.stdout and "method=" in done.stdout.split(), done.stderr
 
 
 def test_doctor_names_the_remedy_for_a_fault(cli, monkeypatch):

@@ -3,30 +3,10 @@
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, assert_refused, composed
+import yaml
+from helpers import ROOT, assert_refused, composed, stored_runs
 
 import aet
-from aet.cli.progress import Lines
-from aet.launch.application import Application
-from aet.launch.outcome import Outcome
-
-
-@pytest.fixture
-def planned(project, monkeypatch):
-    """The runs that a sweep hands to its launcher."""
-
-    def call(*overrides):
-        runs = []
-
-        def record(batch, *_):
-            runs.extend(batch.jobs[number].run for number in sorted(batch.jobs))
-            return {job.key: Outcome(job.run.title, "skipped") for job in batch.jobs.values()}
-
-        monkeypatch.setattr("aet.launch.sweep.launch_batch", record)
-        Application(overrides, [], Lines()).start(multirun=True)
-        return runs
-
-    return call
 
 
 def test_a_sweeps_axes_may_be_lists_and_mistakes_are_explained(cli, planned):
@@ -108,3 +88,50 @@ def test_configs_saved_on_windows(project, encoding):
     Path("étude 1.yaml").write_bytes("stop:\r\n  tau: 1.5\r\n".encode(encoding))
     config = composed("noise=mine", "+experiment=étude 1.yaml", folder="own").config
     assert (config.build("noise"), config.stop.tau, config.name) == (aet.Gaussian(0.03, 4), 1.5, "étude 1")
+
+
+@pytest.mark.parametrize("flag", ["--config-dir", "--config-path"])
+def test_the_users_configs_win_over_shipped_ones_of_the_same_name(cli, flag):
+    Path("own/method").mkdir(parents=True)
+    Path("own/config.yaml").write_text("mesh: {_target_: aet.Disk, size: 0.035}\nstop: {tau: 1.2}\n")
+    Path("own/method/tpg.yaml").write_text("_target_: aet.TPG\nstep: 0.5\n")
+
+    def shown(*overrides):
+        done = cli("run", flag, "own", "--cfg", "job", *overrides)
+        assert done.status == 0, done.err
+        config = yaml.safe_load(done.out)
+        return config["mesh"]["size"], config["method"]["step"], config["stop"]["tau"]
+
+    assert shown() == (0.035, 0.5, 1.2)
+    assert shown("mesh=fine", "method=landweber", "stop.tau=2") == (0.0033, 1.8, 2)
+
+
+def test_a_run_uses_the_shadowing_config_and_its_own_config_repeats_it(cli):
+    Path("own/method").mkdir(parents=True)
+    Path("own/method/tpg.yaml").write_text("_target_: aet.TPG\nstep: 0.5\n")
+    assert cli("run", "-cd", "own", "mesh=coarse", "noise.level=8%", "hydra.run.dir=out").status == 0
+    (run,) = stored_runs("runs")
+    assert run.data.params["method.step"] == "0.5"
+    again = composed(folder="out").config
+    assert (again.build("method"), again.build("mesh")) == (aet.TPG(step=0.5), aet.Disk(0.035))
+    assert again.build("noise") == aet.Gaussian(0.08)
+
+
+def test_a_sweep_over_experiments(planned):
+    Path("experiments").mkdir()
+    for name, tau in (("a", 1.1), ("b", 1.2)):
+        Path(f"experiments/{name}.yaml").write_text(f"stop: {{tau: {tau}}}")
+    assert [(run.config.name, run.config.stop.tau) for run in planned("+experiment=a,b")] == [
+        ("a", 1.1),
+        ("b", 1.2),
+    ]
+    assert [(run.config.name, run.config.choices["method"]) for run in planned("+experiment=demo,a")] == [
+        ("demo", "landweber"),
+        ("demo", "tpg"),
+        ("a", "tpg"),
+    ]
+
+
+@pytest.mark.parametrize("name", ["2026_12_20", "1.10", "x.yaml", "007", "1e3", "true", "l'été, 2"])
+def test_a_name_stays_as_typed(project, name):
+    assert composed(f"name={name}").config.name == name

@@ -4,6 +4,8 @@ import json
 import os
 import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,7 @@ from helpers import (
     workers_in,
 )
 
+from aet.base.files import atomic
 from aet.store.backend import Store
 
 
@@ -98,6 +101,26 @@ def test_a_signal_stops_every_rank_and_marks_the_runs_killed(project, send, numb
     assert done.status == 1 and "Traceback" not in done.err
     wait_for(lambda: not workers_in(project), timeout=3)
     assert statuses("runs") == ["KILLED"] * running
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGINT"])
+def test_a_stop_signal_is_not_lost_in_a_weakref_callback(project, name):
+    done = finish(start("run", "-m", *with_faults(), f"method.fault=hang,{name}"), timeout=30)
+    assert done.status == 1 and done.err.splitlines()[-1].startswith("interrupted")
+    assert "Traceback" not in done.err and not workers_in(project)
+
+
+def test_the_next_command_clears_only_the_litter_of_dead_processes(cli):
+    leave = (
+        "import os; from aet.base.files import *; a = atomic(Path('{}')); a.__enter__().touch(); os._exit(0)"
+    )
+    for path in ("data.npz", ".aet/checkpoints/runs/a.npz", "results/runs/runs.csv"):
+        subprocess.run([sys.executable, "-c", leave.format(path)], check=True)
+    with atomic(Path("mine.npz")) as live:
+        live.touch()
+        assert len(list(Path().rglob(".aet-*"))) == 4
+        cli("report", "runs")
+        assert list(Path().rglob(".aet-*")) == [live]
 
 
 def test_a_failed_run_costs_only_itself_and_finished_ones_are_skipped(cli):

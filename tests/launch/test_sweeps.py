@@ -1,0 +1,70 @@
+"""What a sweeper's batch goes through, with Hydra's basic sweeper and with Optuna's."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from helpers import SERIAL, assert_refused, composed, finish, result, start, statuses, stored_runs
+
+from aet.config import identity, validation
+from aet.launch.outcome import Outcome
+
+OPTUNA = ["run", "-m", "hydra/sweeper=optuna", "hydra.sweeper.sampler.seed=1", "mesh=coarse"]
+
+
+def test_optuna_gets_each_runs_score_and_a_skipped_runs_stored_one(cli):
+    command = [*OPTUNA, "hydra.sweeper.n_trials=3", "hydra.sweeper.n_jobs=2", "noise.level=8%"]
+    command.append("penalty.beta=interval(0.1,3)")
+    done = finish(start(*command))
+    assert done.status == 0, done.err
+    runs = {float(run.data.params["penalty.beta"]): run.data.metrics for run in stored_runs("runs")}
+    assert len({metrics["e_L1"] for metrics in runs.values()}) == 3
+
+    def assert_best(printed, score, pick):
+        found, beta = yaml.safe_load(printed), pick(runs, key=lambda beta: runs[beta][score])
+        assert (found["best_params"]["penalty.beta"], found["best_value"]) == (beta, runs[beta][score])
+
+    assert_best(done.out, "e_L1", min)
+    again = cli(*command, "score=PSNR", "hydra.sweeper.direction=maximize")
+    assert "3 skipped" in again.err and statuses("runs") == ["FINISHED"] * 3
+    assert_best(again.out, "PSNR", max)
+
+
+def test_an_optimiser_is_told_when_the_data_have_no_truth_to_score_by(project, data):
+    replace(data, sigma_true=None).save("blind.npz")
+    command = [*OPTUNA, "hydra.sweeper.n_trials=1", "data=file", "data.path=blind.npz", SERIAL]
+    assert_refused(finish(start(*command, "penalty.beta=interval(0.1,3)")), "no e_L1", "score=residual")
+
+
+@pytest.mark.parametrize(("key", "worst"), [("e_L1", math.inf), ("PSNR", -math.inf)])
+def test_a_diverged_run_never_wins_a_search(key, worst):
+    assert Outcome("", "diverged", metrics={key: 0.5}).score(key) == worst
+
+
+def test_the_longest_run_starts_first_and_folders_keep_the_sweepers_order(cli):
+    command = ["run", "-m", "mesh=coarse", "noise.level=8%,4%", "hydra.sweep.dir=out", SERIAL]
+    assert cli(*command).status == 0
+    assert [run.data.params["noise_level"] for run in stored_runs("runs")] == ["0.04", "0.08"]
+    assert [result(f"out/{number}")["noise_level"] for number in (0, 1)] == [0.08, 0.04]
+
+
+def test_a_file_edited_while_its_run_waits_makes_another_run(project):
+    np.save("a.npy", np.ones((2, 2)))
+    waiting = composed("phantom=image", "phantom.path=a.npy")
+    assert waiting.current() is waiting
+    np.save("a.npy", np.ones((3, 3)))
+    assert waiting.current().identity == composed("phantom=image", "phantom.path=a.npy").identity
+    assert waiting.current().identity != waiting.identity
+
+
+def test_each_run_is_checked_and_hashed_once(cli, monkeypatch):
+    calls = []
+    for module, name in ((validation, "check_pair"), (identity, "input_paths")):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, real=real, name=name: calls.append(name) or real(*a))
+    for launch in ([], ["-m", SERIAL, "name=swept"]):
+        calls.clear()
+        assert cli("run", *launch, "mesh=coarse", "stop.max_sweeps=1").status == 0
+        assert calls == ["check_pair", "input_paths"]
