@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import psutil
@@ -65,6 +66,7 @@ def is_alive(pid: int) -> bool:
         return False
 
 
+@cache
 def exit_with(pid: int) -> None:
     """End this process as soon as that one has ended."""
 

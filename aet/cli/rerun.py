@@ -38,6 +38,7 @@ def main(arguments: list[str]) -> int:
     require(args.tolerance is None or args.tolerance >= 0, "--tolerance", "0 or more", args.tolerance)
 
     stored = Recorded.in_store(Store(), args.run_id)
+    Store().check()
     named = [args.config_dir] if args.config_dir else []
     config_dirs = named or stored.provenance["config_dirs"]
     allow_imports(config_dirs)

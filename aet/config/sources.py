@@ -30,6 +30,11 @@ def search_in(config_dirs: Sequence[str], config_name: str) -> None:
     main = next(filter(Path.is_file, (_file(folder, config_name) for folder in SearchPath.folders)), None)
     own: Any = main and OmegaConf.to_container(read_yaml(main)[1])
     Folder.replaced = {main: _over_shipped(own)} if main and "defaults" not in own else {}
+    register_sources()
+
+
+def register_sources() -> None:
+    """Hydra forgets them whenever a launcher runs a job in this process."""
     Plugins.instance().register(SearchPath)
     Plugins.instance().register(Folder)
 
@@ -76,7 +81,10 @@ class Folder(ConfigSource):
         return Path(self.path, config_path).is_dir()
 
     def is_config(self, config_path: str) -> bool:
-        return _file(self.path, config_path).is_file()
+        """A sweep that `offer_experiments` has read and stored is not read again."""
+        stored = ConfigStore.instance().get_type(str(_file("", config_path))) == ObjectType.CONFIG
+        offered = stored and config_path.startswith("experiment/")
+        return _file(self.path, config_path).is_file() and not offered
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
         entries = [*Path(self.path, config_path).glob("[!._]*")]

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,6 @@ from typing import Any
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
@@ -20,12 +20,13 @@ from aet.config.identity import Run
 from aet.config.messages import explained
 from aet.config.overrides import as_typed
 from aet.config.schema import OLD_HYDRA
-from aet.config.sources import search_in
+from aet.config.sources import register_sources, search_in
 from aet.config.validation import from_hydra
 from aet.launch.execute import run_alone
 from aet.launch.outcome import Display, Outcome
 from aet.launch.sweep import INTERCEPT, Sweep
-from aet.store.folder import discard_unused, portable
+from aet.store.backend import Store
+from aet.store.folder import portable
 
 _VERSION: dict[str, Any] = {"version_base": "1.3"} if OLD_HYDRA else {}
 
@@ -55,29 +56,27 @@ class Application:
             self._turns = [[*turn, form] for turn in self._turns for form in forms]
 
     def __call__(self, composed: DictConfig) -> float | None:
-        """A lone run."""
+        """A lone run. It was checked before Hydra wrote to its folder, which may hold an earlier run."""
         with contextlib.chdir(self._root):
             output = portable(HydraConfig.get().runtime.output_dir)
-            try:
-                run = Run.of(from_hydra(composed), self._config_dirs)
-                self.outcome = run_alone(run, output, self._display, self._force)
-            finally:
-                discard_unused(output)
-        return self.outcome.score(run.config.score)
+            self.outcome = run_alone(self._run, output, self._display, self._force)
+        return self.outcome.score(self._run.config.score)
 
     def start(self, multirun: bool) -> None:
-        for overrides in self._turns:
-            many = multirun or len(self._turns) > 1 or (not OLD_HYDRA and self._wants_multirun(overrides))
-            try:
-                with explained():
-                    self._main(*overrides, INTERCEPT, *["hydra.mode=MULTIRUN", "--multirun"] * many)
-            except (PermissionError, NotADirectoryError, FileExistsError) as error:
-                raise InputError(
-                    f"hydra.run.dir and the current folder must be writable folders ({error})"
-                ) from None
-            finally:
-                if self.sweep.home:
-                    discard_unused(self.sweep.home)
+        try:
+            with explained():
+                if not multirun and (run := self._lone_run()):
+                    self._run = run
+                    Store().check()
+                    return self._main(*self._turns[0])
+                for overrides in self._turns[1:]:  # a mistake in a later sweep stops the first too
+                    self._multirun(overrides, check_only=True)
+                for overrides in self._turns:
+                    self._multirun(overrides)
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise InputError(
+                f"hydra.run.dir and the current folder must be writable folders ({error})"
+            ) from None
 
     def show(self, *flags: str) -> None:
         """What Hydra prints for flags such as --cfg and --help."""
@@ -89,25 +88,33 @@ class Application:
         """The one run of the overrides, with no folder made for it."""
         if len(self._turns) > 1:
             raise InputError("+experiment takes one name here")
-        with explained(), hydra.initialize(None, **_VERSION):
-            composed = hydra.compose(self._config_name, self._turns[0], return_hydra_config=True)
-            return Run.of(from_hydra(composed), self._config_dirs)
+        with explained():
+            return Run.of(from_hydra(self._composed(self._turns[0])), self._config_dirs)
 
-    def _wants_multirun(self, overrides: list[str]) -> bool:
-        """Hydra 1.4 looks for the mode in the main config alone, not in an experiment or a launcher."""
-        with contextlib.suppress(HydraException), hydra.initialize(None, **_VERSION):
-            parsed = OverridesParser.create().parse_overrides(overrides)
-            choices = [
-                str(each.input_line)
-                for each in parsed
-                if not each.is_sweep_override() and "." not in each.key_or_group
-            ]
-            composed = hydra.compose(self._config_name, choices, return_hydra_config=True)
-            return bool(composed.hydra.mode == RunMode.MULTIRUN and "hydra.mode=RUN" not in overrides)
-        return False
+    def _lone_run(self) -> Run | None:
+        """None if the configs ask for a multirun, which Hydra 1.4 would see in the main config alone."""
+        if len(self._turns) > 1:
+            return None
+        parsed = OverridesParser.create().parse_overrides(self._turns[0])
+        if swept := any(each.is_sweep_override() for each in parsed):  # a key may belong to a swept choice
+            single = [each for each in parsed if not each.is_sweep_override()]
+            parsed = [each for each in single if not re.match(r"(?!hydra\.).*\.", each.key_or_group)]
+        composed = self._composed([str(each.input_line) for each in parsed])
+        if composed.hydra.mode == RunMode.MULTIRUN:
+            return None
+        return self.compose() if swept else Run.of(from_hydra(composed), self._config_dirs)
+
+    def _composed(self, overrides: list[str]) -> DictConfig:
+        with hydra.initialize(None, **_VERSION):
+            return hydra.compose(self._config_name, overrides, return_hydra_config=True)
+
+    def _multirun(self, overrides: list[str], check_only: bool = False) -> None:
+        with self.sweep.turn(check_only):
+            self._main(*overrides, INTERCEPT, "hydra.mode=MULTIRUN", "--multirun")
 
     def _main(self, *arguments: str) -> None:
         os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors instead of printing them
+        register_sources()
         given, sys.argv = sys.argv, ["aet", *arguments]
         try:
             hydra.main(None, self._config_name, **_VERSION)(self)()

@@ -27,7 +27,6 @@ _LOG_SECONDS, _RETRY_SECONDS = 2.0, 60.0
 
 
 def run_alone(run: Run, output: Path, display: Display, restart: bool) -> Outcome:
-    Store().check()
     with suppress(StoreError):  # first, since a result may be waiting in this very folder
         settle(Store(), display.say)
     try:

@@ -13,6 +13,7 @@ from omegaconf import DictConfig
 
 from aet.base.environment import collect_rarely
 from aet.base.errors import first_line
+from aet.base.stopping import exit_with
 from aet.launch.execute import Execution
 from aet.launch.outcome import Display, Outcome
 from aet.launch.plan import Job, guess_seconds
@@ -22,11 +23,15 @@ from aet.store.journal import Journal
 
 @dataclass
 class Task:
-    """The job's end, in whichever process or node the launcher likes: its config loader and its function."""
+    """The job's end, in whichever process or node the launcher likes: its config loader and its function.
+
+    owner: the process of the sweep, if the job must end with it.
+    """
 
     root: Path
     folder: Path
     skip_since: int
+    owner: int | None
     outcome: Outcome | None = None
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
@@ -42,6 +47,8 @@ class Task:
     def __call__(self, composed: DictConfig) -> float | None:
         output, tell = Path(HydraConfig.get().runtime.output_dir), self._journal.write
         collect_rarely()
+        if self.owner:
+            exit_with(self.owner)
         with contextlib.chdir(self.root):
             try:
                 execution = Execution(
@@ -99,7 +106,9 @@ class Batch:
             self._relay()
 
     def _relay(self) -> None:
-        for number in sorted(int(path.stem) for path in self._folder.glob("*.jsonl")):
+        started = {int(path.stem) for path in self._folder.glob("*.jsonl")}
+        over = {number for number, outcome in self.outcomes.items() if not outcome.exit_status}
+        for number in sorted(started - over):  # one that failed may be requeued
             label = self._labels[number]
             for entry in self._journals[number].news():
                 if "stage" in entry:

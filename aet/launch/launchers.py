@@ -29,7 +29,8 @@ def launch_batch(
     # Slurm's jobs go on if this process is killed, so their folder must not pass for litter.
     lasting = partial(tempfile.TemporaryDirectory, prefix=".jobs", ignore_cleanup_errors=True)
     with lasting(dir=batch.home) if on_slurm else scratch_folder(STATE) as shared:
-        task = Task(Path.cwd(), Path(shared).absolute(), skip_since)
+        is_local = master.hydra.launcher._target_.endswith(".LocalLauncher")
+        task = Task(Path.cwd(), Path(shared).absolute(), skip_since, os.getpid() if is_local else None)
         context = replace(context, config_loader=task)
         launcher: Any = Plugins.instance().instantiate_launcher(context, task, master)
         ranks = max(job.run.config.ranks for job in batch.jobs.values())

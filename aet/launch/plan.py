@@ -71,8 +71,15 @@ def distinct(jobs: Sequence[Job], usual: Sequence[set[str]] = ()) -> list[Job]:
 
 def guess_seconds(config: RunConfig) -> float:
     """Fitted roughly to the paper's tables, to order a sweep and to tell the time left."""
-    nodes = (0.0106 / float((config.mesh or {}).get("size", 0.0106))) ** 2
-    work = 0.01 / max(config.noise.get("level") or 0.02, 1e-3)
+
+    def given(part: Any, key: str, usual: float) -> float:
+        value = (part or {}).get(key)  # a user's part may mean anything by it
+        return min(max(value, 1e-3), 1e3) if isinstance(value, int | float) else usual
+
+    nodes, work = (
+        (0.0106 / given(config.mesh, "size", 0.0106)) ** 2,
+        0.01 / given(config.noise, "level", 0.02),
+    )
     if config.penalty["_target_"] == "aet.TV":
-        work *= 30 * config.penalty.get("beta", 0.03) ** 0.5
+        work *= 30 * given(config.penalty, "beta", 0.03) ** 0.5
     return float(3 + nodes * work * (5 if config.method["_target_"] == "aet.Landweber" else 1))

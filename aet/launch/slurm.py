@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -23,6 +24,7 @@ class SlurmArrays(SlurmLauncher):
             raise InputError("launcher=slurm needs Slurm's sbatch on PATH; use launcher=local here")
         super().__init__(**params)
         self.params["cpus_per_task"] = params["cpus_per_task"] or math.ceil(ranks / params["nodes"])
+        self._arrays, self._answered = set[str](), True
 
     def __call__(self, *arguments: Any) -> Any:
         """On the job's node."""
@@ -45,20 +47,39 @@ class SlurmArrays(SlurmLauncher):
             for n, each in enumerate(job_overrides, initial_job_idx)
         ]
         limit = re.search(r"MaxArraySize\s*=\s*(\d+)", _slurm("scontrol", "show", "config") or "")
-        size, arrays, started = max(1, int(limit[1])) if limit else 1000, set[str](), time.monotonic()
+        size, started, fault = max(1, int(limit[1])) if limit else 1000, time.monotonic(), None
         try:
-            while (states := _states(arrays)) or calls:
+            while (states := self._states()) or calls:
                 if calls and not states & {"PENDING", "UNKNOWN"}:
                     chunk, calls = calls[:size], calls[size:]
-                    arrays.add(
-                        executor.map_array(self, *zip(*chunk, strict=True))[0].job_id.partition("_")[0]
-                    )
+                    try:
+                        first, *_ = executor.map_array(self, *zip(*chunk, strict=True))
+                        self._arrays.add(first.job_id.partition("_")[0])
+                    except Exception as error:  # the arrays before it go on
+                        fault, calls = error, []
                 # The controller is asked less often as the sweep goes on.
                 time.sleep(min(30, 1 + (time.monotonic() - started) / 50))
         except BaseException:
-            _slurm("scancel", *arrays)
+            # The shipped name is unique, and also finds an array whose submission was interrupted.
+            if re.fullmatch(r"aet-[\d-]{15}", name := self.params["name"]):
+                _slurm("scancel", "--me", f"--name={name}")
+            elif self._arrays:
+                _slurm("scancel", *self._arrays)
             raise
+        if fault:
+            raise fault
         return []
+
+    def _states(self) -> set[str]:
+        """Of the jobs that are still queued. Not every cluster keeps accounts, but each has a queue."""
+        queue = _slurm("squeue", "--me", "--all", "-h", "-o%F %T %r") if self._arrays else ""
+        if queue is None and self._answered:
+            print("Slurm's squeue does not answer; waiting for it", file=sys.stderr, flush=True)
+        self._answered = queue is not None
+        if queue is None:
+            return {"UNKNOWN"}
+        own = [line.split(maxsplit=2) for line in queue.splitlines() if line.split()[0] in self._arrays]
+        return {"HELD" if "held" in reason.lower() else state for _, state, reason in own}
 
     def _executor(self) -> Any:
         import submitit
@@ -77,14 +98,6 @@ def _own_job() -> str:
     """An array's last task has the id of the whole array."""
     array, task = (os.environ.get(f"SLURM_ARRAY_{part}_ID") for part in ("JOB", "TASK"))
     return f"{array}_{task}" if array else os.environ["SLURM_JOB_ID"]
-
-
-def _states(arrays: set[str]) -> set[str]:
-    """Of the jobs that are still queued. Not every cluster keeps accounts, but each has a queue."""
-    queue = _slurm("squeue", "--me", "--all", "-h", "-o%F %T") if arrays else ""
-    if queue is None:  # the controller may be restarting
-        return {"UNKNOWN"}
-    return {state for array, state in map(str.split, queue.splitlines()) if array in arrays}
 
 
 def _slurm(*command: str) -> str | None:

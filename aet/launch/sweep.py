@@ -4,7 +4,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,10 @@ from aet.store.tracking import finished_runs, run_parameters
 INTERCEPT = "hydra.launcher._target_=hydra_plugins.aet_launcher.AetLauncher"
 
 
+class _Checked(Exception):
+    """Ends a turn that only checks."""
+
+
 class Sweep:
     """plans: what the command set out to run, under each name. outcomes: by name and identity."""
 
@@ -38,6 +42,13 @@ class Sweep:
         self.home: Path | None = None
         self._config_dirs, self._display, self._launched = config_dirs, display, 0
         self._since = int(1000 * time.time()) if force else 0
+
+    @contextmanager
+    def turn(self, check_only: bool) -> Iterator[None]:
+        """Around one multirun of Hydra's."""
+        self._check_only = check_only
+        with ExitStack() as self._undo, suppress(_Checked):
+            yield
 
     def begin(self, context: HydraContext, intercepted: DictConfig) -> None:
         """Before the sweeper lists its runs."""
@@ -51,11 +62,14 @@ class Sweep:
         self._is_grid = sweeper._target_.endswith(".BasicSweeper")
         self._usual = [] if self._is_grid else [set(typed)]
         axes = [f"{key}={values}" for key, values in (sweeper.get("params") or {}).items()]
-        _refuse_too_many(count_runs(axes + typed, loader) if self._is_grid else sweeper.get("n_trials", 0))
+        _check_count(count_runs(axes + typed, loader) if self._is_grid else sweeper.get("n_trials", 1))
+        if self._check_only and not self._is_grid:  # its runs are not known beforehand
+            raise _Checked
         self._master, self._context = master, context
         self._planner = context.config_loader = Planner(loader, master, self._config_dirs)  # type: ignore[assignment]
         self.home = home
         try:
+            self._undo.enter_context(folder.left_as_found(home))
             home.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=home).close()
         except OSError as error:
@@ -64,27 +78,24 @@ class Sweep:
     def launch(self, batch: Sequence[Sequence[str]]) -> list[JobReturn]:
         """A score for each of the batch's overrides, in its order."""
         asked = [*map(self._planner.job, batch)]
+        if self._check_only:
+            raise _Checked
         jobs = [job for job in distinct(asked, self._usual) if job.key not in self.outcomes]
-        _refuse_too_many(len(self.outcomes) + len(jobs))
+        _check_count(len(self.outcomes) + len(jobs))
         if repeats := len(asked) - len(jobs):
             self._display.say(
                 f"leaving out {repeats} of {len(asked)} runs, which would repeat another's result"
             )
-        with self._settled() as store:
-            if self.home and (pending := self._unfinished(jobs, store)):
-                self._run(pending, self.home)
-        return [*map(self._returned, asked)]
-
-    @contextmanager
-    def _settled(self) -> Iterator[Store]:
         store = Store()
         store.check()
         settle(store, self._display.say)
         try:
-            yield store
+            if self.home and (pending := self._unfinished(jobs, store)):
+                self._run(pending, self.home)
         finally:
             with suppress(StoreError):
                 settle(store, self._display.say)
+        return [*map(self._returned, asked)]
 
     def _unfinished(self, jobs: list[Job], store: Store) -> list[Job]:
         finished: dict[tuple[str, str], dict[str, float]] = {}
@@ -121,7 +132,9 @@ class Sweep:
         return returned
 
 
-def _refuse_too_many(count: int) -> None:
+def _check_count(count: int) -> None:
+    if count < 1:
+        raise InputError("the sweep has no runs; check each of its axes for a value")
     if count > MAX_RUNS:
         raise InputError(
             f"the sweep has {count:,} runs, and the limit is {MAX_RUNS:,}; split it or narrow an axis"

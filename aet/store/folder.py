@@ -4,8 +4,8 @@ import csv
 import os
 import shutil
 import time
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -84,6 +84,20 @@ def discard_unused(folder: Path) -> None:
             shutil.rmtree(folder / ".hydra", ignore_errors=True)
             (folder / "multirun.yaml").unlink(missing_ok=True)
             folder.rmdir() if folder.is_absolute() else os.removedirs(folder)
+
+
+@contextmanager
+def left_as_found(sweep: Path) -> Iterator[None]:
+    """If the block adds nothing to a sweep's folder but Hydra's record, which precedes every check."""
+    record, names = sweep / "multirun.yaml", {*sweep.glob("*")} if sweep.exists() else None
+    earlier = record.read_bytes() if record.exists() else None
+    try:
+        yield
+    finally:
+        if names is None:
+            discard_unused(sweep)
+        elif {*sweep.glob("*")} <= {*names, record}:
+            record.unlink(missing_ok=True) if earlier is None else record.write_bytes(earlier)
 
 
 def append_log(folder: Path, line: str) -> None:

@@ -62,7 +62,7 @@ def litter(folder):
     """What a sweep leaves besides its results. Lock files are empty, and are kept on purpose."""
     kept = ("mlflow.db", "mlruns", "multirun", "results", "cache", "locks", "home")
     files = [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
-    scratch = [path for path in folder.rglob(".aet-*")]
+    scratch = list(folder.rglob(".aet-*"))
     return scratch + [path for path in files if path.suffix != ".lock" and not set(path.parts) & set(kept)]
 
 

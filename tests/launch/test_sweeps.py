@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from helpers import SERIAL, assert_refused, composed, finish, result, start, sta
 
 from aet.config import identity, validation
 from aet.launch.outcome import Outcome
+from aet.launch.plan import guess_seconds
 
 OPTUNA = ["run", "-m", "hydra/sweeper=optuna", "hydra.sweeper.sampler.seed=1", "mesh=coarse"]
 
@@ -68,3 +70,35 @@ def test_each_run_is_checked_and_hashed_once(cli, monkeypatch):
         calls.clear()
         assert cli("run", *launch, "mesh=coarse", "stop.max_sweeps=1").status == 0
         assert calls == ["check_pair", "input_paths"]
+
+
+def test_sweeps_with_axes_are_all_checked_and_then_take_turns(cli):
+    Path("own/experiment").mkdir(parents=True)
+    for name, level in (("a", 0.08), ("b", 0.07), ("wrong", -1)):
+        axes = f"hydra: {{sweeper: {{params: {{noise.level: [{level}]}}}}}}"
+        Path(f"own/experiment/{name}.yaml").write_text(axes)
+    common = ["-cd", "own", "mesh=coarse", "stop.max_sweeps=1"]
+    assert_refused(cli("run", "+experiment=a,wrong", *common), "noise.level")
+    assert not Path("multirun").exists()
+    assert cli("run", "+experiment=a,b", *common).status == 0
+    assert [run.data.params["noise_level"] for name in "ab" for run in stored_runs(name)] == ["0.08", "0.07"]
+
+
+@pytest.mark.parametrize(
+    "empty", [["method=glob(zz*)"], ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=0"]]
+)
+def test_an_empty_sweep_is_refused(cli, empty):
+    assert_refused(cli("run", "-m", *empty), "no runs")
+
+
+@pytest.mark.parametrize("extra", [[], ["hydra.job.chdir=true"], ["-m"]])
+def test_a_refused_config_leaves_its_folder_as_it_was(cli, extra):
+    Path("empty").mkdir()
+    done = cli("run", "p=0.5", "hydra.run.dir=empty", "hydra.sweep.dir=empty", *extra)
+    assert_refused(done, "p must be")
+    assert len(done.err.splitlines()) == 1 and not list(Path("empty").iterdir())
+
+
+@pytest.mark.parametrize("size", [None, 0, [1, 2]])
+def test_the_guess_of_a_runs_length_takes_any_mesh_of_the_users(project, size):
+    assert guess_seconds(replace(composed().config, mesh={"_target_": "own.Mesh", "size": size})) > 0
