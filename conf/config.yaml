@@ -8,10 +8,11 @@ defaults:
   - penalty: l1
   - method: tpg
   - data: simulated
-  # With +setting=NAME, the chosen penalty, method and data take the keys that setting/NAME/ has for them.
-  - optional setting@penalty: ${oc.select:setting,none}/${oc.select:penalty,none}
-  - optional setting@method: ${oc.select:setting,none}/${oc.select:method,none}
-  - optional setting@data: ${oc.select:setting,none}/${oc.select:data,none}
+  - setting: default
+  # The chosen penalty, method and data take the keys that setting/NAME/ has for them.
+  - optional setting@penalty: ${setting}/${penalty}
+  - optional setting@method: ${setting}/${method}
+  - optional setting@data: ${setting}/${data}
   - launcher: local
   - scenario: null
   - override hydra/job_logging: none

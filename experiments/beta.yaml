@@ -1,6 +1,6 @@
 # How TV's beta trades sweeps against quality, and how TPG's lead grows with it, in the paper's setting.
 defaults:
-  - /setting: paper
+  - override /setting: paper
   - override /penalty: tv
 
 noise:

@@ -1,4 +1,4 @@
-# The paper's figures for currents on an arc. Not in +setting=paper: coasting ruins these runs.
+# The paper's figures for currents on an arc. Not in setting=paper: coasting ruins these runs.
 defaults:
   - override /currents: limited
 

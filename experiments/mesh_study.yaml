@@ -1,6 +1,6 @@
 # How sweeps, errors and time change as the mesh is refined, in the paper's setting.
 defaults:
-  - /setting: paper
+  - override /setting: paper
 
 hydra:
   mode: MULTIRUN

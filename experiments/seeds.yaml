@@ -1,6 +1,6 @@
 # Table 1, in the paper's setting, over five noise draws.
 defaults:
-  - /setting: paper
+  - override /setting: paper
 
 hydra:
   mode: MULTIRUN

@@ -1,6 +1,6 @@
 # Tables 1 and 2 of the paper, and its figures for full data.
 defaults:
-  - /setting: paper
+  - override /setting: paper
 
 hydra:
   mode: MULTIRUN

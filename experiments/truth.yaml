@@ -1,6 +1,6 @@
 # A truth that the reconstruction's mesh can represent, against the sharp phantom, in the paper's setting.
 defaults:
-  - /setting: paper
+  - override /setting: paper
 
 hydra:
   mode: MULTIRUN

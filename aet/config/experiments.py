@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
 from aet.base.errors import InputError
 from aet.base.text import reading
 from aet.config.overrides import quoted
 from aet.config.schema import PARTS
-from aet.config.sources import SHIPPED, read_yaml
+from aet.config.sources import SHIPPED, offer, read_yaml
 
 
 def known_experiments(config_dirs: Sequence[str]) -> dict[str, Path]:
@@ -36,7 +35,7 @@ def offer_experiments(given: str, config_dirs: Sequence[str]) -> list[str]:
         if quoted(path.stem) in contents:
             raise InputError(f"two of the sweeps are named {path.stem}")
         content = contents[quoted(path.stem)] = _read_sweep(path)
-        ConfigStore.instance().store(path.stem, content, group="experiment", package="_global_")
+        offer(path.stem, content, group="experiment", package="_global_")
     in_turn = any("hydra" in content for content in contents.values())
     return [f"+experiment={names}" for names in (contents if in_turn else [",".join(contents)])]
 

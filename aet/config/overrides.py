@@ -10,6 +10,7 @@ from hydra.core.override_parser.types import Override
 
 from aet.base.errors import InputError
 from aet.config.schema import PARTS
+from aet.config.sources import offer
 
 # Hydra would read 2026_12_20 and 1.10 as numbers.
 _ALWAYS_TEXT = ("name", "hydra.run.dir", "hydra.sweep.dir")
@@ -22,6 +23,9 @@ def quoted(value: str) -> str:
 def as_typed(override: str) -> str:
     """Quote the names that Hydra's grammar would reject, split or change, such as those with accents."""
     key, equals, value = override.partition("=")
+    if key in ("~penalty", "~method", "~data"):  # the setting's lookup needs a choice for these
+        offer("None", {}, group=key[1:])
+        return f"{key[1:]}='None'"
     if not equals or value[:1] in ("'", '"') or "${" in value:
         return override
     if key in PARTS and value.startswith("["):

@@ -18,7 +18,7 @@ from aet.base.cache import PACKAGE
 from aet.base.errors import InputError
 from aet.base.text import read_text, reading
 from aet.config.modules import allow_imports
-from aet.config.schema import PARTS
+from aet.config.schema import OLD_HYDRA, PARTS
 
 # A wheel carries conf/ and experiments/ inside the package; a checkout has them beside it.
 SHIPPED = PACKAGE / "_shipped" if (PACKAGE / "_shipped").is_dir() else PACKAGE.parent
@@ -37,6 +37,12 @@ def register_sources() -> None:
     """Hydra forgets them whenever a launcher runs a job in this process."""
     Plugins.instance().register(SearchPath)
     Plugins.instance().register(Folder)
+
+
+def offer(name: str, content: Any, **place: str) -> None:
+    """Give Hydra a config that no file holds in this form."""
+    again: dict[str, Any] = {} if OLD_HYDRA else {"replace": True}
+    ConfigStore.instance().store(name, content, **place, **again)
 
 
 def read_yaml(path: Path) -> tuple[str, DictConfig]:
@@ -99,7 +105,7 @@ def _file(folder: Path | str, config_path: str) -> Path:
 
 def _over_shipped(own: Any) -> DictConfig:
     """A main config with no defaults list changes the shipped one. Its parts become the default choices."""
-    shipped, store = read_yaml(SHIPPED / "conf/config.yaml")[1], ConfigStore.instance()
+    shipped = read_yaml(SHIPPED / "conf/config.yaml")[1]
     defaults = {next(iter(entry)): entry for entry in shipped.defaults if isinstance(entry, DictConfig)}
     own.pop("format_version", None)  # a run's own config.yaml has these two
     names = own.pop("choices", {})
@@ -107,7 +113,7 @@ def _over_shipped(own: Any) -> DictConfig:
         if isinstance(own.get(part), dict) and "_target_" in own[part]:
             name = names.get(part) or str(own[part]["_target_"]).rpartition(".")[2].lower()
             defaults[part][part] = f"own_{name.removeprefix('own_')}"
-            store.store(defaults[part][part], own.pop(part), group=part)
-    store.store("own_values", own, package="_global_")
+            offer(defaults[part][part], own.pop(part), group=part)
+    offer("own_values", own, package="_global_")
     shipped.defaults.insert(shipped.defaults.index({"scenario": None}), "own_values")
     return shipped

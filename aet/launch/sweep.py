@@ -53,7 +53,8 @@ class Sweep:
     def begin(self, context: HydraContext, intercepted: DictConfig) -> None:
         """Before the sweeper lists its runs."""
         given, loader = intercepted.hydra.overrides, context.config_loader
-        overrides: Any = OmegaConf.to_container(given.hydra + given.task)
+        listed: Any = OmegaConf.to_container(given)
+        overrides = listed["hydra"] + listed["task"]
         overrides.remove(INTERCEPT)
         master = loader.load_configuration(intercepted.hydra.job.config_name, overrides, RunMode.MULTIRUN)
         home = folder.portable(intercepted.hydra.sweep.dir)

@@ -46,7 +46,7 @@ def test_each_shipped_sweep_composes(planned, path):
 
 def test_the_papers_setting_yields_to_overrides_and_suits_any_part(project):
     def built(*overrides):
-        return composed("+setting=paper", *overrides).config
+        return composed("setting=paper", *overrides).config
 
     assert built("method.safeguard=7").build("method") == aet.TPG(safeguard=7, coast=True)
     assert built("method=variational", "penalty=tv").build("method") == aet.Variational()
@@ -135,3 +135,7 @@ def test_a_sweep_over_experiments(planned):
 @pytest.mark.parametrize("name", ["2026_12_20", "1.10", "x.yaml", "007", "1e3", "true", "l'été, 2"])
 def test_a_name_stays_as_typed(project, name):
     assert composed(f"name={name}").config.name == name
+
+
+def test_a_part_may_be_deleted_and_given_by_its_keys(project):
+    assert composed("~penalty", "+penalty._target_=aet.L2").config.build("penalty") == aet.L2()

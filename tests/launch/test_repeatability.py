@@ -13,7 +13,7 @@ from aet.store import agreement
 from aet.store.recorded import Recorded
 
 # Chaotic: a change in the data's last bit moves σ by several per cent.
-RUN = ["run", "+setting=paper", "mesh=coarse", "phantom=brain", "penalty=tv", "noise.level=0.08"]
+RUN = ["run", "setting=paper", "mesh=coarse", "phantom=brain", "penalty=tv", "noise.level=0.08"]
 # Enough for a last bit to show.
 SHORT = "stop.max_sweeps=10"
 
