@@ -4,11 +4,14 @@ import os
 import shutil
 import socket
 import tempfile
+import time
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from aet.base.stopping import is_alive
 
@@ -37,6 +40,26 @@ def clear_litter(folders: Iterable[Path]) -> None:
                 for semaphore in Path("/dev/shm").glob(f"sem.loky-{pid}-*"):  # joblib's
                     semaphore.unlink()
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def clear_shared_memory() -> None:
+    """A rank that is killed or aborts leaves MPICH's segment in memory, under a name that tells no owner."""
+    with suppress(OSError):
+        segments = [(path, path.stat()) for path in Path("/dev/shm").glob("mpich_shm_*")]
+        # A new one may be about to be mapped.
+        own = [
+            path for path, stat in segments if stat.st_uid == os.getuid() and stat.st_ctime < time.time() - 2
+        ]
+        mapped = "".join(map(_mappings, psutil.pids())) if own else ""
+        for path in own:
+            if str(path) not in mapped:
+                path.unlink()
+
+
+def _mappings(pid: int) -> str:
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/maps").read_text(errors="replace")
+    return ""
 
 
 def _prefix() -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aet.base.cache import cache_folder
 from aet.base.errors import InputError, first_line
-from aet.base.scratch import clear_litter
+from aet.base.scratch import clear_litter, clear_shared_memory
 from aet.store import folder
 from aet.store.attempt import STATE, Attempt, abandoned
 from aet.store.backend import Store
@@ -26,6 +26,7 @@ def settle(store: Store, say: Callable[[str], None], before: Attempt | None = No
             say(f"cannot settle the run in {home} ({first_line(error)}); delete that folder to forget it")
     below = [path for pattern in _WRITTEN_TO for path in Path().glob(pattern)]
     clear_litter([Path(), STATE, cache_folder(), Path(tempfile.gettempdir()), *below])
+    clear_shared_memory()
 
 
 def _settle(store: Store, attempt: Attempt, say: Callable[[str], None]) -> None:
