@@ -4,7 +4,7 @@ READY := .venv/.ready
 ARGS ?=
 
 .PHONY: tables demo paper setup test lint bench lock install-test browser-test container-test slurm-test \
-	kill-test hydra-next-test
+	kill-test hydra-next-test sid-test
 
 tables demo: $(READY)
 	@$(BIN)/aet sweep $@ $(ARGS)
@@ -32,7 +32,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/speed.py
 
 lock: $(READY)
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.12 \
+	AET_DOLFINX=wheel $(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.12 \
 		--no-header --no-annotate --output-file requirements.lock
 
 install-test: $(READY)
@@ -54,6 +54,9 @@ browser-test: $(READY)
 
 container-test: $(READY)
 	docker/test.sh
+
+sid-test:
+	scripts/sid-test.sh
 
 slurm-test: $(READY)
 	@scripts/apt-install.sh slurmctld slurmd slurm-client munge iproute2

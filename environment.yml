@@ -1,4 +1,4 @@
-# For macOS and ARM, where the DOLFINx wheel does not run. UNTESTED: only Linux x86-64 has been tried.
+# The official DOLFINx from conda-forge, for Linux, macOS and ARM. docs/installing.md says what was tried.
 #   conda env create -f environment.yml && conda activate aet && aet doctor
 name: aet
 channels:
@@ -6,12 +6,15 @@ channels:
 dependencies:
   - python=3.13
   - fenics-dolfinx=0.11
+  - petsc=*=real*
   - petsc4py
   - mpich
   - mpi4py
+  - numpy>=2.4
+  - scipy
   - python-gmsh
   - h5py
   - c-compiler
   - pip
   - pip:
-      - --editable .
+      - --editable .  # finds DOLFINx here, and adds no other

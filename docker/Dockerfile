@@ -1,5 +1,7 @@
 ARG BASE=debian:13-slim
-FROM ${BASE}
+# The DOLFINx wheel is for x86-64, which an ARM host emulates.
+ARG PLATFORM=linux/amd64
+FROM --platform=${PLATFORM} ${BASE}
 
 # Forms are compiled at run time, so the compiler and Python's headers stay. The lib* packages are gmsh's.
 RUN apt-get update \
@@ -20,11 +22,16 @@ RUN --mount=type=secret,id=ca \
     if [ -s /run/secrets/ca ]; then export SSL_CERT_FILE=/run/secrets/ca; fi \
     && /opt/venv/bin/uv pip install --no-cache --python /opt/venv --no-deps /opt/aet \
     && /opt/venv/bin/python -m compileall -q /opt/venv/lib/python3*/site-packages/aet \
+    && (cd /opt/aet && find . -type f | sort | xargs sha256sum && dpkg-query -W) | sha256sum | cut -c-20 >/tmp/build \
+    && mv /tmp/build /opt/aet/build \
     && useradd --uid 1000 aet \
     && install -d -o aet /project
 
 # --user may name an id that has no home or name here.
 ENV PATH=/opt/venv/bin:$PATH HOME=/tmp USER=aet LANG=C.UTF-8
+# A run's provenance has this name, and the hash in /opt/aet/build.
+ARG IMAGE=aet
+ENV AET_IMAGE=${IMAGE}
 USER aet
 WORKDIR /project
 ENTRYPOINT ["aet"]

@@ -4,13 +4,20 @@
 name: aet
 
 x-aet: &aet
-  image: aet
+  platform: linux/amd64  # the DOLFINx wheel's; an ARM host emulates it
+  # Each service has a tag of its own on the same layers. No registry holds them.
+  pull_policy: never
   build:
     context: ..
     dockerfile: docker/Dockerfile
     args:
       BASE: ${AET_BASE:-debian:13-slim}
   user: ${AET_USER:?set AET_USER to "$$(id -u):$$(id -g)", so that the results belong to you}
+  environment:  # passed on if they are set
+    - MLFLOW_TRACKING_URI
+    - MLFLOW_TRACKING_USERNAME
+    - MLFLOW_TRACKING_PASSWORD
+    - MLFLOW_TRACKING_TOKEN
   volumes:
     - ${AET_PROJECT:-..}:/project
   init: true
@@ -19,9 +26,11 @@ x-aet: &aet
 services:
   sweep:
     <<: *aet
+    image: aet
     command: [sweep, tables]
   dashboard:
     <<: *aet
+    image: aet-dashboard
     command: [ui, --host, 0.0.0.0]
     ports:
       - 127.0.0.1:5000:5000

@@ -12,7 +12,7 @@ unset MLFLOW_TRACKING_URI AET_CACHE
 
 owner=$(id -u):$(id -g)
 [ "$(id -u)" -ne 0 ] || owner=4321:4321  # an ordinary user whom the image does not know
-build=(--file docker/Dockerfile --tag aet-test)
+build=(--file docker/Dockerfile --tag aet-test --build-arg IMAGE=aet-test)
 bundle=${SSL_CERT_FILE:-/etc/ssl/certs/ca-certificates.crt}
 [ ! -f "$bundle" ] || build+=(--secret "id=ca,src=$bundle")
 
@@ -51,6 +51,7 @@ rm -r .aet/cache  # the container meshes and simulates for itself
 inside doctor
 inside run mesh=coarse penalty=tv ranks=2 hydra.run.dir=container
 inside rerun "$(run_id host)"
+grep -qP '"image": "aet-test \w{20}"' container/provenance.json
 strangers=$(find . ! -uid "${owner%:*}")
 [ -z "$strangers" ] || { echo "these files do not belong to $owner: $strangers" >&2; exit 1; }
 

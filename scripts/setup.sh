@@ -1,28 +1,60 @@
 #!/usr/bin/env bash
-# Installs the missing system libraries, and makes .venv from requirements.lock.
+# Makes .venv: on the official DOLFINx if Python has one, else from requirements.lock with the DOLFINx wheel.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 fail() { echo "setup: $*" >&2; exit 1; }
 
-[ "$(uname -sm)" = "Linux x86_64" ] ||
-  fail "the DOLFINx wheel is for Linux x86-64; on this machine run: conda env create -f environment.yml"
+# A .venv that stands on another Python or DOLFINx is made anew.
+make_venv() {
+  local probe='import sys; print(sys.base_prefix, sys.version_info[:2])' system=false
+  [ $# -eq 1 ] || system=true
+  [ "$(.venv/bin/python -c "$probe" 2>/dev/null)" = "$("$1" -c "$probe")" ] &&
+    grep -qx "include-system-site-packages = $system" .venv/pyvenv.cfg ||
+    "$1" -m venv --clear "${@:2}" .venv
+}
+PATH=$(tr : '\n' <<<"$PATH" | grep -vxF "$PWD/.venv/bin" | paste -sd: -)
+
+python=$(command -v "${PYTHON:-python3}" || true)
+official=$("$python" -c 'import importlib.metadata as m; print(m.version("fenics-dolfinx"))' 2>/dev/null || true)
+[ "${AET_DOLFINX:-}" != wheel ] || official=
+case $official in
+  0.11*)
+    echo "setup: installing into .venv, on the DOLFINx $official of $python"
+    "$python" -c 'import ensurepip' 2>/dev/null || scripts/apt-install.sh python3-venv
+    "$python" -c 'import importlib.util as u; assert u.find_spec("gmsh")' 2>/dev/null ||
+      echo "setup: this Python has no gmsh. If aet doctor finds none, install python3-gmsh or python-gmsh"
+    make_venv "$python" --system-site-packages
+    # That Python may itself be a venv, or have DOLFINx from a module that is not always loaded.
+    "$python" -c 'import sys; print("import sys; sys.path += [p for p in %r if p not in sys.path]" % sys.path[1:])' \
+      >"$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/official_dolfinx.pth"
+    AET_DOLFINX=official .venv/bin/python -m pip install --quiet --editable '.[dev]'
+    exit ;;
+esac
+if [ "$(uname -sm)" != "Linux x86_64" ] || [ "${AET_DOLFINX:-}" = official ]; then
+  fail "aet needs DOLFINx 0.11, and ${python:-python3} has ${official:-none}. Activate an environment that has it," \
+    "or make one: conda env create -f environment.yml"
+fi
+[ -z "$official" ] || echo "setup: aet needs DOLFINx 0.11, and $python has $official; .venv gets one of its own"
+export AET_DOLFINX=wheel
 
 find_python() {
-  local candidates=(${PYTHON:+"$PYTHON"}) candidate
+  local candidates=(${PYTHON:+"$PYTHON"}) candidate newest
   if [ -z "${PYTHON:-}" ]; then
     candidates=(python3.13 python3.12 python3 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.1[32]*/bin/python3)
     candidates+=("$(pyenv root 2>/dev/null || true)"/versions/3.1[32]*/bin/python3)
-    candidates+=("$(uv python find '>=3.12,<3.14' --system 2>/dev/null || true)")
+    candidates+=("$(uv python find '>=3.12,<3.14' --system 2>/dev/null || true)" python3.14)
   fi
-  for candidate in "${candidates[@]}"; do
-    "$candidate" -c 'import sys; assert sys.version_info[:2] in ((3, 12), (3, 13)); print(sys.executable)' \
-      2>/dev/null && return
+  for newest in 13 14; do  # 3.14 needs Hydra's pre-release
+    for candidate in "${candidates[@]}"; do
+      "$candidate" -c "import sys; assert (3, 12) <= sys.version_info[:2] <= (3, $newest); print(sys.executable)" \
+        2>/dev/null && return
+    done
   done
   return 1
 }
 python=$(find_python) ||
-  fail "Python 3.12 or 3.13 is needed. Install one (pyenv install 3.13, or uv python install 3.13), or set PYTHON"
+  fail "Python 3.12 to 3.14 is needed. Install one (pyenv install 3.13, or uv python install 3.13), or set PYTHON"
 version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 
 missing=()
@@ -47,8 +79,12 @@ echo '#include <stdio.h>' | gcc -E - >/dev/null 2>&1 || missing+=(gcc libc6-dev)
 [ ${#missing[@]} -eq 0 ] || scripts/apt-install.sh "${missing[@]}"
 
 echo "setup: installing the packages of requirements.lock into .venv, on Python $version"
-.venv/bin/python -c "import sys; assert '%d.%d' % sys.version_info[:2] == '$version'" 2>/dev/null ||
-  "$python" -m venv --clear .venv
+make_venv "$python"
 [ -x .venv/bin/uv ] || .venv/bin/python -m pip install --quiet "$(grep -o '^uv==[^ ]*' requirements.lock)"
+if [ "$version" = 3.14 ]; then  # the locked Hydra and Optuna do not run there
+  grep -vE '^(hydra-|omegaconf|optuna|antlr4)' requirements.lock >.venv/constraints.txt
+  .venv/bin/python -m pip install --quiet --constraint .venv/constraints.txt --editable '.[dev]'
+  exit
+fi
 .venv/bin/uv pip install --quiet --python .venv --compile-bytecode --requirements requirements.lock
 .venv/bin/uv pip install --quiet --python .venv --no-deps --editable .

@@ -19,6 +19,9 @@ use_one_thread()
 @pytest.fixture(scope="session", autouse=True)
 def isolated_environment(tmp_path_factory):
     os.environ.pop("MLFLOW_TRACKING_URI", None)
+    # Some tests start three ranks, whatever the machine.
+    os.environ["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
+    os.environ["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
     os.environ["AET_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 

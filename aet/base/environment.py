@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+from pathlib import Path
 
 
 def prefer(**settings: str) -> None:
@@ -20,3 +21,20 @@ def collect_rarely() -> None:
 def use_one_thread() -> None:
     """Parallelism comes from ranks and jobs; BLAS threads would fight them for the cores."""
     prefer(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+
+def use_writable_home() -> None:
+    """Compiled forms and fonts are cached in the home folder; if that cannot be, in the project's own."""
+    own = Path(".aet/home").absolute()
+    if not os.path.isdir(os.path.expanduser("~")):
+        os.environ["HOME"] = str(own)
+    home = Path.home()
+    if not _is_writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache", "aet/forms")):
+        os.environ["XDG_CACHE_HOME"] = str(own / ".cache")
+    if not _is_writable(Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config", "matplotlib")):
+        prefer(MPLCONFIGDIR=str(own / ".config/matplotlib"))
+
+
+def _is_writable(folder: Path) -> bool:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    return nearest.is_dir() and os.access(nearest, os.W_OK)

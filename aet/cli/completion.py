@@ -4,13 +4,12 @@ import argparse
 import os
 from contextlib import suppress
 
-from hydra.core.config_store import ConfigStore
-
 from aet.base.errors import InputError
 from aet.cli.main import COMMANDS
 from aet.cli.progress import Lines
 from aet.cli.run import add_config_arguments, application
 from aet.config.experiments import known_experiments
+from aet.config.sources import offer
 
 
 def main(arguments: list[str]) -> int:
@@ -33,7 +32,7 @@ def main(arguments: list[str]) -> int:
             )
         elif command[0] in ("run", "sweep", "simulate") and not word.startswith("-"):
             for name in sweeps:
-                ConfigStore.instance().store(name, {}, group="experiment", package="_global_")
+                offer(name, {}, group="experiment", package="_global_")
             given, args.overrides = [each for each in args.overrides if "=" in each], []
             os.environ["COMP_LINE"] = " ".join(["aet", "--multirun", *given, word])
             application(args, Lines()).show("-sc", *arguments)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from aet.base.errors import InputError
-from aet.launch.process import child_environment, python_command
+from aet.launch.process import child_environment, open_mpi_refusal, python_command
 from aet.store.backend import Store
 
 _GMSH_LIBRARIES = (
@@ -18,8 +18,14 @@ _GMSH_LIBRARIES = (
     "libfontconfig1 libxinerama1 libgomp1"
 )
 _DOLFINX = """
+import sys
+from importlib.metadata import distributions
 from aet.fem.backend import PETSc, dolfinx
-print(dolfinx.__version__, "with PETSc %d.%d.%d" % PETSc.Sys.getVersion())
+wheel = "dolfinx_solver" in sys.modules
+if wheel and any(each.version == dolfinx.__version__ for each in distributions(name="fenics-dolfinx")):
+    raise SystemExit("the wheel dolfinx-solver-real lies over an official build")
+build = "the wheel" if wheel else "an official build"
+print(dolfinx.__version__, "with PETSc %d.%d.%d," % PETSc.Sys.getVersion(), "from", build)
 """
 _GMSH = "import gmsh; from aet.problem.meshes import generate; generate(2, 0.25); print(gmsh.__version__)"
 _MPI = """
@@ -46,6 +52,8 @@ def _python(code: str, ranks: int = 1) -> str:
         command, capture_output=True, text=True, timeout=180, env=child_environment(), check=False
     )
     if done.returncode:
+        if known := open_mpi_refusal(done.stdout + done.stderr):
+            raise InputError(known)
         lines = [line for line in done.stderr.splitlines() if line.strip() and not line.startswith("Abort(")]
         raise InputError(lines[-1] if lines else f"exit status {done.returncode}")
     return done.stdout.strip()
@@ -62,14 +70,14 @@ def _compiler() -> str:
 
 def _store() -> str:
     store = Store()
-    store.check()
-    return store.address
+    outdated = store.check(migrate=False)
+    return store.address + "; the next command will back it up, and migrate it to this MLflow" * outdated
 
 
 _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "DOLFINx": (
         lambda: _python(_DOLFINX),
-        "on Linux x86-64, install dolfinx-solver-real and no other petsc4py; elsewhere use environment.yml",
+        "install aet again in a fresh environment, by one of the routes in docs/installing.md",
     ),
     "MPI": (
         lambda: _python(_MPI, 2),
@@ -79,9 +87,9 @@ _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "gmsh": (lambda: _python(_GMSH), f"apt-get install {_GMSH_LIBRARIES}"),
     "solver": (
         lambda: _python(_SOLVE),
-        "mend the faults above, and check that ~/.cache or XDG_CACHE_HOME is writable",
+        "mend the faults above, and work in a writable folder",
     ),
-    "store": (_store, "work in a writable folder, or set MLFLOW_TRACKING_URI"),
+    "store": (_store, "set MLFLOW_TRACKING_URI to a store that this MLflow can write"),
 }
 
 
@@ -92,6 +100,7 @@ def main(arguments: list[str]) -> int:
         try:
             print(f"ok     {name}: {check()}", flush=True)
         except (InputError, OSError, subprocess.SubprocessError) as error:
-            print(f"FAULT  {name}: {error}\n       remedy: {remedy}", flush=True)
+            cause, _, own = str(error).removeprefix("aet.base.errors.InputError: ").partition("; ")
+            print(f"FAULT  {name}: {cause}\n       remedy: {own or remedy}", flush=True)
             faults += 1
     return int(faults > 0)

@@ -1,12 +1,13 @@
 """The `aet` command. Each subcommand is imported only when it is called."""
 
 import importlib
+import os
 import sys
 
-from aet.base.environment import collect_rarely, use_one_thread
-from aet.base.errors import InputError
+from aet.base.console import say
+from aet.base.environment import collect_rarely, use_one_thread, use_writable_home
+from aet.base.errors import DISK_FULL, InputError, is_disk_full
 from aet.base.stopping import stoppable
-from aet.cli.console import say
 
 COMMANDS = {
     "run": "one reconstruction, or several with -m (a Hydra application)",
@@ -44,6 +45,8 @@ def main() -> int:
         return 2
     collect_rarely()
     use_one_thread()
+    use_writable_home()
+    os.environ["MPLBACKEND"] = "agg"  # a notebook passes on its own, which may not load here
     try:
         with stoppable():
             return _dispatch(command, arguments)
@@ -63,5 +66,5 @@ def _dispatch(command: str, arguments: list[str]) -> int:
         say(f"error: {error}")
         return 2
     except (StoreError, OSError) as error:
-        say(f"error: {error}")
+        say(f"error: {DISK_FULL if is_disk_full(error) else error}")
         return 1

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 
+from aet.base.console import say
 from aet.base.errors import InputError
-from aet.cli.console import say
 from aet.launch.outcome import Outcome
 from aet.store import folder
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from aet.cli.console import say
+from aet.base.console import say
 from aet.launch.outcome import Display
 
 _LINE_SECONDS = 10.0

@@ -3,18 +3,20 @@
 import argparse
 from pathlib import Path
 
-from aet.cli.console import say
-from aet.config.schema import check_name
+from aet.base.console import say
+from aet.config.schema import check_name, is_folder_name
 from aet.store.backend import Store
 from aet.store.settling import settle
 
 
 def report(name: str, only_planned: bool = False) -> None:
     from aet.report.build import build_report
+    from aet.report.labels import file_stem
 
     store = Store()
     settle(store, say)
-    target = Path("results", name)
+    # MLflow's dashboard can rename an experiment to anything.
+    target = Path("results", name if is_folder_name(name) else file_stem(name))
     printout = build_report(store, name, target, say)
     print(printout.planned if only_planned else printout.stored, flush=True)
     if only_planned and printout.planned != printout.stored:
@@ -26,8 +28,9 @@ def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("aet report", description="Rebuild results/NAME/ from the MLflow store.")
     parser.add_argument("name", help="the sweep's name; single runs are under `runs`")
     name = parser.parse_args(arguments).name
-    if name.lower().endswith((".yaml", ".yml")) and Store().find_experiment(name) is None:
-        name = Path(name).stem  # the path that aet sweep was given
-    check_name(name)
+    if Store().find_experiment(name) is None:
+        if name.lower().endswith((".yaml", ".yml")):
+            name = Path(name).stem  # the path that aet sweep was given
+        check_name(name)
     report(name)
     return 0

@@ -6,8 +6,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from aet.base.console import say
 from aet.base.errors import InputError, require
-from aet.cli.console import say
 from aet.cli.outcomes import conclude
 from aet.cli.progress import progress
 from aet.config.identity import Run

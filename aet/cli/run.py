@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from aet.base.console import say
 from aet.base.errors import InputError
-from aet.cli.console import say
 from aet.cli.outcomes import conclude, summarise
 from aet.cli.progress import progress
 from aet.launch.application import Application

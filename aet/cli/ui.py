@@ -8,10 +8,10 @@ import sys
 import time
 from contextlib import suppress
 
+from aet.base.console import say
 from aet.base.errors import InputError, require
 from aet.base.scratch import scratch_folder
 from aet.base.stopping import stoppable
-from aet.cli.console import say
 from aet.launch.process import supervised
 from aet.store.backend import UI_PORT, Store, runs_link
 from aet.store.settling import settle
@@ -47,20 +47,11 @@ def main(arguments: list[str]) -> int:
                 f"cannot listen on {args.host}:{args.port} ({error.strerror}); give another --port"
             ) from None
 
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "mlflow",
-        "server",
-        "--host",
-        args.host,
-        "--port",
-        str(args.port),
-        "--workers",
-        "1",
-    ]
+    options = ["--host", args.host, "--port", str(args.port), "--workers", "1"]
+    options += ["--app-name", "aet"] if store.database else []
+    command = [sys.executable, "-P", "-m", "mlflow", "server", *options]
     environment = os.environ | {
+        "AET_DATABASE": str(store.database),
         "MLFLOW_BACKEND_STORE_URI": store.uri,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }

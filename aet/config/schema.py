@@ -114,9 +114,13 @@ class RunConfig:
 
 def check_name(name: str) -> None:
     """A sweep's name is also the name of its folder."""
-    valid = 0 < len(name) <= 100 and name.isprintable() and not re.search(r"^\.|[/\\]", name)
-    require(valid, "name", "up to 100 characters with no slash or leading dot", name)
-    require(len(name.encode()) <= 255, "name", "short enough for a folder: up to 255 bytes in UTF-8", name)
+    allowed = "up to 100 characters with no slash or leading dot, and up to 255 bytes in UTF-8"
+    require(is_folder_name(name), "name", allowed, name)
+
+
+def is_folder_name(name: str) -> bool:
+    printable = name.isprintable() and not re.search(r"^\.|[/\\]", name)
+    return printable and 0 < len(name) <= 100 and len(name.encode()) <= 255
 
 
 def leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -10,10 +10,13 @@ from typing import Any
 from filelock import FileLock
 
 from aet.base.arithmetic import arithmetic_with_packages
+from aet.base.builds import REMEDY, check_dolfinx
 from aet.base.cache import digest
-from aet.base.environment import prefer, use_one_thread
+from aet.base.environment import prefer, use_one_thread, use_writable_home
+from aet.base.errors import InputError
 
 use_one_thread()
+use_writable_home()
 # PETSc's own handler would turn SIGTERM into a crash report.
 os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTIONS", "")
 if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1":
@@ -22,14 +25,19 @@ if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1":
 with suppress(ModuleNotFoundError):
     import dolfinx_solver  # noqa: F401
 
-# isort: split
-from mpi4py import MPI  # noqa: E402
-from petsc4py import PETSc  # noqa: E402
+try:
+    # isort: split
+    import dolfinx
+    from mpi4py import MPI
+    from petsc4py import PETSc
 
-# isort: split
-import basix.ufl  # noqa: E402
-import dolfinx  # noqa: E402
-import ufl  # noqa: E402
+    check_dolfinx(dolfinx.__version__)
+    import basix.ufl
+    import ufl
+except ModuleNotFoundError as error:
+    raise InputError(f"this Python has no {error.name}; {REMEDY}") from None
+if PETSc.ScalarType.__name__ != "float64":
+    raise InputError(f"this DOLFINx computes in {PETSc.ScalarType.__name__}; {REMEDY}")
 
 __all__ = ["MPI", "PETSc", "basix", "compiling", "dolfinx", "ufl"]
 

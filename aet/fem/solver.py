@@ -1,6 +1,10 @@
 """Conjugate gradients for a matrix that drifts, preconditioned by a factor or AMG of an earlier one."""
 
 import itertools
+import logging
+import os
+import re
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +40,8 @@ _AMG = {
     **_redundant("mg_coarse_", _CHOLESKY),
 }
 _prefixes = (f"aet{number}_" for number in itertools.count())
+_READ_AT_EXIT = ("options_", "log_", "memory_view", "malloc_", "objects_dump", "citations", "get_total_flops")
+_warn_once = cache(logging.getLogger(__name__).warning)
 
 
 class DriftingSolver:
@@ -71,6 +77,7 @@ class DriftingSolver:
         self._solution.array[:] = guess
         if not self._iterate(tolerance, _MAX_ITERATIONS):
             raise Diverged(f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}")
+        self._warn_of_unused_options()
         self._fresh_iterations, self._lost = max(2, self._ksp.getIterationNumber()), 0
         return np.array(self._solution.array_r)
 
@@ -111,6 +118,16 @@ class DriftingSolver:
             ksp.setFromOptions()
         except PETSc.Error:
             raise InputError(f"PETSc does not accept solver.petsc={self._settings.petsc}") from None
+
+    def _warn_of_unused_options(self) -> None:
+        """PETSc reads some only as it solves, and ignores the rest in silence."""
+        used, prefix = PETSc.Options().used, self._ksp.getOptionsPrefix()
+        for name in self._settings.petsc:
+            if not (used(prefix + name) or used(f"{prefix}redundant_{name}")):
+                _warn_once(f"PETSc did not use solver.petsc.{name}; check its spelling, and that it applies")
+        for name in re.findall(r"(?<!\S)-([a-zA-Z]\S*)", os.environ["PETSC_OPTIONS"]):
+            if not (used(name) or name.startswith(_READ_AT_EXIT)):
+                _warn_once(f"PETSc did not use -{name} of PETSC_OPTIONS; aet's solvers read solver.petsc")
 
     def _factor_is_small(self) -> bool:
         space = self._stiffness.space

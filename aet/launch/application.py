@@ -14,6 +14,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from aet.base.builds import check_installed
 from aet.base.errors import InputError
 from aet.config.experiments import offer_experiments
 from aet.config.identity import Run
@@ -63,6 +64,7 @@ class Application:
         return self.outcome.score(self._run.config.score)
 
     def start(self, multirun: bool) -> None:
+        check_installed()
         try:
             with explained():
                 if not multirun and (run := self._lone_run()):

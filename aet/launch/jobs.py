@@ -11,7 +11,7 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from aet.base.environment import collect_rarely
+from aet.base.environment import collect_rarely, use_writable_home
 from aet.base.errors import first_line
 from aet.base.stopping import exit_with
 from aet.launch.execute import Execution
@@ -50,6 +50,7 @@ class Task:
         if self.owner:
             exit_with(self.owner)
         with contextlib.chdir(self.root):
+            use_writable_home()  # a cluster's nodes may mount it read-only
             try:
                 execution = Execution(
                     self._run.current(), output, lambda line: tell(note=line), lambda text: tell(stage=text)

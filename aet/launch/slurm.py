@@ -6,7 +6,6 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +14,7 @@ from hydra.core.singleton import Singleton
 from hydra_plugins.hydra_submitit_launcher.config import BaseQueueConf
 from hydra_plugins.hydra_submitit_launcher.submitit_launcher import SlurmLauncher
 
+from aet.base.console import say
 from aet.base.errors import InputError
 
 
@@ -74,7 +74,7 @@ class SlurmArrays(SlurmLauncher):
         """Of the jobs that are still queued. Not every cluster keeps accounts, but each has a queue."""
         queue = _slurm("squeue", "--me", "--all", "-h", "-o%F %T %r") if self._arrays else ""
         if queue is None and self._answered:
-            print("Slurm's squeue does not answer; waiting for it", file=sys.stderr, flush=True)
+            say("Slurm's squeue does not answer; waiting for it")
         self._answered = queue is not None
         if queue is None:
             return {"UNKNOWN"}

@@ -1,14 +1,15 @@
 """Starting an attempt's worker, and following it to its end."""
 
+import errno
 import signal
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from aet.base.errors import InputError
+from aet.base.errors import DISK_FULL, InputError, is_disk_full
 from aet.launch.outcome import Outcome
-from aet.launch.process import python_command, supervised
+from aet.launch.process import open_mpi_refusal, python_command, supervised
 from aet.store import folder
 from aet.store.attempt import Attempt
 
@@ -53,6 +54,11 @@ class Supervisor:
         title, limit, where = self.attempt.title, self.attempt.config.time_limit, str(self.attempt.folder)
         if status is None:
             return Outcome(title, "killed", f"stopped at time_limit={limit:g} seconds", where)
+        log = (self.attempt.folder / folder.LOG).read_bytes()[-4000:].decode(errors="replace")
+        if status == errno.ENOSPC or is_disk_full(log, self.attempt.folder / folder.LOG):
+            return Outcome(title, "failed", DISK_FULL, where)
+        if not self.told and (known := open_mpi_refusal(log)):
+            return Outcome(title, "failed", known, where)
         if "failed" in self.told:
             return Outcome(title, "failed", self.told["failed"], where)
         if abs(status) in (signal.SIGKILL, signal.SIGTERM):

@@ -71,7 +71,8 @@ def load_sweep(store: Store, name: str) -> Sweep:
         run = max(
             repeats[key], key=lambda run: (run.info.status == "FINISHED", run.info.start_time), default=None
         )
-        parameters.append(_completed(run.data.params if run else planned[key]["parameters"]))
+        # The experiment may have had other names.
+        parameters.append(_completed(run.data.params if run else planned[key]["parameters"]) | {"name": name})
         outcomes.append(_outcome(run) if run else {"stop_reason": "missing"})
     if not outcomes:
         raise InputError(f"the sweep {name!r} has no runs in {store.address}")

@@ -1,5 +1,6 @@
 """What a run was made with."""
 
+import os
 import platform
 import subprocess
 from pathlib import Path
@@ -10,6 +11,7 @@ from aet.base.cache import PACKAGE
 from aet.config.identity import Run
 
 _PACKAGES = f"aet {NUMERICAL_PACKAGES} mpi4py scikit-image pillow meshio hydra-core mlflow pandas"
+_BUILD = Path("/opt/aet/build")
 
 
 def describe(run: Run) -> dict[str, Any]:
@@ -21,10 +23,17 @@ def describe(run: Run) -> dict[str, Any]:
         "config_dirs": run.config_dirs,
         "python": platform.python_version(),
         "platform": platform.platform(),
+        "image": image(),
         "packages": versions(_PACKAGES),
         "git": _git_state(Path.cwd()),
         "aet_git": _git_state(PACKAGE.parent) if (PACKAGE.parent / ".git").exists() else None,
     }
+
+
+def image() -> str | None:
+    """The container's name, and the hash of its contents that the Dockerfile has left."""
+    name = os.environ.get("AET_IMAGE") or os.environ.get("APPTAINER_CONTAINER")
+    return f"{name} {_BUILD.read_text().strip()}" if name and _BUILD.is_file() else name
 
 
 def _git_state(folder: Path) -> dict[str, Any] | None:

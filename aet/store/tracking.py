@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from aet.base.errors import InputError
@@ -28,10 +29,8 @@ class Tracker:
 
     def exists(self) -> bool:
         """Look for the run that this attempt opened earlier."""
-        if self._info is None and (experiment := self._store.find_experiment(self._attempt.config.name)):
-            for run in self._store.runs(
-                experiment.experiment_id, f"tags.`aet.attempt` = '{self._attempt.id}'"
-            ):
+        if self._info is None:  # its experiment may have been renamed since
+            for run in self._store.runs(None, f"tags.`aet.attempt` = '{self._attempt.id}'"):
                 with self._store.guarded():
                     logged = self._store.client.get_metric_history(run.info.run_id, "seconds")
                 self._logged = max((metric.step for metric in logged), default=-1)
@@ -91,6 +90,8 @@ class Tracker:
         }
         if git:
             tags |= {"mlflow.source.git.commit": git["commit"], "git_dirty": str(git["dirty"]).lower()}
+        if image := attempt.provenance.get("image"):
+            tags["image"] = image
         experiment_id = self._store.experiment_id(attempt.config.name)
         with self._store.guarded():
             texts = {key: str(value) for key, value in tags.items()}
@@ -121,13 +122,10 @@ class Tracker:
             )
 
     def _close(self, status: str, names: Iterable[str]) -> None:
+        paths = [path for name in names for path in (self._folder / name, *self._folder.glob(f"{name}/*"))]
+        for path in filter(Path.is_file, paths):
+            self._store.upload(self._info.artifact_uri, path, path.relative_to(self._folder).as_posix())
         with self._store.guarded():
-            artifacts = self._store.artifacts(self._info.artifact_uri)
-            for path in (self._folder / name for name in names):
-                if path.is_dir():
-                    artifacts.log_artifacts(str(path), path.name)
-                elif path.exists():
-                    artifacts.log_artifact(str(path))
             self._store.client.set_terminated(self._info.run_id, status)
 
 

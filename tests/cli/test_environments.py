@@ -1,0 +1,68 @@
+"""Machines that are not set up as a developer's is."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from helpers import BIN, assert_refused, finish, result, start
+
+from aet.base.errors import DISK_FULL
+
+QUICK = ["run", "mesh=coarse", "noise.level=8%", "hydra.run.dir=out"]
+
+
+def test_a_notebooks_backend_and_a_missing_home_change_nothing(project):
+    odd = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "HOME": str(project / "gone")}
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL"))}
+    done = finish(start(*QUICK, env=inherited | odd))
+    assert (done.status, done.err) == (0, "")
+    assert Path("out/picture.png").exists() and not Path("gone").exists()
+    assert list(Path(".aet/home/.cache/aet/forms").glob("*/*.so"))
+
+
+def in_own_mounts(script):
+    command = ["unshare", "--map-root-user", "--mount", "bash", "-c"]
+    if subprocess.run([*command, "mount -t tmpfs none /mnt"], capture_output=True).returncode:
+        pytest.skip("this system allows no mount namespaces")
+    return subprocess.run([*command, script], capture_output=True, text=True, timeout=200)
+
+
+def test_a_read_only_home_falls_back_on_the_projects(project):
+    code = "from aet.base.environment import *; use_writable_home(); print(os.environ['XDG_CACHE_HOME'])"
+    script = f'mount -t tmpfs -o ro none /mnt; env -u XDG_CACHE_HOME HOME=/mnt {BIN}/python -c "{code}"'
+    assert in_own_mounts(script).stdout.strip() == str(project / ".aet/home/.cache")
+
+
+@pytest.mark.parametrize("full", ["out", "mlruns"])
+def test_a_full_disk_is_called_so_in_one_line(cli, full):
+    Path(full).mkdir()
+    done = in_own_mounts(f"mount -t tmpfs -o size=64k none {full}; {BIN}/aet {' '.join(QUICK)}")
+    (line,) = done.stderr.splitlines()
+    assert DISK_FULL in line and done.returncode == (full == "out")
+    if full == "mlruns":
+        assert "logged the result that was waiting" in cli(*QUICK[:-1]).err
+
+
+def test_a_petsc_option_that_nothing_used_is_named(cli, monkeypatch):
+    monkeypatch.setenv("PETSC_OPTIONS", "-ksp_typo gmres -log_view :log.txt")
+    options = "+solver.petsc={ksp_tpye:gmres,pc_factor_mat_ordering_type:rcm,ksp_max_it:50}"
+    done = cli(*QUICK, options, "penalty=tv", "ranks=2")
+    assert done.status == 0 and result("out")["stop_reason"] == "discrepancy"
+    assert sorted(line.split()[4] for line in done.err.splitlines() if "did not use" in line) == [
+        "-ksp_typo",
+        "solver.petsc.ksp_tpye;",
+    ]
+
+
+@pytest.mark.parametrize("has_metadata", [False, True])
+def test_an_older_dolfinx_gets_one_message(project, has_metadata):
+    Path("old/dolfinx").mkdir(parents=True)
+    Path("old/dolfinx/__init__.py").write_text("__version__ = '0.9.0'")
+    if has_metadata:
+        (info := Path("old/dolfinx_solver_real-0.9.0.dist-info")).mkdir()
+        (info / "METADATA").write_text("Name: dolfinx-solver-real\nVersion: 0.9.0\n")
+    path = os.pathsep.join(filter(None, ["old", os.environ.get("PYTHONPATH")]))
+    done = finish(start(*QUICK, env=os.environ | {"PYTHONPATH": path}))
+    assert_refused(done, "DOLFINx 0.9.0", "needs 0.11")
+    assert len(done.err.splitlines()) == 1
