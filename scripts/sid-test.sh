@@ -9,7 +9,8 @@ if [ "${1:-}" != --unshared ]; then
   root=${SID:-$(mktemp -d)}
   [ -n "${SID:-}" ] || trap 'rm -rf --one-file-system "$root"' EXIT
   scripts/apt-install.sh debootstrap debian-archive-keyring
-  [ -x "$root/usr/bin/apt-get" ] || debootstrap --variant=minbase sid "$root" >/dev/null
+  packages=python3-dolfinx,python3-dolfinx-real,python3-gmsh,python3-venv,openmpi-bin,make,gcc,passwd
+  [ -x "$root/usr/bin/mpiexec.openmpi" ] || debootstrap --variant=minbase --include=$packages sid "$root" >/dev/null
   chmod 755 "$root"
   unshare --mount --pid --fork "$0" --unshared "$root"  # its mounts and processes end with it
   exit
@@ -22,12 +23,10 @@ mount -t proc proc "$root/proc"
 cp /etc/hosts "$root/etc/"
 cp "${SSL_CERT_FILE:-/etc/ssl/certs/ca-certificates.crt}" "$root/etc/host-ca.crt"
 clean=(env -i PATH=/usr/bin:/usr/sbin LANG=C.UTF-8 PIP_CERT=/etc/host-ca.crt)
-as_root() { chroot "$root" "${clean[@]}" HOME=/root DEBIAN_FRONTEND=noninteractive bash -euc "$1"; }
+as_root() { chroot "$root" "${clean[@]}" HOME=/root bash -euc "$1"; }
 as_user() { chroot --userspec=ada "$root" "${clean[@]}" HOME=/home/ada bash -euxc "cd; $1"; }
 
-as_root 'apt-get update -qq
-  apt-get install -y -qq --no-install-recommends python3-dolfinx python3-gmsh python3-venv openmpi-bin make gcc >/dev/null
-  id ada >/dev/null 2>&1 || useradd ada
+as_root 'id ada >/dev/null 2>&1 || useradd ada
   rm -rf /home/ada && mkdir -p /home/ada/aet /home/ada/project'
 git ls-files -z --cached --others --exclude-standard | tar --null -T - -cf - | tar -xf - -C "$root/home/ada/aet"
 as_root 'chown -R ada /home/ada'
