@@ -26,11 +26,16 @@ case $official in
       echo "setup: this Python has no gmsh. If aet doctor finds none, install python3-gmsh or python-gmsh"
     make_venv "$python" --system-site-packages
     # That Python may itself be a venv, or have DOLFINx from a module that is not always loaded.
-    "$python" -c 'import sys; print("import sys; sys.path += [p for p in %r if p not in sys.path]" % sys.path[1:])' \
-      >"$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/official_dolfinx.pth"
+    added=$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/official_dolfinx.pth
+    : >"$added"
+    paths='import sys; print(*sys.path[1:], sep="\n")'
+    "$python" -c "$paths" | grep -vxF "$(.venv/bin/python -I -c "$paths")" >>"$added" || true
     AET_DOLFINX=official .venv/bin/python -m pip install --quiet --editable '.[dev]'
     exit ;;
 esac
+if [ -z "${AET_DOLFINX:-}" ] && compgen -G '.venv/lib/*/site-packages/official_dolfinx.pth' >/dev/null; then
+  fail ".venv stands on an official DOLFINx 0.11 that ${python:-python3} lacks. Load it again, or set AET_DOLFINX=wheel"
+fi
 if [ "$(uname -sm)" != "Linux x86_64" ] || [ "${AET_DOLFINX:-}" = official ]; then
   fail "aet needs DOLFINx 0.11, and ${python:-python3} has ${official:-none}. Activate an environment that has it," \
     "or make one: conda env create -f environment.yml"

@@ -34,13 +34,16 @@ as_root 'chown -R ada /home/ada'
 no_wheel='import dolfinx, importlib.metadata as m
 assert dolfinx.__file__.startswith("/usr/lib/"), dolfinx.__file__
 assert not {"dolfinx-solver-real", "mpich"} & {each.name for each in m.distributions()}'
-as_user "python3 -m venv --system-site-packages env && env/bin/pip install --quiet ./aet
+as_user "python3 -m venv --system-site-packages env
+  env/bin/pip install --quiet ./aet
   env/bin/python -c '$no_wheel'
   cd project
   ../env/bin/aet doctor
   ../env/bin/aet sweep demo
   ../env/bin/aet sweep demo ranks=2 name=parallel"
-as_user "cd aet && make setup && .venv/bin/python -c '$no_wheel'
+as_user "cd aet
+  make setup
+  .venv/bin/python -c '$no_wheel'
   .venv/bin/pytest -n 2 tests/fem tests/inverse tests/problem tests/launch/test_mpi.py"
 as_root 'cd /tmp && ! /home/ada/env/bin/aet doctor >doctor.txt; grep "remedy: .*OMPI_ALLOW_RUN_AS_ROOT=1" doctor.txt'
 echo "the test on Debian sid passed"

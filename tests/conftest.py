@@ -20,8 +20,8 @@ use_one_thread()
 def isolated_environment(tmp_path_factory):
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     # Some tests start three ranks, whatever the machine.
-    os.environ["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
-    os.environ["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
+    os.environ.update(PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe")
+    os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1")
     os.environ["AET_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from filelock import FileLock
 
 from aet.base.arithmetic import arithmetic_with_packages
-from aet.base.errors import InputError
+from aet.base.errors import InputError, first_line
 from aet.base.files import FORMAT_VERSION, read_intact_arrays, write_arrays
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ class CacheEntry:
         try:
             write_arrays(self.path, arrays)
         except OSError as error:
-            log.warning("could not write the cache file %s: %s", self.path, error)
+            log.warning("could not write the cache file %s: %s", self.path, first_line(error))
 
     def load_or_build(self, build: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         """Of several processes that want the entry at once, one builds it and the rest wait."""

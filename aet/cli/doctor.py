@@ -22,7 +22,7 @@ import sys
 from importlib.metadata import distributions
 from aet.fem.backend import PETSc, dolfinx
 wheel = "dolfinx_solver" in sys.modules
-if wheel and any(each.version == dolfinx.__version__ for each in distributions(name="fenics-dolfinx")):
+if wheel and any(each.version.startswith("0.11") for each in distributions(name="fenics-dolfinx")):
     raise SystemExit("the wheel dolfinx-solver-real lies over an official build")
 build = "the wheel" if wheel else "an official build"
 print(dolfinx.__version__, "with PETSc %d.%d.%d," % PETSc.Sys.getVersion(), "from", build)

@@ -34,7 +34,9 @@ class Supervisor:
         config = self.attempt.config
         module = ["-m", "aet.worker", str(self.attempt.home), *arguments]
         command = python_command(config.ranks, config.launcher["mpi_command"], module)
-        with supervised(command, self.attempt.folder / folder.LOG) as worker:
+        log = self.attempt.folder / folder.LOG
+        earlier = log.stat().st_size if log.exists() else 0
+        with supervised(command, log) as worker:
             started, show_at = time.monotonic(), 0.0
             while (status := worker.poll()) is None:
                 if (elapsed := time.monotonic() - started) > (config.time_limit or elapsed):
@@ -48,23 +50,26 @@ class Supervisor:
         self._listen()
         if "refused" in self.told:
             raise InputError(self.told["refused"])
-        return None if status == 0 else self._failure(status)
+        return (
+            None
+            if status == 0
+            else self._failure(status, log.read_bytes()[earlier:].decode(errors="replace"))
+        )
 
-    def _failure(self, status: int | None) -> Outcome:
+    def _failure(self, status: int | None, output: str) -> Outcome:
         title, limit, where = self.attempt.title, self.attempt.config.time_limit, str(self.attempt.folder)
         if status is None:
             return Outcome(title, "killed", f"stopped at time_limit={limit:g} seconds", where)
-        log = (self.attempt.folder / folder.LOG).read_bytes()[-4000:].decode(errors="replace")
-        if status == errno.ENOSPC or is_disk_full(log, self.attempt.folder / folder.LOG):
+        if status == errno.ENOSPC:
             return Outcome(title, "failed", DISK_FULL, where)
-        if not self.told and (known := open_mpi_refusal(log)):
-            return Outcome(title, "failed", known, where)
         if "failed" in self.told:
             return Outcome(title, "failed", self.told["failed"], where)
         if abs(status) in (signal.SIGKILL, signal.SIGTERM):
             return Outcome(
                 title, "killed", f"a rank got {signal.Signals(abs(status)).name}", where, lost=True
             )
+        if cause := DISK_FULL if is_disk_full(output) else open_mpi_refusal(output):
+            return Outcome(title, "failed", cause, where)
         return Outcome(title, "failed", f"the worker exited with {status}", where, lost=True)
 
     def _listen(self) -> None:

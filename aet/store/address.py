@@ -2,8 +2,10 @@
 
 import os
 import re
+import sqlite3
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 _SQLITE = "sqlite:///"
@@ -33,6 +35,14 @@ class Address:
             os.environ.update(MLFLOW_TRACKING_USERNAME=user, MLFLOW_TRACKING_PASSWORD=password)
             os.environ["MLFLOW_TRACKING_URI"] = given = shown
         return cls(given, shown, secrets=frozenset(filter(None, {user, password, *credentials.groups()})))
+
+    def connect(self) -> Any:
+        """To the SQLite file, with the options that MLflow will use."""
+        if "?" not in self.uri:
+            return sqlite3.connect(str(self.database), timeout=60)
+        import sqlalchemy
+
+        return sqlalchemy.create_engine(self.uri, poolclass=sqlalchemy.NullPool).raw_connection()
 
 
 def sqlite_uri(database: Path, options: str = "") -> str:

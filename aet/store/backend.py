@@ -1,6 +1,5 @@
 """The MLflow store, and its experiments."""
 
-import sqlite3
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -38,7 +37,7 @@ def configure_mlflow() -> None:
     prefer(
         MLFLOW_DISABLE_TELEMETRY="true",
         MLFLOW_MODEL_CATALOG_URI="",
-        MLFLOW_LOGGING_LEVEL="ERROR",
+        MLFLOW_LOGGING_LEVEL="CRITICAL",  # it would log the traceback of each error that it raises
         MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT="true",
         MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR="false",
         # MLflow's own limits would stall a run for minutes on a server that is gone.
@@ -81,7 +80,7 @@ class Store:
                 self.database.parent.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=self.database.parent).close()
                 if self.database.exists():
-                    with closing(sqlite3.connect(self.database, timeout=60)) as connection:
+                    with closing(self._where.connect()) as connection:
                         connection.execute("BEGIN IMMEDIATE")
                         connection.execute("PRAGMA user_version = 0")
                         connection.rollback()

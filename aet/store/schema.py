@@ -21,13 +21,13 @@ def is_outdated(address: Address) -> bool:
     if revision is None or revision in parents.keys() - parents.values():
         return False
     if revision not in parents:
-        backups = address.database and sorted(
-            address.database.parent.glob(f"{address.database.name}.*.backup")
-        )
+        file = address.database
+        backups = ", ".join(sorted(p.name for p in file.parent.glob(f"{file.name}.*.backup"))) if file else ""
         raise InputError(
             f"the store {address.shown} has the schema {revision} of a newer MLflow, which {mlflow} "
             "cannot write; run: pip install --upgrade mlflow"
-            + (f" (or go back to a backup: {', '.join(path.name for path in backups)})" if backups else "")
+            + f" (or, without the runs logged since, go back to a backup: {backups})"
+            * bool(backups)
         )
     if address.database is None:
         raise InputError(
@@ -54,6 +54,7 @@ def migrate(database: Path) -> None:
         commands.main(["upgrade", sqlite_uri(copy)], standalone_mode=False)
         with atomic(backup) as kept:
             (scratch / "old.db").rename(kept)
+            shutil.copymode(database, kept)
         with closing(sqlite3.connect(copy)) as migrated:
             migrated.backup(live)
     say(

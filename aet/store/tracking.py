@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from aet.base.errors import InputError
+from aet.base.errors import InputError, first_line
 from aet.base.files import FORMAT_VERSION, read_json, write_json
 from aet.config.schema import RunConfig
 from aet.store import folder
@@ -57,7 +57,7 @@ class Tracker:
             if not (self._folder / folder.PICTURE).exists():
                 folder.draw_picture(self._folder, self._attempt.title)
         except (OSError, InputError) as error:
-            say(f"could not draw the picture: {error}")
+            say(f"could not draw the picture: {first_line(error)}")
         reason, provenance = result["stop_reason"], read_json(self._folder / folder.PROVENANCE)
         tags = {"stop_reason": reason, "converged": str(reason in CONVERGED).lower()}
         tags |= {name: provenance[name] for name in ("mesh_hash", "data_hash")}

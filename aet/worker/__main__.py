@@ -35,7 +35,8 @@ def main(home: Path, data_file: Path | None = None) -> None:
     try:
         return _work(attempt, data_file)
     except Exception as error:
-        status = errno.ENOSPC if is_disk_full(error) else 2 if isinstance(error, InputError) else 1
+        refused = isinstance(error, InputError)
+        status = errno.ENOSPC if is_disk_full(error, None if refused else home) else 2 if refused else 1
         with suppress(OSError):  # on a full disk, the exit status must tell
             if status == 2:
                 attempt.journal.write(refused=str(error))

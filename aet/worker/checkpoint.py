@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from aet.base.errors import first_line
 from aet.base.files import read_intact_arrays, write_arrays
 from aet.fem.space import P1Space
 from aet.inverse.iteration import Progress
@@ -46,7 +47,7 @@ def save(path: Path, space: P1Space, progress: Progress, history: list[Record], 
         try:
             write_arrays(path, arrays | {"json": np.frombuffer(json.dumps(rest).encode(), np.uint8)})
         except OSError as error:
-            log.warning("could not write the checkpoint %s: %s", path, error)
+            log.warning("could not write the checkpoint %s: %s", path, first_line(error))
 
 
 def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record], Origin] | None:

@@ -44,6 +44,15 @@ def test_a_full_disk_is_called_so_in_one_line(cli, full):
         assert "logged the result that was waiting" in cli(*QUICK[:-1]).err
 
 
+def test_a_disk_that_fills_under_the_store_gives_no_traceback(project):
+    size = Path("mlflow.db").stat().st_size + 150_000
+    script = (
+        f"mount -t tmpfs -o size={size} none /mnt; cp mlflow.db /mnt; cd /mnt; {BIN}/aet {' '.join(QUICK)}"
+    )
+    lines = in_own_mounts(script).stderr.splitlines()
+    assert lines and all(DISK_FULL in line for line in lines)
+
+
 def test_a_petsc_option_that_nothing_used_is_named(cli, monkeypatch):
     monkeypatch.setenv("PETSC_OPTIONS", "-ksp_typo gmres -log_view :log.txt")
     options = "+solver.petsc={ksp_tpye:gmres,pc_factor_mat_ordering_type:rcm,ksp_max_it:50}"

@@ -165,3 +165,10 @@ def test_a_runs_files_take_their_space_once_and_outlive_their_folder(cli):
     assert cli("run", *QUICK, "noise.seed=1", "hydra.run.dir=out").status == 0
     shutil.rmtree("out")
     assert files == {name: (stored / name).read_bytes() for name in files}
+
+
+@pytest.mark.parametrize("address", ["mlflow.db?timeout=60s", "file:mlflow.db?mode=ro&uri=true"])
+def test_options_that_keep_mlflow_from_writing_are_refused(cli, released, monkeypatch, address):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{address}")
+    assert_refused(cli("run"), "MLFLOW_TRACKING_URI")
+    assert cli("doctor").status == 1
