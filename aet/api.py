@@ -3,7 +3,7 @@
 Under `mpiexec`, every rank makes the same calls and gets the same whole results.
 """
 
-from collections import deque
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -38,6 +38,7 @@ class Reconstruction:
     residual: float
     steps: int
     solve_seconds: float
+    fits: bool = True
 
 
 def simulate(
@@ -77,17 +78,21 @@ def reconstruct(
     solver: Solver = Solver(),
     p: float = 1.1,
 ) -> Reconstruction:
-    """Run a method to its stop. Look at `stop_reason`: a run that did not converge raises nothing."""
+    """Run a method to its stop. Look at `stop_reason` and `fits`: a poor result raises nothing."""
     from aet.problem.scaled import ScaledProblem
 
     check_pair(method, penalty)
     scaled = ScaledProblem(data, p, stop.tau, bounds, solver)
-    start = begin(scaled.problem, method, penalty)
-    last = deque(iterate(scaled.problem, method, penalty, stop, start), maxlen=1)[0]
-    state = last.state
-    return Reconstruction(
-        scaled.conductivity(state.sigma), last.n, state.stop, state.residual, state.steps, last.seconds
-    )
+    last = begin(scaled.problem, method, penalty)
+    history = [last.state.residual]
+    for last in iterate(scaled.problem, method, penalty, stop, last):  # noqa: B020
+        history += [] if last.state.stop else [last.state.residual]
+    state, verdict = last.state, scaled.verdict(last, history)
+    verdict.warn()
+    if not verdict.fits:
+        logging.getLogger(__name__).warning(verdict.complaint())
+    sigma = scaled.conductivity(state.sigma)
+    return Reconstruction(sigma, last.n, state.stop, state.residual, state.steps, last.seconds, verdict.fits)
 
 
 def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1) -> InverseProblem:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from aet.base.errors import InputError, first_line
-from aet.base.limits import MAX_FILE_BYTES, refuse_above
+from aet.base.errors import InputError, first_line, is_disk_full
+from aet.base.limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, refuse_above
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,20 +30,31 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"{path}: out of memory while reading it; give a smaller file, or more memory"
+        ) from None
     except PermissionError:
         raise InputError(f"{path}: no permission to read it") from None
     except Exception as error:  # parsers raise every kind of error on damaged input
+        if is_disk_full(error):
+            raise
         raise InputError(f"{path}: truncated, damaged or in another format ({first_line(error)})") from error
 
 
-def read_text(path: Path, fallback: str | None = None) -> str:
-    """Decode by the byte-order mark, else as UTF-16 or UTF-8, else by `fallback`; lines end in \\n."""
-    raw = path.read_bytes()
+def read_text(path: Path, fallback: str | None = None, size: int = -1) -> str:
+    """Decode by the byte-order mark, else as UTF-16 or UTF-8, else by `fallback`; lines end in \\n.
+
+    size: read only so many bytes.
+    """
+    refuse_above(MAX_TEXT_BYTES, path.stat().st_size, "bytes of text")
+    with path.open("rb") as file:
+        raw = file.read(size)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        text = raw.decode(encoding or "utf-8")
+        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(raw, final=len(raw) != size)
     except UnicodeDecodeError as error:
         if encoding or not fallback:
             line = raw.count(b"\n", 0, error.start) + 1
@@ -65,3 +76,8 @@ def fraction(value: float | str, key: str) -> float:
 
 def percent(value: float) -> str:
     return f"{100 * value:.6g}%"
+
+
+def rough_percent(value: float) -> str:
+    """To two digits, and never with an exponent."""
+    return percent(float(f"{value:.2g}")) if value >= 1e-6 else "0%"

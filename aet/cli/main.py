@@ -16,6 +16,7 @@ COMMANDS = {
     "ui": "open the store in MLflow's dashboard",
     "rerun": "repeat a stored run and compare the results",
     "simulate": "write simulated data as a file for data.path",
+    "check": "read and check a run's mesh, drive and data, and draw them",
     "doctor": "check DOLFINx, MPI, the compiler, gmsh and the store",
 }
 USAGE = "\n".join(

@@ -14,17 +14,19 @@ def conclude(outcome: Outcome) -> int:
     if outcome.status == "refused":
         raise InputError(outcome.detail)
     if outcome.status == "finished":
-        print(f"{outcome.title}: {outcome.detail}\nresults are in {outcome.folder}")
-    else:
+        print(f"{outcome.title}: {outcome.detail}\nresults are in {outcome.folder}", flush=True)
+    if outcome.status != "finished" or outcome.poor_fit:
         say(_complaint(outcome))
     return outcome.exit_status
 
 
 def summarise(outcomes: Collection[Outcome]) -> int:
     counts = Counter(outcome.status for outcome in outcomes)
-    say("runs: " + ", ".join(f"{count} {status}" for status, count in sorted(counts.items())))
+    poor = sum(bool(outcome.poor_fit) for outcome in outcomes)
+    listed = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+    say(f"runs: {listed}" + f"; {poor} with a POOR FIT" * bool(poor))
     for line in dict.fromkeys(
-        _complaint(each) for each in outcomes if each.status not in ("finished", "skipped")
+        _complaint(each) for each in outcomes if each.status not in ("finished", "skipped") or each.poor_fit
     ):
         say(line)
     if unlogged := sum(outcome.unlogged for outcome in outcomes):
@@ -35,9 +37,12 @@ def summarise(outcomes: Collection[Outcome]) -> int:
 def _complaint(outcome: Outcome) -> str:
     if outcome.status == "refused":
         return f"error: {outcome.detail}"
+    if outcome.status in ("finished", "skipped"):
+        return f"{outcome.title}: {outcome.poor_fit}; results are in {outcome.folder}"
     if outcome.status == "not converged":
-        advice = "raise stop.max_sweeps, or check noise.level, data.model_error and bounds"
+        advice = (
+            outcome.poor_fit or "raise stop.max_sweeps, or check noise.level, data.model_error and bounds"
+        )
         return f"NOT CONVERGED {outcome.title}: {outcome.detail}; {advice}; results are in {outcome.folder}"
-    return (
-        f"{outcome.status.upper()} {outcome.title}: {outcome.detail}; see {Path(outcome.folder, folder.LOG)}"
-    )
+    detail = "; ".join(filter(None, [outcome.detail, outcome.poor_fit]))
+    return f"{outcome.status.upper()} {outcome.title}: {detail}; see {Path(outcome.folder, folder.LOG)}"

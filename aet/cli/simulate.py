@@ -7,7 +7,7 @@ from pathlib import Path
 from aet.base.errors import InputError, require
 from aet.cli.progress import progress
 from aet.cli.run import add_config_arguments, application
-from aet.launch.execute import simulate
+from aet.launch.execute import write_data
 
 
 def main(arguments: list[str]) -> int:
@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> int:
     if args.output.exists() and not args.force:
         raise InputError(f"{args.output} exists; give another --output, or --force to overwrite it")
     with progress() as display:
-        if not simulate(application(args, display).compose(), args.output, display):
+        if not write_data(application(args, display).compose(), args.output, display):
             return 1
     print(f"wrote {args.output}; to use it: aet run data=file data.path={shlex.quote(str(args.output))}")
     return 0

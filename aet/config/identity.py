@@ -10,6 +10,7 @@ from aet.base.cache import PACKAGE, digest, digest_files
 from aet.base.text import reading
 from aet.config.modules import allow_imports, source_files
 from aet.config.schema import OPERATIONAL, RunConfig, leaves, targets
+from aet.problem.readers.companions import companions
 
 _NUMERICAL_LAYERS = ("geometry", "inverse", "fem", "problem")
 
@@ -40,7 +41,7 @@ class Run:
         code_version, inputs = digest(_own_code(), _digest(stamps)), {}
         for key, path in input_paths(config).items():
             with reading(path):
-                files = _stamp([path, *_companions(path)])
+                files = _stamp([path, *companions(path)])
                 inputs[key], stamps = _digest(files), stamps + files
         deciding = dict(leaves({key: value for key, value in values.items() if key not in OPERATIONAL}))
         identity = digest(sorted((deciding | inputs).items()), code_version)
@@ -72,11 +73,3 @@ def _digest(stamps: Stamps) -> str:
 def _own_code() -> str:
     files = (path for layer in _NUMERICAL_LAYERS for path in (PACKAGE / layer).rglob("*"))
     return digest_files(sorted(path for path in files if path.suffix in (".py", ".npz")))
-
-
-def _companions(path: Path) -> list[Path]:
-    """The HDF5 files that hold an XDMF file's arrays."""
-    if path.suffix.lower() not in (".xdmf", ".xmf"):
-        return []
-    names = re.findall(r">\s*([^<>:]+):/[^<>]*<", path.read_text(errors="replace"))
-    return [path.parent / name for name in sorted(set(names)) if (path.parent / name).is_file()]

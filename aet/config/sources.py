@@ -5,7 +5,6 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any, ClassVar
 
-import yaml
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.config_store import ConfigStore
 from hydra.core.object_type import ObjectType
@@ -16,7 +15,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from aet.base.cache import PACKAGE
 from aet.base.errors import InputError
-from aet.base.text import read_text, reading
+from aet.base.text import reading
+from aet.base.yaml_text import load_yaml
 from aet.config.modules import allow_imports
 from aet.config.schema import OLD_HYDRA, PARTS
 
@@ -47,12 +47,8 @@ def offer(name: str, content: Any, **place: str) -> None:
 
 def read_yaml(path: Path) -> tuple[str, DictConfig]:
     with reading(path):
-        text = read_text(path)
-        try:
-            mapping = isinstance(yaml.safe_load(text), dict | None)
-            content = OmegaConf.create(text) if mapping else None
-        except yaml.YAMLError as error:
-            raise InputError("not valid YAML: " + " ".join(str(error).split())) from None
+        text, plain = load_yaml(path)
+        content = OmegaConf.create(text) if isinstance(plain, dict | None) else None
         if not isinstance(content, DictConfig):
             raise InputError("a config must be a mapping of keys to values")
         return text, content

@@ -48,6 +48,60 @@ def comparison(mesh: Mesh, currents: Array, sigma: Array, truth: Array | None, t
     if truth is not None:
         error = np.abs(sigma - truth)
         panels.append(("absolute error", error, Normalize(0, error.max() or 1), "magma"))
+    return _side_by_side(mesh, currents, panels, title)
+
+
+def unexplained(mesh: Mesh, currents: Array, sigma: Array, data: Array, fitted: Array, title: str) -> Figure:
+    """The reconstruction, and for the current that fits worst its data, their fit and the difference."""
+    worst = int(np.argmax(np.nansum(np.abs(data - fitted), axis=1) / np.nansum(np.abs(data), axis=1)))
+    left = data[worst] - fitted[worst]
+    scale, reach = _usual_range(data[worst]), float(np.nanpercentile(np.abs(left), 99)) or 1.0
+    panels = [
+        ("reconstruction", sigma, Normalize(sigma.min(), sigma.max()), "viridis"),
+        (f"data H{worst + 1}" + ", which fit worst" * (len(data) > 1), data[worst], scale, "magma"),
+        (f"fitted H{worst + 1}", fitted[worst], scale, "magma"),
+        ("data − fitted", left, Normalize(-reach, reach), "RdBu_r"),
+    ]
+    return _side_by_side(mesh, currents, panels, title)
+
+
+def as_understood(mesh: Mesh, currents: Array, data: Array, title: str) -> Figure:
+    """The mesh, and the drive and data of the first currents. Missing data are grey."""
+    count, view = min(len(data), 4), rasters(mesh)[0]
+    figure = Figure(figsize=(3.9 * (count + 1), 6.8), layout="constrained")
+    panels, rim = figure.subplots(2, count + 1, squeeze=False), np.unique(mesh.boundary)
+    if mesh.dimension == 3:  # as seen from above
+        rim = rim[np.argsort(mesh.points[rim, 2])][len(rim) // 2 :]
+    shown = mesh.cells if mesh.dimension == 2 else mesh.boundary
+    panels[0, 0].triplot(*mesh.points.T[:2], shown, color="0.3", lw=min(0.5, 15 / len(shown) ** 0.5))
+    if mesh.dimension == 2:
+        panels[0, 0].add_collection(LineCollection(list(mesh.points[mesh.boundary]), colors="red"))
+    panels[0, 0].set_title(f"mesh of {len(mesh.points):,} nodes")
+    panels[1, 0].remove()
+    for number, (above, below) in enumerate(panels.T[1:]):
+        peak = np.abs(currents[number]).max()
+        dots = above.scatter(
+            *mesh.points[rim].T[:2], 12, currents[number, rim], cmap="coolwarm", vmin=-peak, vmax=peak
+        )
+        figure.colorbar(dots, ax=above)
+        above.set_title(f"current {number + 1} of {len(data)}, into the body")
+        draw_field(below, view, np.ones(len(mesh.points)), Normalize(0, 3), "Greys")
+        figure.colorbar(draw_field(below, view, data[number], _usual_range(data[number]), "magma"), ax=below)
+        below.set_title(f"data H{number + 1}")
+    for axes in panels[0]:
+        axes.set(aspect="equal", xlabel=AXIS_NAMES[0], ylabel=AXIS_NAMES[1])
+        axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
+    figure.suptitle(plain(title))
+    return figure
+
+
+def _usual_range(field: Array) -> Normalize:
+    return Normalize(*np.nanpercentile(field, [0.5, 99.5]))
+
+
+def _side_by_side(
+    mesh: Mesh, currents: Array, panels: list[tuple[str, Array, Normalize, str]], title: str
+) -> Figure:
     views = rasters(mesh)
     width, height = 4.4 * len(panels), 3.6 * len(views) + 0.4
     figure = Figure(figsize=(width, height))

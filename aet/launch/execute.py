@@ -35,20 +35,28 @@ def run_alone(run: Run, output: Path, display: Display, restart: bool) -> Outcom
         display.end("")
 
 
-def simulate(run: Run, path: Path, display: Display) -> bool:
-    """Write the run's data as a file that `data.path` accepts. False if the worker fails."""
+def write_data(run: Run, path: Path, display: Display, check: bool = False) -> bool:
+    """As a file that `data.path` accepts. False if the worker fails.
+
+    check: also do all that a run does before its first sweep.
+    """
     with suppress(StoreError):
         settle(Store(), display.say)
     with scratch_folder() as scratch:
         attempt = Attempt.at(replace(run, config=replace(run.config, time_limit=None)), scratch, store="")
         with attempt.held():
             try:
-                failure = Supervisor(attempt, display.say, partial(display.stage, "")).work(str(path))
+                failure = Supervisor(attempt, display.say, partial(display.stage, "")).work(
+                    str(path), *["check"] * check
+                )
             finally:
                 attempt.remove()
                 clear_litter([path.parent])
         if failure:
-            display.say(f"the simulation failed:\n{(scratch / folder.LOG).read_text(errors='replace')}")
+            display.say(
+                f"preparing the data failed: {failure.detail}\n"
+                + (scratch / folder.LOG).read_text(errors="replace")
+            )
         return failure is None
 
 
@@ -81,10 +89,9 @@ class Execution:
                 if skip_since is not None:
                     # A worker can finish after its supervisor has died. That result must not be made twice.
                     settle(self._store, self._say, before=attempt)
-                    for metrics in finished_runs(
-                        self._store, attempt.config.name, skip_since, attempt.identity
-                    ).values():
-                        return self._outcome("skipped", "another attempt has just finished it", metrics)
+                    name = attempt.config.name
+                    for stored in finished_runs(self._store, name, skip_since, attempt.identity).values():
+                        return Outcome.skipping(attempt.title, stored, "another attempt has just finished it")
             if restart:
                 attempt.checkpoint.unlink(missing_ok=True)
             with attempt.held():
@@ -128,7 +135,8 @@ class Execution:
         unconverged: Status = "diverged" if reason == "diverged" else "not converged"
         status = "finished" if reason in folder.CONVERGED else unconverged
         outcome = self._outcome(status, detail, {name: result[name] for name in SCORES})
-        folder.append_log(where, detail)
+        outcome = replace(outcome, poor_fit="" if result["fits"] else result["warnings"][-1])
+        folder.append_log(where, "; ".join(filter(None, [detail, outcome.poor_fit])))
         self._stage("drawing and logging the result")
         try:
             self._tracker.publish(result, self._say)

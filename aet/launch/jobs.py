@@ -121,4 +121,4 @@ class Batch:
                     self.display.end(label)
                     # The summary at the end gives the details of what went wrong.
                     words = outcome.detail if outcome.status == "finished" else outcome.status.upper()
-                    self.display.say(f"{label}: {words}")
+                    self.display.say(f"{label}: {words}" + "; POOR FIT" * bool(outcome.poor_fit))

@@ -1,16 +1,20 @@
 """What a command is told about its runs."""
 
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from aet.config.schema import SCORES
+from aet.store.tracking import poor_fit
 
 type Status = Literal["finished", "not converged", "skipped", "diverged", "failed", "killed", "refused"]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """unlogged: the result waits in its folder for the store. lost: the worker ended without a word."""
+    """unlogged: the result waits in its folder for the store. lost: the worker ended without a word.
+
+    poor_fit: the complaint, if the result does not explain its data.
+    """
 
     title: str
     status: Status
@@ -19,6 +23,13 @@ class Outcome:
     metrics: dict[str, float] = field(default_factory=dict)
     unlogged: bool = False
     lost: bool = False
+    poor_fit: str = ""
+
+    @classmethod
+    def skipping(cls, title: str, stored: Any, detail: str = "") -> "Outcome":
+        """For the run that MLflow holds already."""
+        where = stored.data.tags.get("folder", "")
+        return cls(title, "skipped", detail, where, stored.data.metrics, poor_fit=poor_fit(stored))
 
     @property
     def exit_status(self) -> int:

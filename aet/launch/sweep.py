@@ -99,16 +99,14 @@ class Sweep:
         return [*map(self._returned, asked)]
 
     def _unfinished(self, jobs: list[Job], store: Store) -> list[Job]:
-        finished: dict[tuple[str, str], dict[str, float]] = {}
+        finished: dict[tuple[str, str], Any] = {}
         for run in (job.run for job in jobs):
             parameters = run_parameters(run.config, run.inputs)
             self.plans[run.config.name].append({"identity": run.identity, "parameters": parameters})
         for name in {job.run.config.name for job in jobs}:
             store.save_plan(name, self.plans[name])
             finished |= {(name, key): each for key, each in finished_runs(store, name, self._since).items()}
-        skipped = {
-            j.key: Outcome(j.run.title, "skipped", metrics=finished[j.key]) for j in jobs if j.key in finished
-        }
+        skipped = {j.key: Outcome.skipping(j.run.title, finished[j.key]) for j in jobs if j.key in finished}
         if skipped:
             self._display.say(
                 f"skipping {len(skipped)} of {len(jobs)} runs, already finished; --force repeats them"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from aet.base.errors import InputError
-from aet.base.text import reading
+from aet.base.text import reading, rough_percent
 from aet.problem.currents import Currents, balanced, on_mesh
 from aet.problem.dataset import Dataset, needs_mesh
 from aet.problem.meshes import MeshSource
@@ -27,6 +27,7 @@ class Measurements(DataSource):
     path: str | Path
 
     def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Gaussian, p: float) -> Dataset:
+        from aet.problem.plausibility import compare_noise, notice_fill, shown_noise
         from aet.problem.readers.data_file import read_dataset
         from aet.problem.readers.samples import read_samples
 
@@ -35,7 +36,7 @@ class Measurements(DataSource):
         injected = on_mesh(currents, target) if target else np.empty(0)
         with reading(path):
             if target:
-                samples = read_samples(path, target.dimension, len(injected))
+                samples = read_samples(path, target.dimension, len(injected)).without_fill(target)
                 data = Dataset(target, samples.at_nodes(target), injected, np.nan)
             else:
                 data = _balanced(read_dataset(path), path)
@@ -49,12 +50,17 @@ class Measurements(DataSource):
                     )
             outliers = data.outliers or noise.outliers
             level = data.noise_level if noise.level is None else noise.level
+            model_error = data.model_error if self.model_error is None else self.model_error
+            # Interpolation blurs noise, so it is judged where it was sampled.
+            sampled, values = (samples.mesh, samples.values) if target else (data.mesh, data.power_density)
+            notice_fill(values)
             if np.isnan(level):
-                # Interpolation blurs noise, so it is estimated where it was sampled.
-                source = (samples.mesh, samples.values) if target else (data.mesh, data.power_density)
-                level = estimate_level(*source, p, outliers)
+                level = estimate_level(sampled, values, p, outliers)
                 log.warning("%s gives no noise level; estimated %.3g%% from the data", path, 100 * level)
-        model_error = data.model_error if self.model_error is None else self.model_error
+            elif not outliers:
+                compare_noise(
+                    shown_noise(sampled.points, values, p), level, np.hypot(level, np.mean(model_error))
+                )
         background = self.background or data.background
         return replace(
             data, noise_level=level, model_error=model_error, background=background, outliers=outliers
@@ -70,7 +76,10 @@ def _balanced(data: Dataset, path: Path) -> Dataset:
             raise InputError(f"current {number} is 0 or constant on the boundary, so none can flow")
         if (excess := abs(given @ weights) / total) > _ROUNDING:
             log.warning(
-                "%s: current %d does not integrate to 0 (off by %.2g%%); balanced", path, number, 100 * excess
+                "%s: current %d does not integrate to 0 (off by %s); balanced",
+                path,
+                number,
+                rough_percent(excess),
             )
     return (
         data

@@ -13,7 +13,10 @@ from aet.problem.shapes import Shapes
 
 
 class Phantom(Protocol):
-    """An optional `background` attribute tells the reconstruction what conductivity to start from."""
+    """An optional `background` attribute tells the reconstruction what conductivity to start from.
+
+    With the attribute `coordinates = "mesh"`, it is given the mesh's own coordinates.
+    """
 
     def __call__(self, points: Array) -> Array:
         """The conductivity at points (n x d), in coordinates where the mesh is centred and has extent 1."""

@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,15 +15,18 @@ from aet.fem.settings import Solver
 from aet.fem.space import P1Space
 from aet.fem.total_variation import TotalVariation
 from aet.geometry.mesh import Mesh
-from aet.inverse.iteration import Stop, begin, iterate
+from aet.inverse.iteration import Progress, Stop, begin, iterate
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.penalties import L2
-from aet.inverse.problem import Bounds, Equation, InverseProblem
+from aet.inverse.problem import Bounds, Diverged, Equation, InverseProblem
 from aet.problem.dataset import Dataset
+from aet.problem.verdict import Verdict
 
 log = logging.getLogger(__name__)
 
 _PILOT_SWEEPS = 40
+# A given background is doubted if a uniform fit is off by the first factor, and refuted by the second.
+_DOUBTED, _REFUTED = 1.25, 1.6
 
 
 class ScaledProblem:
@@ -40,12 +44,27 @@ class ScaledProblem:
         self._variation = TotalVariation(self.space, solver, tolerance)
         self._scales = 2 * np.abs(data.currents).max(axis=1)
         self._operators = [PowerDensity(self._neumann, f) for f in data.currents / self._scales[:, None]]
-        self.background = data.background or self._estimate_background()
+        self.background = self._background()
         self.problem = self._problem(self.background)
 
     def conductivity(self, sigma: Array) -> Array:
         """An iterate as a whole field in the user's units."""
         return self.background * self.space.gather(sigma)
+
+    def fitted(self, sigma: Array) -> Array:
+        """An iterate's power densities, as whole fields in the user's units."""
+        values = [self.space.gather(each.linearize(sigma).value) for each in self._operators]
+        return np.array(values) * self._scales[:, None] ** 2 / self.background
+
+    def verdict(self, last: Progress, history: Sequence[float]) -> Verdict:
+        sigma, equations = last.state.sigma, self.problem.equations
+        try:
+            residuals = np.array(self.problem.misfits(sigma)) / [each.size for each in equations]
+        except Diverged:
+            residuals = np.full(len(equations), last.state.residual)
+        whole = self.space.gather(sigma)
+        pressed = float(np.mean((whole <= self._bounds.lower) | (whole >= self._bounds.upper)))
+        return Verdict(self._data, self._p, self._tau, last.state.stop, residuals, history, pressed)
 
     def forget(self) -> None:
         """Drop every warm start and old factor, so that what follows depends on the method's state alone."""
@@ -72,8 +91,26 @@ class ScaledProblem:
             self.space, equations, self._variation, self._bounds, self._p, self._tau, data.outliers
         )
 
-    def _estimate_background(self) -> float:
-        """The median along the driven boundary of a short, rough reconstruction."""
+    def _background(self) -> float:
+        given = self._data.background
+        if given and self._data.measured_model_error is not None:  # simulated, so it is known
+            return given
+        uniform = self._uniform_fit()
+        is_plausible = given and 1 / _DOUBTED < uniform / given < _DOUBTED
+        implied = uniform if is_plausible else self._rim_of_a_pilot(uniform)
+        self.forget()
+        if not given:
+            log.warning("no data.background is given; estimated %.4g from the data", implied)
+        elif not 1 / _REFUTED < implied / given < _REFUTED:
+            log.warning(
+                "the data imply a background of about %.3g, not %.3g; check data.background, "
+                "the currents' amplitude and the units",
+                implied,
+                given,
+            )
+        return given or implied
+
+    def _uniform_fit(self) -> float:
         problem = self._problem(1.0)
         # H(c) = H(1)/c for a uniform conductivity c.
         ratios = [
@@ -81,11 +118,11 @@ class ScaledProblem:
             / self.space.integral(each.data)
             for each in problem.equations
         ]
-        uniform = float(np.median(ratios))
+        return float(np.median(ratios))
+
+    def _rim_of_a_pilot(self, uniform: float) -> float:
+        """The median along the driven boundary of a short, rough reconstruction."""
         problem, stop = replace(self._problem(uniform), bounds=Bounds()), Stop(max_sweeps=_PILOT_SWEEPS)
         last = deque(iterate(problem, TPG(), L2(), stop, begin(problem, TPG(), L2())), maxlen=1)[0]
         driven = (self._data.currents != 0).any(axis=0)
-        background = uniform * float(np.median(self.space.gather(last.state.sigma)[driven]))
-        log.warning("no data.background is given; estimated %.4g from the data", background)
-        self.forget()
-        return background
+        return uniform * float(np.median(self.space.gather(last.state.sigma)[driven]))

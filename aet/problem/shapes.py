@@ -1,20 +1,23 @@
-"""Phantoms made of shapes on a background, in coordinates where the mesh is centred and has extent 1."""
+"""Phantoms made of shapes on a background."""
 
 import dataclasses
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-import yaml
 
 from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError, require
-from aet.base.text import read_text, reading
+from aet.base.text import reading
+from aet.base.yaml_text import load_yaml
 
 log = logging.getLogger(__name__)
+
+# `relative` ones are those in which the mesh is centred and has extent 1.
+type Coordinates = Literal["relative", "mesh"]
 
 
 @dataclass(frozen=True)
@@ -102,9 +105,16 @@ _NESTING = {"center": 1, "semi_axes": 1, "lower": 1, "upper": 1, "vertices": 2}
 class Shapes:
     """Each shape is like {shape: disk, center: [0, 0], radius: 0.1, value: 2}. Later ones lie on top."""
 
-    def __init__(self, shapes: Sequence[Mapping[str, Any]] = (), background: float = 1.0) -> None:
+    def __init__(
+        self,
+        shapes: Sequence[Mapping[str, Any]] = (),
+        background: float = 1.0,
+        *,
+        coordinates: Coordinates = "relative",
+    ) -> None:
         require(0 < background < np.inf, "phantom.background", "a conductivity above 0", background)
-        self.background = background
+        check_coordinates(coordinates)
+        self.background, self.coordinates = background, coordinates
         self._shapes = [_shape(number, entry) for number, entry in enumerate(shapes, 1)]
 
     def __call__(self, points: Array) -> Array:
@@ -112,20 +122,21 @@ class Shapes:
         for number, shape in enumerate(self._shapes, 1):
             sigma[inside := shape.contains(points)] = shape.value
             if not inside.any():
-                log.warning("shape %d covers no node; coordinates are relative, from -0.5 to 0.5", number)
+                hint = "coordinates are relative, from -0.5 to 0.5, unless you give `coordinates: mesh`"
+                log.warning("shape %d covers no node; %s", number, hint)
         return sigma
 
 
-def read_shapes(path: str | Path) -> Shapes:
-    """A YAML file with a list of `shapes` and, optionally, a `background`."""
+def read_shapes(path: str | Path, *, coordinates: Coordinates | None = None) -> Shapes:
+    """A YAML file with a list of `shapes` and, optionally, a `background` and `coordinates`."""
     with reading(Path(path)):
-        try:
-            content = _lower_keys(yaml.safe_load(read_text(Path(path))))
-        except yaml.YAMLError as error:
-            raise InputError("not valid YAML: " + " ".join(str(error).split())) from None
-        require(set(content) <= {"shapes", "background"}, "the keys", "shapes and background", list(content))
+        content, keys = _lower_keys(load_yaml(Path(path))[1]), ("shapes", "background", "coordinates")
+        require(set(content) <= set(keys), "the keys", ", ".join(keys), list(content))
         require(isinstance(content.get("shapes"), list), "shapes", "a list", content.get("shapes"))
-        return Shapes(content["shapes"], _numbers("background", content.get("background", 1.0)))
+        background = _numbers("background", content.get("background", 1.0))
+        return Shapes(
+            content["shapes"], background, coordinates=coordinates or content.get("coordinates", "relative")
+        )
 
 
 def _shape(number: int, entry: Any) -> Shape:
@@ -146,7 +157,9 @@ def _shape(number: int, entry: Any) -> Shape:
 
 def _lower_keys(entry: Any) -> dict[str, Any]:
     require(isinstance(entry, Mapping), "the entry", "a mapping of keys to values", entry)
-    return {str(key).strip().lower(): value for key, value in entry.items()}
+    keys = [str(key).strip().lower() for key in entry]
+    require(len(set(keys)) == len(keys), "the keys", "different in more than their case", list(entry))
+    return dict(zip(keys, entry.values(), strict=True))
 
 
 def _numbers(key: str, given: Any) -> Any:
@@ -168,6 +181,10 @@ def _numbers(key: str, given: Any) -> Any:
 def _offsets(points: Array, origin: Sequence[float]) -> Array:
     check_dimension(points, len(origin))
     return points - np.asarray(origin)
+
+
+def check_coordinates(coordinates: str) -> None:
+    require(coordinates in ("relative", "mesh"), "phantom.coordinates", "relative or mesh", coordinates)
 
 
 def check_dimension(points: Array, dimension: int) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.cache import PACKAGE, CacheEntry, digest_files
 from aet.base.errors import InputError, require
+from aet.base.text import rough_percent
 from aet.geometry.mesh import Mesh
 from aet.problem.currents import Currents, balanced, on_mesh
 from aet.problem.dataset import Dataset
@@ -77,7 +78,9 @@ class Simulation(DataSource):
                 "the tolerance includes it" if self.model_error is None else "the run may overfit or not stop"
             )
             log.warning(
-                "the model error, %.2g%%, exceeds half of the noise level; %s", 100 * measured.max(), advice
+                "the model error, %s, exceeds half of the noise level; %s",
+                rough_percent(measured.max()),
+                advice,
             )
         return Dataset(
             mesh=coarse,
@@ -119,7 +122,8 @@ def _solve(coarse: Mesh, fine: Mesh, truth: Array, sharp: Array | None, currents
 
 
 def _conductivity(phantom: Phantom, frame: Mesh, points: Array) -> Array:
-    sigma = np.asarray(phantom(frame.relative(points)), dtype=float)
+    is_relative = str(getattr(phantom, "coordinates", None)) != "mesh"
+    sigma = np.asarray(phantom(frame.relative(points) if is_relative else points), dtype=float)
     if sigma.shape != (len(points),):
         raise InputError(
             f"the phantom must give one value for each of {len(points)} points, not {sigma.shape}"

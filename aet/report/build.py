@@ -60,7 +60,7 @@ def build_report(store: Store, name: str, target: Path, say: Callable[[str], Non
     for stale in chain.from_iterable(map(target.glob, _GENERATED)):
         stale.unlink(missing_ok=True)
     levels = pd.to_numeric(sweep.runs["noise_level"], errors="coerce").fillna(sweep.runs["noise_used"])
-    listed = dict.fromkeys([*_ALWAYS_LISTED, *sweep.axes, "stop_reason", *MEASURES, "run_id"])
+    listed = dict.fromkeys([*_ALWAYS_LISTED, *sweep.axes, "stop_reason", *MEASURES, "run_id", "fits"])
     write_text(target / "runs.csv", as_csv(sweep.runs.assign(noise_level=levels)[list(listed)]))
     for table, (values, rows) in zip(stored.tables, groups(stored.summary, ["penalty"]), strict=True):
         _write_table(target / f"table_{file_stem(values['penalty'])}", table, rows)

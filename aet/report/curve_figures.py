@@ -71,7 +71,7 @@ def quality(gallery: Gallery) -> Iterator[Plate]:
 
 
 def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
-    across, converged = gallery.across, summary[summary["converged"]]
+    across, converged = gallery.across, summary[summary["converged"] & (summary["poor_fits"] == 0)]
     numbers = pd.to_numeric(converged[across], errors="coerce")
     lines = groups(converged, gallery.sweep.axes_but("seed", "method", across))
     if numbers.nunique() < 3 or not (numbers > 0).all() or len(lines) > len(_COLOURS):
@@ -101,7 +101,13 @@ def _draw_histories(gallery: Gallery, panel: Axes, runs: pd.DataFrame, x: str, y
         history, colour = gallery.histories[run["run_id"]], _colour(gallery, across, run[across])
         swept = history.iloc[1:] if len(history) > 1 else history
         panel.plot(swept[x], swept[y], color=colour, ls=_dashes(gallery, run["method"]), lw=1.3)
-        panel.plot(swept[x].iloc[-1], swept[y].iloc[-1], "o" if run["converged"] else "x", color=colour, ms=4)
+        panel.plot(
+            swept[x].iloc[-1],
+            swept[y].iloc[-1],
+            "o" if run["converged"] and not run["poor"] else "x",
+            color=colour,
+            ms=4,
+        )
         if y == "residual" and run["tolerance"] > 0:
             panel.axhline(run["tolerance"], color=colour if across != "method" else "grey", ls=":", lw=1)
     panel.set(xlabel=_LABELS[x], ylabel=_LABELS[y])

@@ -106,12 +106,12 @@ def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Norma
             image = _draw(panel, fields, fields.sigma, norm, "viridis")
         else:
             panel.set(xticks=[], yticks=[], aspect="equal")
-        if len(cell) and not cell["converged"].iloc[0]:
+        if len(cell) and (cell["poor"].iloc[0] or not cell["converged"].iloc[0]):
             box = {"facecolor": "white", "edgecolor": "firebrick", "pad": 2}
             panel.text(
                 0.5,
                 0.05,
-                cell["stop_reason"].iloc[0],
+                "poor fit" if cell["converged"].iloc[0] else cell["stop_reason"].iloc[0],
                 color="firebrick",
                 bbox=box,
                 ha="center",

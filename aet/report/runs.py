@@ -11,6 +11,7 @@ from aet.base.errors import InputError
 from aet.config.schema import OPERATIONAL, PARTS
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
+from aet.store.tracking import poor_fit
 
 MEASURES = (
     "n_delta",
@@ -31,6 +32,8 @@ _ALIASES = ("noise.level", "noise.seed")
 _LATER_KEYS = {
     "aet.TPG": {"method.coast": "False"},
     "aet.Simulation": {"data.include_model_error": "auto"},
+    "aet.Image": {"phantom.coordinates": "relative", "phantom.extent": "null"},
+    "aet.read_shapes": {"phantom.coordinates": "null"},
 }
 
 
@@ -95,6 +98,8 @@ def _tabulate(
     results = pd.DataFrame(outcomes).reindex(columns=[*MEASURES, "noise_used", *texts])
     results[texts] = results[texts].astype(object).fillna("")
     results["converged"] = results["stop_reason"].isin(CONVERGED)
+    results["fits"] = [outcome.get("fits") for outcome in outcomes]
+    results["poor"] = [outcome.get("fits") is False for outcome in outcomes]
     axes = _axes(settings)
     if _mixes_code(settings, results["code_version"]):
         axes.insert(0, "code_version")
@@ -111,7 +116,8 @@ def _outcome(run: Any) -> dict[str, Any]:
         "run_id": run.info.run_id,
         "artifact_uri": run.info.artifact_uri if whole else "",
         "code_version": tags.get("code_version"),
-        "error": tags.get("error"),
+        "error": tags.get("error") or poor_fit(run),
+        "fits": not poor_fit(run) if whole else None,
     }
 
 

@@ -36,24 +36,27 @@ def row_axes(sweep: Sweep) -> list[str]:
 
 
 def summarise(sweep: Sweep) -> pd.DataFrame:
-    """A row for each configuration, with the mean and standard deviation of the seeds that converged."""
+    """A row for each configuration, with the mean and deviation of the seeds that converged and fit."""
     axes, rows = ["penalty", *row_axes(sweep)], []
     for values, runs in groups(sweep.runs, axes):
-        counted = runs[runs["converged"]] if runs["converged"].any() else runs
+        sound = runs["converged"] & ~runs["poor"]
+        counted = runs[sound] if sound.any() else runs
         row: dict[str, Any] = values | counted[list(_COLUMNS)].mean().to_dict()
         if "seed" in sweep.axes:
             row |= counted[list(_COLUMNS)].std().add_suffix("_std").to_dict() | {"seeds": len(runs)}
         counts = runs["stop_reason"].value_counts(sort=False)
         reasons = [reason if len(runs) == 1 else f"{count} {reason}" for reason, count in counts.items()]
-        rows.append(row | {"stop_reason": ", ".join(reasons), "converged": bool(runs["converged"].all())})
+        row |= {"stop_reason": ", ".join(reasons), "converged": bool(runs["converged"].all())}
+        rows.append(row | {"poor_fits": int(runs["poor"].sum())})
     summary = pd.DataFrame(rows)
 
+    compared = summary["converged"] & (summary["poor_fits"] == 0)
     for name, (measure, _) in _SPEED_UPS.items():
         summary[name] = math.nan
-        for index, tpg in summary[summary["converged"] & (summary["method"] == "tpg")].iterrows():
+        for index, tpg in summary[compared & (summary["method"] == "tpg")].iterrows():
             # A key that Landweber lacks, such as method.alpha, is blank in its rows.
             alike = ((summary[axes[:-1]] == tpg[axes[:-1]]) | (summary[axes[:-1]] == "")).all(axis=1)
-            partners = summary[alike & summary["converged"] & (summary["method"] == "landweber")]
+            partners = summary[alike & compared & (summary["method"] == "landweber")]
             if len(partners) == 1 and tpg[measure] > 0:
                 summary.loc[index, name] = partners[measure].iloc[0] / tpg[measure]
     return summary
@@ -152,14 +155,13 @@ def beside_published(sweep: Sweep, summary: pd.DataFrame) -> tuple[Table, pd.Dat
 
 
 def _stop(row: pd.Series) -> str:
-    unfinished = row["stop_reason"] in ("missing", "failed", "killed", "running")
-    return str(
-        row["stop_reason"]
-        if row["converged"]
-        else row["stop_reason"].upper()
-        if unfinished
-        else f"NOT CONVERGED: {row['stop_reason']}"
-    )
+    reason = str(row["stop_reason"])
+    if reason in ("missing", "failed", "killed", "running"):
+        return reason.upper()
+    words = reason if row["converged"] else f"NOT CONVERGED: {reason}"
+    if not row["poor_fits"]:
+        return words
+    return f"POOR FIT: {words}" if row["converged"] else f"{words}, POOR FIT"
 
 
 def _number(value: float, digits: int, spread: float = math.nan) -> str:

@@ -44,6 +44,7 @@ class Fields:
     currents: Array
     power_density: Array
     measured: Array
+    fitted: Array | None
 
     @classmethod
     def read(cls, path: Path) -> "Fields":
@@ -52,7 +53,8 @@ class Fields:
         measured = stored["power_density"]
         clean = stored.get("exact_power_density", measured)
         mesh = Mesh(stored["points"], stored["cells"])
-        return cls(mesh, stored["sigma"], stored.get("sigma_true"), stored["currents"], clean, measured)
+        truth, fitted = stored.get("sigma_true"), stored.get("fitted_power_density")
+        return cls(mesh, stored["sigma"], truth, stored["currents"], clean, measured, fitted)
 
 
 def portable(path: Path | str) -> Path:
@@ -149,9 +151,14 @@ def write_volume(path: Path, mesh: Mesh, fields: Mapping[str, Array]) -> None:
 
 
 def draw_picture(folder: Path, title: str) -> None:
-    from aet.geometry.drawing import comparison
+    from aet.geometry.drawing import comparison, unexplained
 
     fields = Fields.read(folder / FIELDS)
     with atomic(folder / PICTURE) as scratch:
-        figure = comparison(fields.mesh, fields.currents, fields.sigma, fields.sigma_true, title)
+        if fields.fitted is None:
+            figure = comparison(fields.mesh, fields.currents, fields.sigma, fields.sigma_true, title)
+        else:
+            figure = unexplained(
+                fields.mesh, fields.currents, fields.sigma, fields.measured, fields.fitted, title
+            )
         figure.savefig(scratch, dpi=100, pil_kwargs={"compress_level": 3})

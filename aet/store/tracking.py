@@ -8,6 +8,7 @@ from typing import Any
 
 from aet.base.errors import InputError, first_line
 from aet.base.files import FORMAT_VERSION, read_json, write_json
+from aet.base.fit import is_fit
 from aet.config.schema import RunConfig
 from aet.store import folder
 from aet.store.attempt import Attempt
@@ -55,12 +56,15 @@ class Tracker:
         """Draw and log a finished folder. The status is set last, so a FINISHED run is always whole."""
         try:
             if not (self._folder / folder.PICTURE).exists():
-                folder.draw_picture(self._folder, self._attempt.title)
+                mark = "" if result.get("fits", True) else ": POOR FIT"
+                folder.draw_picture(self._folder, self._attempt.title + mark)
         except (OSError, InputError) as error:
             say(f"could not draw the picture: {first_line(error)}")
         reason, provenance = result["stop_reason"], read_json(self._folder / folder.PROVENANCE)
         tags = {"stop_reason": reason, "converged": str(reason in CONVERGED).lower()}
         tags |= {name: provenance[name] for name in ("mesh_hash", "data_hash")}
+        if "fits" in result:  # one that an earlier release left waiting has no verdict
+            tags |= {"fits": str(result["fits"]).lower(), "warnings": "\n".join(result["warnings"])[-5000:]}
         self.log(folder.read_history(self._folder / folder.HISTORY))
         self._batch([(name, result[key], 0) for name, key in _SUMMARY.items()], tags)
         with self._store.guarded():
@@ -133,9 +137,20 @@ def run_parameters(config: RunConfig, inputs: Mapping[str, str]) -> dict[str, st
     return config.parameters() | {f"{key}_hash": value for key, value in inputs.items()}
 
 
-def finished_runs(store: Store, name: str, since: int, identity: str = "") -> dict[str, dict[str, float]]:
-    """The metrics of the FINISHED runs that began at or after `since` milliseconds, by identity."""
+def finished_runs(store: Store, name: str, since: int, identity: str = "") -> dict[str, Any]:
+    """The FINISHED runs that began at or after `since` milliseconds, by identity."""
     condition = f"attributes.status = 'FINISHED' AND attributes.start_time >= {since}"
     condition += f" AND tags.`aet.identity` = '{identity}'" if identity else ""
     runs = store.runs(store.experiment_id(name), condition)
-    return {run.data.tags["aet.identity"]: run.data.metrics for run in runs}
+    return {run.data.tags["aet.identity"]: run for run in runs}
+
+
+def poor_fit(run: Any) -> str:
+    """The complaint about a stored result that misses its data. One without a verdict gets it now."""
+    tags, metrics = run.data.tags, run.data.metrics
+    if "fits" in tags:
+        return str(tags["warnings"].rpartition("\n")[2]) if tags["fits"] == "false" else ""
+    residual, tolerance = metrics.get("residual"), metrics.get("tolerance")
+    if residual is None or tolerance is None or is_fit(residual, tolerance):
+        return ""
+    return f"POOR FIT: the residual is {residual:.3g} and the tolerance {tolerance:.3g}"

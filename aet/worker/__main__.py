@@ -1,4 +1,4 @@
-"""python -m aet.worker ATTEMPT_HOME [FILE]: solve the attempt's problem, or only write its data to FILE."""
+"""python -m aet.worker ATTEMPT_HOME [FILE [check]]: solve the attempt's problem, or only write its data."""
 
 import errno
 import logging
@@ -7,6 +7,7 @@ import socket
 import sys
 import traceback
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from aet.base.environment import collect_rarely
@@ -20,51 +21,60 @@ from aet.store.attempt import Attempt
 class _Notes(logging.Handler):
     def __init__(self, attempt: Attempt) -> None:
         super().__init__()
-        self._journal = attempt.journal
+        self._journal, self.given = attempt.journal, list[str]()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._journal.write(note=record.getMessage())
+        if (line := record.getMessage()) not in self.given:
+            self.given.append(line)
+            self._journal.write(note=line)
 
 
-def main(home: Path, data_file: Path | None = None) -> None:
+def main(home: str, data_file: str = "", check: str = "") -> None:
     collect_rarely()
-    attempt = Attempt.read(home)
+    attempt = Attempt.read(Path(home))
     host, pid = attempt.parent
     if host == socket.gethostname():
         exit_with(pid)
     try:
-        return _work(attempt, data_file)
+        return _work(attempt, data_file, bool(check))
     except Exception as error:
         refused = isinstance(error, InputError)
-        status = errno.ENOSPC if is_disk_full(error, None if refused else home) else 2 if refused else 1
+        status = (
+            errno.ENOSPC if is_disk_full(error, None if refused else attempt.home) else 2 if refused else 1
+        )
         with suppress(OSError):  # on a full disk, the exit status must tell
             if status == 2:
                 attempt.journal.write(refused=str(error))
             else:
+                hint = "; out of memory: use a coarser mesh" * isinstance(error, MemoryError)
                 # Straight into the log: mpiexec drops the output that it has not yet passed on at an abort.
                 folder.append_log(attempt.folder, traceback.format_exc())
-                attempt.journal.write(failed=f"{type(error).__name__}: {first_line(error)}")
+                attempt.journal.write(failed=f"{type(error).__name__}: {first_line(error)}" + hint)
     if mpi := sys.modules.get("mpi4py.MPI"):
         mpi.COMM_WORLD.Abort(status)
     os._exit(status)
 
 
-def _work(attempt: Attempt, data_file: Path | None) -> None:
+def _work(attempt: Attempt, data_file: str, check: bool) -> None:
+    from aet.problem.scaled import ScaledProblem
     from aet.worker.solve import WORLD, Reconstruction  # which may refuse this DOLFINx
 
-    config = attempt.config
-    logging.getLogger("aet").addHandler(logging.NullHandler() if WORLD.rank else _Notes(attempt))
+    config, notes = attempt.config, _Notes(attempt)
+    logging.getLogger("aet").addHandler(logging.NullHandler() if WORLD.rank else notes)
     allow_imports(attempt.provenance["config_dirs"])
     if WORLD.size != config.ranks:
         raise InputError(
             f"launcher.mpi_command started {WORLD.size} rank, not {config.ranks}; see aet doctor"
         )
     data = config.build("data").load(*map(config.build, ("mesh", "phantom", "currents", "noise")), config.p)
-    if data_file is None:
-        Reconstruction(attempt, data).solve()
-    elif WORLD.rank == 0:
+    if not data_file:
+        return Reconstruction(attempt, data, notes.given).solve()
+    if check:
+        background = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver).background
+        data = replace(data, background=background)
+    if WORLD.rank == 0:
         data.save(data_file)
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -1,6 +1,7 @@
 """One reconstruction, from its first sweep or its checkpoint to its folder."""
 
 import logging
+import math
 import resource
 import shutil
 import socket
@@ -19,6 +20,7 @@ from aet.inverse.iteration import Progress, begin, iterate
 from aet.problem.dataset import Dataset
 from aet.problem.metrics import Scorer
 from aet.problem.scaled import ScaledProblem
+from aet.problem.verdict import Verdict
 from aet.store import folder
 from aet.store.attempt import Attempt
 from aet.store.folder import Record
@@ -29,9 +31,10 @@ WORLD = MPI.COMM_WORLD
 
 
 class Reconstruction:
-    """Every rank solves. Rank 0 also scores and writes."""
+    """Every rank solves. Rank 0 also scores and writes. `warnings` grows as the run gives them."""
 
-    def __init__(self, attempt: Attempt, data: Dataset) -> None:
+    def __init__(self, attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
+        self._warnings = warnings
         self._attempt, self._config, self._data = attempt, attempt.config, data
         self._folder = attempt.folder
         config = attempt.config
@@ -60,8 +63,13 @@ class Reconstruction:
                 # A continued run has no warm starts. Dropping them here too makes the two agree exactly.
                 self._scaled.forget()
         sigma = self._scaled.conductivity(progress.state.sigma)
+        verdict = self._scaled.verdict(progress, [each["residual"] or math.inf for each in self._history])
+        # Without a truth, the picture shows what σ leaves unexplained.
+        is_shown = self._data.sigma_true is None and progress.state.stop != "diverged"
+        fitted = {"fitted_power_density": self._scaled.fitted(progress.state.sigma)} if is_shown else {}
         if WORLD.rank == 0:
-            self._write(progress, sigma)
+            verdict.warn()
+            self._write(progress, verdict, sigma=sigma, **fitted)
 
     def _start(self) -> Progress:
         start = begin(self._scaled.problem, self._method, self._penalty)
@@ -116,15 +124,9 @@ class Reconstruction:
     def _tolerance(self) -> float:
         return self._config.stop.tau * float(self._data.levels.mean())
 
-    def _write(self, progress: Progress, sigma: Array) -> None:
-        data, background, bounds = self._data, self._scaled.background, self._config.bounds
-        if (
-            pressed := np.mean((sigma <= bounds.lower * background) | (sigma >= bounds.upper * background))
-        ) > 0.001:
-            log.warning(
-                "σ rests on a bound at %.2g%% of the nodes; see bounds.lower and bounds.upper", 100 * pressed
-            )
-        replace(data, background=background).save(self._folder / folder.FIELDS, sigma=sigma)
+    def _write(self, progress: Progress, verdict: Verdict, **found: Array) -> None:
+        data, background, sigma = self._data, self._scaled.background, found["sigma"]
+        replace(data, background=background).save(self._folder / folder.FIELDS, **found)
         folder.write_history(self._folder, self._history)
         fields = {"sigma": sigma} | {f"H{number}": row for number, row in enumerate(data.power_density, 1)}
         if data.sigma_true is not None:
@@ -146,6 +148,8 @@ class Reconstruction:
             "alpha": getattr(progress.state, "alpha", None),
             "nodes": len(sigma),
             "peak_memory_mb": _peak_memory_mb(),
+            "fits": verdict.fits,
+            "warnings": self._warnings + ([] if verdict.fits else [verdict.complaint()]),
             "attempt": self._attempt.id,
         }
         write_json(self._folder / folder.RESULT, result)

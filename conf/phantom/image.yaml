@@ -4,3 +4,5 @@ range: null
 labels: null
 variable: null
 slice: null
+coordinates: relative
+extent: null

@@ -1,2 +1,3 @@
 _target_: aet.read_shapes
 path: ???
+coordinates: null

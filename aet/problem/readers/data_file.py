@@ -1,5 +1,7 @@
 """NPZ and MATLAB files in the layout of `fields.npz`."""
 
+import difflib
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +10,17 @@ import numpy as np
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError, require
 from aet.base.files import check_version
+from aet.base.limits import MAX_CELLS, MAX_NODES, MAX_VALUES, refuse_above
 from aet.problem.dataset import Dataset
 from aet.problem.noise import check_level
-from aet.problem.readers.arrays import read_arrays
-from aet.problem.readers.mesh_check import checked_mesh
+from aet.problem.readers.arrays import Variable, variables
+from aet.problem.readers.meshes.check import checked_mesh
 
+log = logging.getLogger(__name__)
+
+_FIELDS = ("power_density", "currents", "exact_power_density", "sigma_true")
+# A run's own fields.npz has these too.
+_RESULTS = ("sigma", "measured_model_error", "fitted_power_density")
 _REQUIRED = ("points", "cells", "power_density", "currents")
 _OPTIONAL = (
     "noise_level",
@@ -29,18 +37,14 @@ def read_dataset(path: Path) -> Dataset:
     """A noise level that the file does not give is NaN."""
     if path.suffix.lower() not in (".npz", ".mat"):
         raise InputError("a data file must end in .npz, .mat, .csv, .tsv or .txt")
-    found = read_arrays(path, lambda name: name.lower() in _REQUIRED + _OPTIONAL)
-    stored = {name.lower(): np.asarray(array, dtype=float) for name, array in found.items() if array.size}
-    check_version(_scalar(stored, "format_version", 1), "it")
-    if missing := [name for name in _REQUIRED if name not in stored]:
-        raise InputError(
-            f"it lacks the numeric arrays {', '.join(missing)}; for a MATLAB struct, use save -struct"
-        )
-
+    stored = _read(path)
     points = _rows_of(stored["points"], "points", (2, 3))
-    mesh, kept = checked_mesh(points, _cells(stored["cells"], len(points), path.suffix.lower() == ".mat"))
-    names = ("power_density", "currents", "exact_power_density", "sigma_true")
-    fields = {name: _fields(stored[name], name, len(points))[:, kept] for name in names if name in stored}
+    mesh, kept = checked_mesh(
+        points, _cells(stored["cells"], len(points), path.suffix.lower() == ".mat"), path
+    )
+    if unused := len(points) - len(kept):
+        log.warning("%s: %d points belong to no cell, so their data are dropped; check cells", path, unused)
+    fields = {name: _fields(stored[name], len(points))[:, kept] for name in _FIELDS if name in stored}
     data, exact, truth = fields["power_density"], fields.get("exact_power_density"), fields.get("sigma_true")
     for name in fields.keys() - {"sigma_true"}:
         if len(fields[name]) != len(data):
@@ -81,6 +85,48 @@ def read_dataset(path: Path) -> Dataset:
     )
 
 
+def _read(path: Path) -> dict[str, Array]:
+    """The known variables by their names in lower case, once their headers have passed."""
+    known: dict[str, Variable] = {}
+    with variables(path) as found:
+        for each in sorted(found, key=lambda each: "." in each.name):
+            if each.size and each.field.lower() in _REQUIRED + _OPTIONAL:
+                first = known.setdefault(each.field.lower(), each)
+                if first is not each and ("." in first.name) == ("." in each.name):
+                    raise InputError(f"it has both {first.name} and {each.name}; keep one")
+        if "format_version" in known:
+            check_version(known["format_version"].read(1).item(), "it")
+        if missing := [name for name in _REQUIRED if name not in known]:
+            names = ", ".join(each.name for each in found)[:200] or "none"
+            raise InputError(f"it lacks the numeric arrays {', '.join(missing)}; its variables are {names}")
+        if path.suffix.lower() == ".mat":  # a workspace may have a flag as text
+            known = {name: each for name, each in known.items() if each.is_numeric or name in _REQUIRED}
+        _check_sizes(known)
+        if dropped := [v for v in found if v.size and v not in known.values() and v.field not in _RESULTS]:
+            log.warning("%s: these variables are not read: %s", path, ", ".join(map(_hinted, dropped[:12])))
+        return {name: np.asarray(each.read(), dtype=float) for name, each in known.items()}
+
+
+def _check_sizes(known: dict[str, Variable]) -> None:
+    points = known["points"]
+    refuse_above(MAX_NODES, max([*points.shape, points.size // 3]), "nodes")
+    refuse_above(MAX_CELLS, known["cells"].size // 4, "cells")
+    refuse_above(MAX_VALUES, sum(each.size for each in known.values()), "values")
+    if len(points.shape) != 2 or not {2, 3} & {*points.shape}:
+        return
+    nodes = points.shape[points.shape[1] not in (2, 3)]
+    for name, each in known.items():
+        if name in _FIELDS and (len(each.shape) > 2 or nodes not in each.shape):
+            raise InputError(f"the shapes do not match: {name} is {each.shape}, but there are {nodes} points")
+        if name not in (*_FIELDS, "points", "cells"):
+            require(each.size <= 10**6, name, "one number", f"an array of shape {each.shape}")
+
+
+def _hinted(variable: Variable) -> str:
+    meant = difflib.get_close_matches(variable.field.lower(), _REQUIRED + _OPTIONAL, 1, 0.7)
+    return variable.name[:40] + "".join(f" (to be read, it must be numbers named {name})" for name in meant)
+
+
 def _scalar(stored: dict[str, Array], name: str, default: Any) -> Any:
     if name not in stored:
         return default
@@ -104,8 +150,6 @@ def _cells(array: Array, nodes: int, from_matlab: bool) -> Indices:
     return cells.astype(np.int64) - int(one_based)
 
 
-def _fields(array: Array, name: str, nodes: int) -> Array:
+def _fields(array: Array, nodes: int) -> Array:
     array = np.atleast_2d(array)
-    if array.ndim != 2 or nodes not in array.shape:
-        raise InputError(f"the shapes do not match: {name} is {array.shape}, but there are {nodes} points")
     return array if array.shape[1] == nodes else array.T

@@ -10,21 +10,22 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
-from aet.base.limits import MAX_TABLE_BYTES, refuse_above
+from aet.base.limits import MAX_PIXELS, MAX_TEXT_BYTES, refuse_above
 from aet.base.text import read_text
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_HEAD_BYTES = 2**20
 
 # A line's number, and its cells.
 type Row = tuple[int, list[str]]
 
 
-def read_rows(path: Path) -> list[Row]:
-    """Without blank rows. Only numbers matter, so any code page will do for the titles."""
-    refuse_above(MAX_TABLE_BYTES, path.stat().st_size, "bytes of text")
-    text = read_text(path, fallback="latin-1").replace("\u2212", "-").replace("\u00a0", " ").rstrip("\x1a\0")
+def read_rows(path: Path, first: int | None = None) -> list[Row]:
+    """All that are not blank, or the `first` few. Only numbers matter, so any code page will do."""
+    text = read_text(path, "latin-1", _HEAD_BYTES if first else -1)
+    text = text.replace("\u2212", "-").replace("\u00a0", " ").rstrip("\x1a\0")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     numeric = [line for _, line in lines[-200:] if re.match(r"""[\s"',;|]*[-+]?[.,]?\d""", line)]
     delimiter = next(
@@ -34,10 +35,24 @@ def read_rows(path: Path) -> list[Row]:
         spaced = sum(bool(re.search(r"[\dN] +[-+\dNn]", line)) for line in numeric)
         delimiter = " " if 2 * spaced > len(numeric) else ","
     rows = []
-    for number, line in lines:
+    for number, line in lines[:first]:
+        if delimiter == " " and not re.match(r"\s*[-+.\d]", line):
+            line = re.sub(r"(?<=\S) +(\(.*?\)|\[.*?\]|@ \S+)", "", line)  # a unit is no column
+        line = re.sub(r"^\s*([#%]+)\s+", r"\1", line)  # nor is a comment's mark
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
         rows.append((number, [cell.strip() for cell in cells]))
     return rows
+
+
+def count_rows(path: Path) -> int:
+    """The lines that begin with a number, in any encoding, at the speed of the disk."""
+    refuse_above(MAX_TEXT_BYTES, path.stat().st_size, "bytes of text")
+    alike, count, before = bytes.maketrans(b"123456789+-.\r", b"000000000000\n"), 0, b"\n"
+    with path.open("rb") as file:
+        while chunk := file.read(2**24):
+            chunk = before + chunk.translate(alike, b'\0 \t"')
+            count, before = count + chunk.count(b"\n0"), chunk[-1:]
+    return count
 
 
 def is_number(cell: str) -> bool:
@@ -46,7 +61,7 @@ def is_number(cell: str) -> bool:
 
 def is_comment(cells: list[str]) -> bool:
     """A spreadsheet's #DIV/0! or #N/A is no comment."""
-    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
+    return cells[0].startswith(("#", "%")) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
 
 
 def numbers(rows: Sequence[Row], columns: Sequence[int], width: int) -> Array:
@@ -65,13 +80,7 @@ def numbers(rows: Sequence[Row], columns: Sequence[int], width: int) -> Array:
             if is_number(cell):
                 table[index, place] = float(cell.replace(",", "."))
                 marks[
-                    "grouped"
-                    if _GROUPED.fullmatch(cell)
-                    else ","
-                    if "," in cell
-                    else "."
-                    if "." in cell
-                    else ""
+                    "grouped" if _GROUPED.fullmatch(cell) else "," if "," in cell else "." * ("." in cell)
                 ] += 1
             elif cell.lower() in _MISSING:
                 table[index, place] = np.nan
@@ -93,15 +102,35 @@ def filled_width(cells: list[str]) -> int:
 
 def read_grid(path: Path) -> Array:
     """A table that is all numbers, below any titles."""
+    widest = max((len(cells) for _, cells in read_rows(path, 20)), default=0)
+    refuse_above(MAX_PIXELS, widest * count_rows(path), "pixels")
     rows = [row for row in read_rows(path) if not is_comment(row[1])]
-    first = next(
-        (k for k, (_, cells) in enumerate(rows) if 2 * sum(map(is_number, cells)) > filled_width(cells) > 1),
-        len(rows),
-    )
-    rows = rows[first:]
-    width = filled_width(rows[0][1]) if rows else 0
+    rows = rows[next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows)) :]
+    width = max((filled_width(cells) for _, cells in rows), default=0)
     grid = numbers(rows, range(width), width)
-    for name, edge in (("row", grid[0]), ("column", grid[:, 0])):
-        if len(edge) > 3 and (np.diff(edge[1:]) == 1).all() and not edge[1] > 2:
-            raise InputError(f"its first {name} counts upwards like an index; save the values alone")
+    for name, lines in (("row", grid), ("column", grid.T)):
+        if _is_axis(lines):
+            raise InputError(
+                f"its first {name} counts evenly, like an index or an axis; save the values alone"
+            )
     return grid
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Mostly numbers, or nothing but numbers and missing values. A lone first cell is a title."""
+    width = filled_width(cells)
+    wordless = all(is_number(cell) or cell.lower() in _MISSING for cell in cells)
+    return width > 1 and (wordless or 2 * sum(map(is_number, cells)) > width)
+
+
+def _is_axis(lines: Array) -> bool:
+    """The first line rises or falls evenly past its corner, and the next ones do not go on from it."""
+    if lines.shape[1] < 4 or len(lines) < 2:
+        return False
+    edge, second, third = np.nan_to_num(lines[[0, 1, min(2, len(lines) - 1)], 1:])
+    step = (edge[-1] - edge[0]) / (len(edge) - 1)
+    if step == 0 or not np.allclose(np.diff(edge), step, rtol=0.05, atol=0):
+        return False
+    is_slope = np.allclose(np.diff(second), step, rtol=0.5, atol=0)
+    is_index = step == 1 and edge[0] in (0, 1, 2)
+    return not is_slope and (is_index or np.abs(edge - second).mean() > 3 * np.abs(second - third).mean())

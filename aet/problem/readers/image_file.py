@@ -1,56 +1,18 @@
-"""Pictures and arrays as grids of values whose row 0 is the top."""
+"""Pictures and arrays, by their endings."""
 
 import warnings
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError, require
 from aet.base.limits import MAX_PIXELS, refuse_above
-from aet.problem.readers.arrays import read_arrays, read_npy
+from aet.problem.readers.arrays import variables
 from aet.problem.readers.delimited import read_grid
+from aet.problem.readers.grid import Grid
 
-_LUMINANCE = (0.299, 0.587, 0.114)
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """values: for a picture, its brightness. codes: its palette indices or 0xRRGGBB colours."""
-
-    values: Array
-    aspect: float = 1.0
-    is_picture: bool = False
-    opacity: Array = field(default_factory=lambda: np.ones((1, 1)))
-    codes: Indices | None = None
-    is_colour: bool = False
-
-    def brightness(self) -> Array:
-        """From 0 at the lowest visible value to 1 at the highest. Transparent pixels count as lowest."""
-        visible = self.values[np.broadcast_to(self.opacity > 0, self.values.shape)]
-        if np.ptp(visible) == 0 and np.ptp(self.opacity) > 0:  # one colour on a transparent ground
-            return self.opacity
-        return np.asarray(self.opacity * (self.values - visible.min()) / (np.ptp(visible) or 1))
-
-    def labels(self) -> tuple[list[str], Indices]:
-        """The labels that occur, and each pixel's place among them."""
-        codes = np.where(self.opacity > 0, self.values if self.codes is None else self.codes, -np.inf)
-        found, places = np.unique(codes, return_inverse=True)
-        names = [
-            "transparent" if code == -np.inf else f"#{int(code):06x}" if self.is_colour else label_name(code)
-            for code in found
-        ]
-        return names, places.reshape(codes.shape)
-
-
-def label_name(label: Any) -> str:
-    """1, "1" and 1.0 are one label."""
-    try:
-        return f"{float(label):.7g}"
-    except ValueError:
-        return str(label).strip().lower()
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def read_image(path: Path, variable: str | None, index: int | None) -> Grid:
@@ -59,21 +21,19 @@ def read_image(path: Path, variable: str | None, index: int | None) -> Grid:
         grid = _picture(path, index)
     elif suffix == "nii":
         grid = _nifti(path, index)
-    elif suffix == "npy":
-        grid = _plane(read_npy(path.open("rb"), "the array", MAX_PIXELS))
-    elif suffix in ("mat", "npz"):
-        grid = _plane(_variable(path, variable))
+    elif suffix in ("npy", "mat", "npz"):
+        grid = _plane(_variable(path, None if suffix == "npy" else variable))
     elif suffix in ("csv", "tsv", "txt"):
         grid = _plane(read_grid(path))
     else:
         raise InputError(
             "a phantom's file must be PNG, JPEG, TIFF, NPY, NPZ, MAT, CSV or NIfTI, and end accordingly"
         )
-    if not np.isfinite(grid.values).all():
-        row, column = np.argwhere(~np.isfinite(grid.values))[0] + 1
-        raise InputError(f"the value in row {row}, column {column} is missing or not finite")
-    if not grid.opacity.any():
-        raise InputError("every pixel is transparent")
+    if np.isinf(grid.values).any():
+        row, column = np.argwhere(np.isinf(grid.values))[0] + 1
+        raise InputError(f"the value in row {row}, column {column} is not finite")
+    if np.isnan(grid.values).all() or not grid.opacity.any():
+        raise InputError("every pixel is transparent or missing")
     return grid
 
 
@@ -84,49 +44,51 @@ def _plane(array: Any, aspect: float = 1.0) -> Grid:
     return Grid(plane.astype(float), aspect)
 
 
-def _variable(path: Path, variable: str | None) -> Any:
-    arrays = read_arrays(path, lambda name: variable in (None, name), MAX_PIXELS)
-    planes = [name for name, array in arrays.items() if np.squeeze(array).ndim == 2]
-    if len(planes) != 1:
-        raise InputError(
-            f"phantom.variable must name one 2D array; {variable!r} matches {', '.join(planes) or 'none'}"
-        )
-    return arrays[planes[0]]
+def _variable(path: Path, wanted: str | None) -> Any:
+    with variables(path) as found:
+        named = [each for each in found if wanted in (None, each.name)] or [
+            v for v in found if v.field == wanted
+        ]
+        planes = [each for each in named if each.is_numeric and sum(n > 1 for n in each.shape) == 2]
+        if len(planes or named) != 1:
+            listed = ", ".join(each.name for each in planes) or "none"
+            raise InputError(f"phantom.variable must name one 2D array; {wanted!r} matches {listed}")
+        return (planes or named)[0].read(MAX_PIXELS)
 
 
 def _picture(path: Path, page: int | None) -> Grid:
+    with path.open("rb") as file:
+        head = file.read(26)
+    if head.startswith(_TIFF_MARKS):
+        from aet.problem.readers.tiff_file import read_tiff
+
+        return read_tiff(path, page)
     from PIL import Image, ImageOps
 
+    require(not page, "phantom.slice", "a page from 0 to 0", page)
     # Pillow's own guard against huge pictures is looser than the limit here.
     with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
         try:
-            with Image.open(path, formats=["PNG", "JPEG", "TIFF"]) as opened:
+            with Image.open(path, formats=["PNG", "JPEG"]) as opened:
                 refuse_above(MAX_PIXELS, opened.width * opened.height, "pixels")
                 opened.verify()
         except Image.DecompressionBombError:
             raise InputError(f"too many pixels; the limit is {MAX_PIXELS:,}") from None
-    with Image.open(path) as opened:
-        pages = getattr(opened, "n_frames", 1) if opened.format == "TIFF" else 1
-        require(
-            (page or 0) in range(pages) and (pages == 1 or page is not None),
-            "phantom.slice",
-            f"a page from 0 to {pages - 1}",
-            page,
-        )
-        opened.seek(page or 0)
-        refuse_above(MAX_PIXELS, opened.width * opened.height, "pixels")
-        picture = ImageOps.exif_transpose(opened)
-    if picture.mode == "F" or picture.mode.startswith("I"):
-        return Grid(np.asarray(picture, dtype=float), is_picture=picture.mode != "F")
-    pixels = np.asarray(picture.convert("RGBA"))
-    colours, opacity = pixels[..., :3], pixels[..., 3] / 255
-    is_grey = bool((colours == colours[..., :1]).all())
-    values = colours[..., 0].astype(float) if is_grey else colours @ np.array(_LUMINANCE)
-    if picture.mode in ("P", "1"):
-        return Grid(values, 1.0, True, opacity, np.asarray(picture).astype(int))
-    return Grid(
-        values, 1.0, True, opacity, None if is_grey else colours @ np.array([2**16, 2**8, 1]), not is_grey
-    )
+    if opened.format == "PNG" and head[24] == 16 and head[25]:  # Pillow keeps 8 bits of each colour
+        import imagecodecs
+
+        pixels = imagecodecs.png_decode(path.read_bytes())
+    else:
+        with Image.open(path) as opened:
+            picture = ImageOps.exif_transpose(opened)
+        if picture.mode.startswith("I") or (picture.mode == "L" and not picture.has_transparency_data):
+            return Grid(np.asarray(picture, dtype=float), is_picture=True)
+        pixels = np.asarray(picture.convert("RGBA" if picture.has_transparency_data else "RGB"))
+        if picture.mode in ("P", "1"):
+            alpha = pixels[..., 3] if pixels.shape[2] == 4 else None
+            return Grid.of_channels(pixels[..., :3], alpha, np.asarray(picture).astype(int))
+    has_alpha = pixels.shape[2] % 2 == 0
+    return Grid.of_channels(pixels[..., :-1], pixels[..., -1]) if has_alpha else Grid.of_channels(pixels)
 
 
 def _nifti(path: Path, index: int | None) -> Grid:
@@ -137,6 +99,8 @@ def _nifti(path: Path, index: int | None) -> Grid:
     shape = (*volume.shape, 1)[:3]
     if np.prod(volume.shape[3:]) > 1:
         raise InputError(f"it holds several volumes (shape {volume.shape}); save one of them")
+    if volume.get_data_dtype().kind not in "biuf":
+        raise InputError("complex and RGB voxels are not supported")
     refuse_above(8 * MAX_PIXELS, np.prod(shape, dtype=float), "voxels")
     volume = nibabel.Nifti1Image(np.asanyarray(volume.dataobj).reshape(shape), volume.affine, volume.header)
     volume = nibabel.as_closest_canonical(volume)

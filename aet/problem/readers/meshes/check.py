@@ -1,19 +1,27 @@
 """From a file's nodes and simplices to a mesh that a Neumann problem can be solved on."""
 
+import logging
+from pathlib import Path
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError
 from aet.base.limits import MAX_NODES, refuse_above
 from aet.geometry.mesh import Mesh
 
+log = logging.getLogger(__name__)
+
 _FLAT = 1e-6
+# Of the shortest edge on the boundary.
+_COINCIDENT = 1e-3
 _DEGENERATE = 1e-10
 
 
-def checked_mesh(points: Array, cells: Indices) -> tuple[Mesh, Indices]:
+def checked_mesh(points: Array, cells: Indices, source: Path) -> tuple[Mesh, Indices]:
     """The mesh without unused nodes, repeated cells or a constant z, and which nodes it kept."""
     refuse_above(MAX_NODES, len(points), "nodes")
     dimension = cells.shape[1] - 1
@@ -44,7 +52,21 @@ def checked_mesh(points: Array, cells: Indices) -> tuple[Mesh, Indices]:
             f"{len(flat)} cells are degenerate, with no area or volume; the first is {_place(mesh, flat[0])}"
         )
     _check_facets(mesh)
+    _notice_seams(mesh, source)
     return mesh, kept
+
+
+def _notice_seams(mesh: Mesh, source: Path) -> None:
+    rim, (first, second) = mesh.points[np.unique(mesh.boundary)], mesh.points[mesh.boundary.T[:2]]
+    reach = _COINCIDENT * np.linalg.norm(first - second, axis=1).min()
+    if len(pairs := KDTree(rim).query_pairs(reach, output_type="ndarray")):
+        log.warning(
+            "%s: %d pairs of nodes coincide, as at (%s), so the seam between them is driven as boundary; "
+            "merge them, unless a crack is meant",
+            source,
+            len(pairs),
+            ", ".join(f"{x:.4g}" for x in rim[pairs.min()]),
+        )
 
 
 def _check_facets(mesh: Mesh) -> None:

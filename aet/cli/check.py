@@ -1,0 +1,61 @@
+"""aet check: what a run would understand, without its reconstruction."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aet.base.errors import require
+from aet.base.files import atomic
+from aet.base.scratch import scratch_folder
+from aet.base.text import rough_percent
+from aet.cli.progress import progress
+from aet.cli.run import add_config_arguments, application
+from aet.geometry.drawing import as_understood
+from aet.geometry.mesh import Mesh
+from aet.launch.execute import write_data
+from aet.problem.scattered import box
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "aet check", description="Give the warnings and refusals of aet run without its solve, and a picture."
+    )
+    add_config_arguments(parser)
+    parser.add_argument("--output", "-o", type=Path, default=Path("check.png"), help="default: check.png")
+    args = parser.parse_intermixed_args(arguments)
+    require(args.output.suffix.lower() == ".png", "--output", "a file ending in .png", str(args.output))
+    with scratch_folder() as scratch:
+        with progress() as display:
+            run = application(args, display).compose()
+            is_input = args.output.exists() and any(args.output.samefile(path) for path, *_ in run.stamps)
+            require(not is_input, "--output", "another file than the run's input", str(args.output))
+            if not write_data(run, scratch / "data.npz", display, check=True):
+                return 1
+        with np.load(scratch / "data.npz") as stored:
+            data = dict(stored)
+    mesh = Mesh(data["points"], data["cells"])
+    with atomic(args.output) as picture:
+        figure = as_understood(mesh, data["currents"], data["power_density"], run.config.choices["phantom"])
+        figure.savefig(picture, dpi=100)
+    print(_described(mesh, data), f"picture: {args.output}", sep="\n")
+    return 0
+
+
+def _described(mesh: Mesh, data: dict[str, Any]) -> str:
+    cells, size = ("triangles", "area") if mesh.dimension == 2 else ("tetrahedra", "volume")
+    currents, values = data["currents"], data["power_density"]
+    driven = mesh.boundary_weights @ (currents != 0).any(axis=0) / mesh.boundary_weights.sum()
+    return "\n".join(
+        [
+            f"mesh: {len(mesh.points):,} nodes and {len(mesh.cells):,} {cells} in {box(mesh.points)}; "
+            f"{size} {mesh.volumes.sum():.4g}, boundary {mesh.boundary_weights.sum():.4g}",
+            f"drive: {len(currents)} currents of up to {np.abs(currents).max():.3g}, "
+            f"on {rough_percent(driven)} of the boundary",
+            f"data: from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, "
+            f"with {rough_percent(np.isnan(values).mean())} missing",
+            f"noise level {rough_percent(data['noise_level'])}, "
+            f"model error {rough_percent(data['model_error'].max())}, background {data['background']:.4g}",
+        ]
+    )

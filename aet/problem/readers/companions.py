@@ -1,0 +1,25 @@
+"""The other files that a mesh file consists of."""
+
+import re
+from html import unescape
+from pathlib import Path
+
+from aet.base.text import read_text
+
+
+def companions(path: Path) -> list[Path]:
+    """Those that exist."""
+    if path.suffix.lower() in (".xdmf", ".xmf"):
+        names = re.findall(r">\s*([^<>:]+):/[^<>]*<", read_text(path, fallback="latin-1"))
+        return list(filter(Path.is_file, (path.parent / name for name in sorted(set(names)))))
+    return list(filter(Path.is_file, pieces(path)))
+
+
+def pieces(path: Path) -> list[Path]:
+    """The files that a .pvtu file names, or the first step of a .pvd file with its own pieces."""
+    if (suffix := path.suffix.lower()) not in (".pvd", ".pvtu"):
+        return []
+    names = re.findall(r'<(?:DataSet|Piece)\b[^>]*\b(?:file|Source)="([^"]+)"', read_text(path))
+    paths = [path.parent / unescape(name) for name in names[: 1 if suffix == ".pvd" else None]]
+    inner = [each for each in paths if suffix == ".pvd" and each.suffix.lower() == ".pvtu"]
+    return paths + [piece for each in inner for piece in pieces(each)]
