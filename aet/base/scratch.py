@@ -37,9 +37,9 @@ def clear_litter(folders: Iterable[Path]) -> None:
         with suppress(OSError, ValueError):
             pid = int(path.name.removeprefix(prefix).partition("-")[0])
             if not is_alive(pid):
-                for semaphore in Path("/dev/shm").glob(f"sem.loky-{pid}-*"):  # joblib's
-                    semaphore.unlink()
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                joblibs = (f"sem.loky-{pid}-*", f"joblib_memmapping_folder_{pid}_*")
+                for each in [*(found for name in joblibs for found in Path("/dev/shm").glob(name)), path]:
+                    shutil.rmtree(each) if each.is_dir() else each.unlink()
 
 
 def clear_shared_memory() -> None:

@@ -38,7 +38,7 @@ def launch_batch(
             launcher = SlurmArrays(ranks, **launcher.params)
             launcher.setup(hydra_context=context, task_function=task, config=master)
         elif master.hydra.launcher._target_.endswith("JoblibLauncher"):
-            _fit_joblib(launcher.joblib, len(batch.jobs), ranks, shared)
+            _fit_joblib(launcher.joblib, len(batch.jobs), ranks)
         batch.hand_over(task.folder)
         if (fault := _start(launcher, batch)) and not on_slurm:
             # joblib gives up on all jobs when one of its processes dies, and kills their workers first.
@@ -64,13 +64,12 @@ def _start(launcher: Any, batch: Batch) -> str:
     return ""
 
 
-def _fit_joblib(settings: dict[str, Any], jobs: int, ranks: int, scratch: Path | str) -> None:
+def _fit_joblib(settings: dict[str, Any], jobs: int, ranks: int) -> None:
     import joblib
 
     if settings["n_jobs"] == -1:
         settings["n_jobs"] = min(jobs, max(1, joblib.cpu_count() // ranks))
     settings |= {"batch_size": 1, "initializer": _serve, "initargs": (os.getpid(),)}
-    settings["temp_folder"] = settings["temp_folder"] or str(scratch)
 
 
 def _serve(sweep: int) -> None:
