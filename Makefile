@@ -30,6 +30,7 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/large.py
 
 lock: $(READY)
 	AET_DOLFINX=wheel $(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.12 \

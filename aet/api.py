@@ -110,6 +110,7 @@ def score(data: Dataset, sigma: Array) -> dict[str, float | None]:
 
 def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":
     """Truth, reconstruction and error as a Matplotlib figure."""
-    from aet.geometry.drawing import comparison
+    from aet.geometry.drawing import Sheet, comparison
 
-    return comparison(data.mesh, data.currents, sigma, data.sigma_true, title)
+    panels = comparison(sigma, data.sigma_true)
+    return Sheet(data.mesh, data.currents, len(panels)).show(panels, title)

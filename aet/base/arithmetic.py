@@ -23,7 +23,7 @@ NUMERICAL_PACKAGES = (
 
 def pinned(environment: Mapping[str, str]) -> dict[str, str]:
     """The environment of a process that computes alike on every x86-64 processor with AVX2."""
-    if not _has_avx2():
+    if not has_avx2():
         return {**environment, **_SERIAL}
     # NumPy refuses to load with both of its variables.
     kept = {name: value for name, value in environment.items() if name != "NPY_DISABLE_CPU_FEATURES"}
@@ -64,7 +64,7 @@ def versions(packages: str) -> dict[str, str]:
     return {distribution.name: distribution.version for distribution in found}
 
 
-def _has_avx2() -> bool:
+def has_avx2() -> bool:
     with suppress(OSError):
         return set(Path("/proc/cpuinfo").read_text().split()) >= _AVX2_FLAGS
     return False

@@ -55,6 +55,9 @@ def main(arguments: list[str]) -> int:
         "time_limit": None,
         "launcher": dict(read_yaml(SHIPPED / "conf/launcher/local.yaml")[1].launcher),
     }
+    mesh = stored.config["mesh"] or {}
+    if mesh.get("_target_") in ("aet.Disk", "aet.Ball") and "arithmetic" not in stored.provenance:
+        local["mesh"] = {"nested": False} | mesh  # the first release had gmsh make large meshes whole
     config = validate(stored.config | local | ({} if args.ranks is None else {"ranks": args.ranks}))
 
     def repeat(config: RunConfig) -> Recorded | None:

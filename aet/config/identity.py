@@ -72,4 +72,4 @@ def _digest(stamps: Stamps) -> str:
 @cache
 def _own_code() -> str:
     files = (path for layer in _NUMERICAL_LAYERS for path in (PACKAGE / layer).rglob("*"))
-    return digest_files(sorted(path for path in files if path.suffix in (".py", ".npz")))
+    return digest_files(sorted(path for path in files if path.suffix in (".py", ".c", ".npz")))

@@ -26,6 +26,13 @@ OPERATIONAL = ("name", "ranks", "time_limit", "launcher", "score")
 # What a run may return to a sweeper, and the worst value of each, which a run without a result returns.
 SCORES = dict.fromkeys(("e_L1", "e_TV", "residual", "n_delta", "steps", "solve_seconds"), math.inf)
 SCORES |= dict.fromkeys(("PSNR", "SSIM"), -math.inf)
+# Keys that stored runs of earlier releases lack, with the value that those runs had in effect.
+LATER_KEYS: dict[str, dict[str, Any]] = {
+    "aet.TPG": {"coast": False},
+    "aet.Simulation": {"include_model_error": "auto"},
+    "aet.Image": {"coordinates": "relative", "extent": None},
+    "aet.read_shapes": {"coordinates": None},
+}
 OLD_HYDRA = hydra.__version__.startswith("1.3")
 # A config is the user's own code. Hydra 1.4 would also ask for a list of all that its functions may return.
 _TRUSTED: dict[str, Any] = (
@@ -109,7 +116,9 @@ class RunConfig:
         values = {k: v for k, v in self.to_dict().items() if k not in ("choices", "launcher", "score")}
         short = {"noise_level": self.noise.get("level"), "seed": self.noise.get("seed"), **self.choices}
         flat = dict(leaves(values)) | short
-        return {re.sub(r"[^\w.\- ]|\.(?=\.)", "_", key)[:250]: _text(value) for key, value in flat.items()}
+        return {
+            re.sub(r"[^\w.\- ]|\.(?=\.)", "_", key)[:250]: as_parameter(value) for key, value in flat.items()
+        }
 
 
 def check_name(name: str) -> None:
@@ -138,5 +147,5 @@ def targets(node: Any) -> list[str]:
     return [target for each in node for target in targets(each)] if isinstance(node, list | tuple) else []
 
 
-def _text(value: Any) -> str:
+def as_parameter(value: Any) -> str:
     return "null" if value is None else str(value)[:6000]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -47,11 +48,18 @@ def offer(name: str, content: Any, **place: str) -> None:
 
 def read_yaml(path: Path) -> tuple[str, DictConfig]:
     with reading(path):
-        text, plain = load_yaml(path)
-        content = OmegaConf.create(text) if isinstance(plain, dict | None) else None
-        if not isinstance(content, DictConfig):
-            raise InputError("a config must be a mapping of keys to values")
-        return text, content
+        text, content = _parsed(path.resolve(), path.stat().st_size, path.stat().st_ctime_ns)
+        return text, OmegaConf.create(content)
+
+
+@cache
+def _parsed(path: Path, *stamp: int) -> tuple[str, dict[Any, Any]]:
+    """Hydra asks for each file several times in each run."""
+    text, plain = load_yaml(path)
+    if not isinstance(plain, dict | None):
+        raise InputError("a config must be a mapping of keys to values")
+    content: Any = OmegaConf.to_container(OmegaConf.create(text))  # which reads 1e-3 as a number
+    return text, content
 
 
 class SearchPath(SearchPathPlugin):

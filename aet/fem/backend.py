@@ -1,5 +1,6 @@
 """The one place that loads MPI, PETSc and DOLFINx, in the order that their builds need."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -39,10 +40,20 @@ except ModuleNotFoundError as error:
 if PETSc.ScalarType.__name__ != "float64":
     raise InputError(f"this DOLFINx computes in {PETSc.ScalarType.__name__}; {REMEDY}")
 
-__all__ = ["MPI", "PETSc", "basix", "compiling", "dolfinx", "ufl"]
+__all__ = [
+    "COMPILER_FLAGS",
+    "MPI",
+    "PETSc",
+    "basix",
+    "compiled_folder",
+    "compiling",
+    "dolfinx",
+    "free_unused",
+    "ufl",
+]
 
 # Fused multiply-adds would make the bits depend on the compiler, and on a user's -march=native.
-_COMPILER_FLAGS = ["-O2", "-g0", "-ffp-contract=off"]
+COMPILER_FLAGS = ["-O2", "-g0", "-ffp-contract=off"]
 
 
 def _abort_all_ranks(*error: Any) -> None:
@@ -56,12 +67,16 @@ if MPI.COMM_WORLD.size > 1:
     sys.excepthook = _abort_all_ranks
 
 
+def compiled_folder() -> Path:
+    """A form holds tables that Basix computed with the BLAS of the process that compiled it."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return home / "aet" / "forms" / digest(arithmetic_with_packages())
+
+
 @contextmanager
 def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
     """Yield the options for compiling forms, as the only job that does so at this moment."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    # A form holds tables that Basix computed with the BLAS of the process that compiled it.
-    folder = comm.bcast(home / "aet" / "forms" / digest(arithmetic_with_packages()))
+    folder = comm.bcast(compiled_folder())
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock") if comm.rank == 0 else nullcontext():
         if comm.rank == 0:
@@ -69,4 +84,10 @@ def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
             for source in folder.glob("*.c"):
                 if not source.with_suffix(".c.cached").exists():
                     source.unlink()
-        yield {"cache_dir": folder, "cffi_extra_compile_args": _COMPILER_FLAGS}
+        yield {"cache_dir": folder, "cffi_extra_compile_args": COMPILER_FLAGS}
+
+
+def free_unused(comm: MPI.Comm) -> None:
+    """On several ranks, PETSc keeps what Python has dropped until all ranks agree to free it."""
+    gc.collect()
+    PETSc.garbage_cleanup(comm)

@@ -4,13 +4,14 @@
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
 from aet.base.arrays import Array
 from aet.fem.neumann import NeumannSolver
 from aet.fem.settings import TIGHT, Solver
-from aet.fem.space import P1Space, dot
+from aet.fem.space import relative_space
 from aet.geometry.mesh import Mesh
 from aet.inverse.problem import Diverged
 
@@ -19,7 +20,7 @@ _ADJOINT_SLACK = 10.0
 
 
 class PowerDensity:
-    """The operator for one current. It starts each solve from its last solution."""
+    """The operator for one current. It starts each solve from its last solutions."""
 
     def __init__(self, neumann: NeumannSolver, current: Array) -> None:
         self.neumann = neumann
@@ -27,50 +28,58 @@ class PowerDensity:
         self.forget()
 
     def forget(self) -> None:
-        self.potential = self.adjoint_potential = np.zeros_like(self.load)
+        self._solved: deque[tuple[Array, Array]] = deque(maxlen=2)
+        self.adjoint_potential: Array | None = None
 
     def linearize(self, sigma: Array) -> "Linearized":
         space = self.neumann.space
-        if not math.isfinite(space.sum(sigma.sum() if (sigma > 0).all() else math.nan)):
+        if not math.isfinite(space.sum(sigma.sum() if sigma.min(initial=1) > 0 else math.nan)):
             raise Diverged("the conductivity is not positive and finite")
-        return Linearized(self, space.cell_mean(sigma))
+        local = space.cells.local(sigma)
+        potential = self.neumann.solve(local, self.load, self._predicted(sigma))
+        self._solved.append((local[: len(sigma)], potential))
+        return Linearized(self, local, space.cells.local(potential))
+
+    def _predicted(self, sigma: Array) -> Array | None:
+        """The potential goes on along its last change as far as σ goes on along its own."""
+        if len(self._solved) < 2:
+            return self._solved[0][1] if self._solved else None
+        (older_sigma, older), (last_sigma, last) = self._solved
+        change = last_sigma - older_sigma
+        along, length = self.neumann.space.cells.sums(
+            np.array([change @ (sigma - last_sigma), change @ change])
+        )
+        return last + np.clip(along / length, -1, 2) * (last - older) if length > 0 else last
 
 
 class Linearized:
-    def __init__(self, operator: PowerDensity, cell_sigma: Array) -> None:
-        self._operator, self._neumann, self._space = operator, operator.neumann, operator.neumann.space
-        self._sigma = cell_sigma
-        operator.potential = self._neumann.solve(cell_sigma, operator.load, operator.potential)
-        field = self._space.gradient(operator.potential)
-        self._weighted_field = self._space.volumes * field
-        self._energy = dot(self._weighted_field, field)
-        self.value = self._average(cell_sigma * self._energy)
+    """σ and its potential u have their ghosts."""
+
+    def __init__(self, operator: PowerDensity, sigma: Array, u: Array) -> None:
+        self._operator, self._neumann, self._cells = operator, operator.neumann, operator.neumann.space.cells
+        self._sigma, self.u = sigma, u
+        self.value = self._average(sigma, None, None)
 
     def derivative(self, direction: Array) -> Array:
         """κ|∇u|² + 2σ∇u·∇u', where ∫ σ∇u'·∇φ = −∫ κ∇u·∇φ."""
-        kappa = self._space.cell_mean(direction)
-        change = self._neumann.solve(self._sigma, self._load(kappa), np.zeros_like(direction))
-        return self._average(kappa * self._energy + self._sigma * self._cross(change))
+        kappa = self._cells.local(direction)
+        change = self._neumann.solve(self._sigma, -self._cells.nodal("flux", kappa, None, self.u))
+        return self._average(kappa, self._sigma, self._cells.local(change))
 
     def adjoint(self, dual: Array) -> Array:
         """ω|∇u|² + 2∇u·∇v, where ∫ σ∇v·∇φ = −∫ σω∇u·∇φ."""
-        omega, guess = self._space.cell_mean(dual), self._operator.adjoint_potential
-        v = self._neumann.solve(self._sigma, self._load(self._sigma * omega), guess, _ADJOINT_SLACK)
-        self._operator.adjoint_potential = v
-        return self._average(omega * self._energy + self._cross(v))
+        omega, guess = self._cells.local(dual), self._operator.adjoint_potential
+        load = -self._cells.nodal("flux", omega, self._sigma, self.u)
+        v = self._operator.adjoint_potential = self._neumann.solve(self._sigma, load, guess, _ADJOINT_SLACK)
+        return self._average(omega, None, self._cells.local(v))
 
-    def _load(self, factor: Array) -> Array:
-        return -self._space.gradient_transpose(factor * self._weighted_field)
-
-    def _cross(self, potential: Array) -> Array:
-        return 2 * dot(self._weighted_field, self._space.gradient(potential))
-
-    def _average(self, cell_integrals: Array) -> Array:
-        return self._space.cell_mean_transpose(cell_integrals) / self._space.weights
+    def _average(self, a: Array, b: Array | None, v: Array | None) -> Array:
+        """Of ∇u·(a∇u + 2b∇v) against each hat function."""
+        return self._cells.nodal("power", a, self.u, b, v) / self._neumann.space.weights
 
 
 def power_densities(mesh: Mesh, currents: Array, sigma: Array) -> Array:
     """H_i(σ) for each current, in any units, with every field whole and in the mesh's node order."""
-    space, unit = P1Space(mesh), sigma.mean()
+    space, unit = relative_space(mesh), sigma.mean()
     neumann, scaled = NeumannSolver(space, Solver(), TIGHT), space.restrict(sigma / unit)
     return np.array([space.gather(PowerDensity(neumann, f).linearize(scaled).value / unit) for f in currents])

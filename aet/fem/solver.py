@@ -17,11 +17,14 @@ from aet.fem.stiffness import Stiffness
 from aet.inverse.problem import Diverged
 
 # Past these sizes a factor costs more time and memory than AMG.
-_FACTOR_NODES = {2: 50_000, 3: 4_000}
+_FACTOR_NODES = {2: 200_000, 3: 8_000}
+# Every rank holds the whole factor, so several turn to AMG sooner.
+_ON_SEVERAL_RANKS = 0.25
 # A new preconditioner costs about this many CG iterations.
-_RENEWAL_COST = 12
+_RENEWAL_COST = 15
 _MAX_ITERATIONS = 2_000
-_CHOLESKY = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+_CHOLESKY = {"pc_type": "python", "pc_python_type": "aet.fem.cholesky.Cholesky"}
+_PETSCS_CHOLESKY = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 
 
 def _redundant(prefix: str, options: dict[str, str]) -> dict[str, str]:
@@ -37,7 +40,7 @@ _AMG = {
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": "1",
     "mg_levels_pc_type": "sor",
-    **_redundant("mg_coarse_", _CHOLESKY),
+    **_redundant("mg_coarse_", _PETSCS_CHOLESKY),
 }
 _prefixes = (f"aet{number}_" for number in itertools.count())
 _READ_AT_EXIT = ("options_", "log_", "memory_view", "malloc_", "objects_dump", "citations", "get_total_flops")
@@ -67,21 +70,31 @@ class DriftingSolver:
             self._ksp.destroy()
             self._ksp = None
 
-    def solve(self, load: Array, guess: Array, tolerance: float) -> Array:
+    def solve(self, load: Array, guess: Array | None, tolerance: float) -> Array:
         """Solve with the matrix as last assembled, until the residual is `tolerance` times the load."""
-        self._load.array[:], self._solution.array[:] = load, guess
-        if self._lost < _RENEWAL_COST and self._iterate(tolerance, self._fresh_iterations + _RENEWAL_COST):
+        self._load.array[:] = load
+        if self._lost < _RENEWAL_COST and self._iterate(
+            guess, tolerance, self._fresh_iterations + _RENEWAL_COST
+        ):
             self._lost += max(0, self._ksp.getIterationNumber() - self._fresh_iterations)
             return np.array(self._solution.array_r)
         self._renew()
-        self._solution.array[:] = guess
-        if not self._iterate(tolerance, _MAX_ITERATIONS):
+        if not self._iterate(guess, tolerance, _MAX_ITERATIONS):
             raise Diverged(f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}")
         self._warn_of_unused_options()
         self._fresh_iterations, self._lost = max(2, self._ksp.getIterationNumber()), 0
         return np.array(self._solution.array_r)
 
-    def _iterate(self, tolerance: float, limit: int) -> bool:
+    def precondition(self, load: Array) -> Array:
+        """A rough solution, by the last solve's preconditioner alone."""
+        self._load.array[:] = load
+        self._ksp.getPC().apply(self._load, self._solution)
+        return np.array(self._solution.array_r)
+
+    def _iterate(self, guess: Array | None, tolerance: float, limit: int) -> bool:
+        self._ksp.setInitialGuessNonzero(guess is not None)
+        if guess is not None:
+            self._solution.array[:] = guess
         self._ksp.setTolerances(rtol=tolerance, max_it=limit)
         self._ksp.solve(self._load, self._solution)
         return bool(self._ksp.getConvergedReason() > 0)
@@ -90,23 +103,21 @@ class DriftingSolver:
         if self._ksp:
             self._stiffness.matrix.copy(self._ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             return
-        matrix, comm = self._stiffness.matrix, self._stiffness.space.comm
+        matrix, comm = self._stiffness.matrix, self._stiffness.cells.comm
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOptionsPrefix(next(_prefixes))
         ksp.setOperators(matrix, matrix.duplicate(copy=True))
-        ksp.setInitialGuessNonzero(True)
         options = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_divtol": "1e30"}
         if "pc_type" in self._settings.petsc:
             pass
         elif not self._factored:
             options |= _AMG
-        elif comm.size == 1:
-            options |= _CHOLESKY
         else:
             given = {
                 key: value for key, value in self._settings.petsc.items() if key.startswith("pc_factor_")
             }
-            options |= _redundant("", _CHOLESKY | given)
+            factor = _PETSCS_CHOLESKY | given if given else _CHOLESKY
+            options |= factor if comm.size == 1 else _redundant("", factor)
         if self._settings.petsc.get("ksp_type") == "preonly":
             raise InputError(
                 "solver.petsc.ksp_type must be iterative, as preconditioners are reused; not preonly"
@@ -130,5 +141,6 @@ class DriftingSolver:
                 _warn_once(f"PETSc did not use -{name} of PETSC_OPTIONS; aet's solvers read solver.petsc")
 
     def _factor_is_small(self) -> bool:
-        space = self._stiffness.space
-        return bool(space.index_map.size_global <= _FACTOR_NODES[space.dimension])
+        cells = self._stiffness.cells
+        limit = _FACTOR_NODES[cells.dimension] * (1 if cells.comm.size == 1 else _ON_SEVERAL_RANKS)
+        return bool(cells.index_map.size_global <= limit)

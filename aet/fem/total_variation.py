@@ -1,6 +1,7 @@
 """The prox of smoothed total variation, by the primal-dual Newton method."""
 
 import itertools
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -8,17 +9,21 @@ import numpy as np
 from aet.base.arrays import Array, Mask
 from aet.fem.settings import Solver
 from aet.fem.solver import DriftingSolver
-from aet.fem.space import P1Space, dot
-from aet.fem.stiffness import Stiffness, tensor_entries
+from aet.fem.space import P1Space
+from aet.fem.stiffness import Stiffness
 from aet.inverse.problem import Bounds, Diverged
 
 # Whole steps are fastest although they may raise the energy, but they can cycle.
 _WHOLE_STEPS = 20
 _SUFFICIENT_FALL = 1e-4
-_FORCING = 0.3
+_FORCING, _FORETOLD = 0.3, 0.5
 # The prox's error goes straight into σ, so it is held to this share of the linear solves' tolerance.
 _STRICTER, _ROUNDING = 0.25, 1e-11
 _HELD, _PINNED = 1e12, 0.003
+
+
+class _Dual(IntEnum):
+    START, KEEP, STEP = range(3)
 
 
 class TotalVariation:
@@ -30,18 +35,18 @@ class TotalVariation:
     """
 
     def __init__(self, space: P1Space, settings: Solver, tolerance: float) -> None:
-        self._space, self._settings, self._tolerance = space, settings, tolerance
-        self._dual: Array | None = None
+        self._space, self._cells, self._settings, self._tolerance = space, space.cells, settings, tolerance
         self._held = np.zeros(space.owned, dtype=bool)
+        # The last z and ε, and TV's gradient there.
+        self._last: tuple[Array, float, Array] | None = None
 
     def forget(self) -> None:
-        if self._dual is not None:
-            self._dual = None
+        if self._last is not None:
+            self._last = None
             self._solver.forget()
 
     def value(self, z: Array, smoothing: float) -> float:
-        gradient = self._space.gradient(z)
-        return self._space.sum(float(self._space.volumes @ np.sqrt(dot(gradient, gradient) + smoothing**2)))
+        return self._space.variation(z, smoothing)
 
     def prox(
         self, target: Array, pull: Array | float, smoothing: float, bounds: Bounds, start: Array
@@ -57,66 +62,71 @@ class TotalVariation:
         # The Hessian is below this diagonal, so descent / stiffest is a safe step.
         stiffest = mass + space.weights * (self._steepest**2 / smoothing)
         z = bounds.clip(start)
-        gradient = space.gradient(z)
+        slope = self._first_slope(z, smoothing)
         for number in itertools.count():
-            inverse_length = 1 / np.sqrt(dot(gradient, gradient) + smoothing**2)
-            normal = gradient * inverse_length
-            dual = normal if self._dual is None else self._dual
-            descent = mass * (target - z) - space.gradient_transpose(space.volumes * normal)
-            held = (descent < stiffest * (bounds.lower - z)) | (descent > stiffest * (bounds.upper - z))
-            step = self._newton_step(self._tangent(dual, normal, inverse_length), mass, descent, held)
-            step[held] = np.where(descent[held] < 0, bounds.lower, bounds.upper) - z[held]
-            if space.any(held):  # they pin a flat region, which leaves the bound in very short steps at first
+            descent = mass * (target - z) - slope
+            reached = z + descent / stiffest
+            held = (reached < bounds.lower) | (reached > bounds.upper)
+            if is_pinned := space.any(held):  # a flat region leaves a bound in very short steps at first
                 tolerance = min(tolerance, _PINNED * self._tolerance * smoothing * space.sum(mass.sum()))
-            settled = space.norm(step) <= max(tolerance, _ROUNDING) * space.norm(z)
+            negligible = max(tolerance, _ROUNDING) * space.norm(z)
+            # The preconditioned residual foretells the next step, at a fraction of its cost.
+            is_free = number > 0 and not is_pinned and not space.any(self._held)
+            if is_free and space.norm(self._solver.precondition(descent)) <= _FORETOLD * negligible:
+                break
+            step = self._newton_step(mass, descent, held)
+            step[held] = np.where(descent[held] < 0, bounds.lower, bounds.upper) - z[held]
+            length = space.norm(step)
             if number >= _WHOLE_STEPS:
                 while not self._falls(z, bounds.clip(z + step), descent, mass, smoothing):
                     step /= 2
                     if space.norm(step) <= _ROUNDING * space.norm(z):
                         return z
             z = bounds.clip(z + step)
-            change, gradient = gradient, space.gradient(z)
-            change = (gradient - change) * inverse_length
-            dual = normal + change - dual * dot(normal, change)
-            self._dual = dual / np.sqrt(np.maximum(1, dot(dual, dual)))
-            if settled:
+            slope = self._slope(z, smoothing, _Dual.STEP)
+            if length <= negligible:
                 break
         return z
 
-    def _newton_step(self, tangent: Array, mass: Array, descent: Array, held: Mask) -> Array:
+    def _first_slope(self, z: Array, smoothing: float) -> Array:
+        if self._last is None:
+            return self._slope(z, smoothing, _Dual.START)
+        last, last_smoothing, slope = self._last
+        has_moved = smoothing != last_smoothing or self._space.any(z != last)
+        return self._slope(z, smoothing, _Dual.KEEP) if has_moved else slope
+
+    def _slope(self, z: Array, smoothing: float, dual: _Dual) -> Array:
+        local = self._cells.local(z)
+        slope = self._cells.nodal("variation_slope", float(smoothing), dual, local, self._memory)
+        self._last = local[: len(z)], smoothing, slope
+        return slope
+
+    def _newton_step(self, mass: Array, descent: Array, held: Mask) -> Array:
         if self._space.any(self._held & ~held):  # the old preconditioner would go on holding the freed nodes
             self._solver.renew_next()
         self._held = held
-        self._stiffness.assemble(tangent, mass * (1 + _HELD * held))
-        return self._solver.solve(np.where(held, 0, descent), np.zeros_like(descent), _FORCING)
+        self._stiffness.assemble("tangent", self._memory, mass * (1 + _HELD * held))
+        return self._solver.solve(np.where(held, 0, descent), None, _FORCING)
 
     def _falls(self, z: Array, trial: Array, descent: Array, mass: Array, smoothing: float) -> bool:
         """Armijo's test: the energy's rise above its tangent must not eat up the fall along it."""
-        space, move = self._space, trial - z
-        gradient, change = space.gradient(z), space.gradient(move)
-        before, after = (np.sqrt(dot(each, each) + smoothing**2) for each in (gradient, gradient + change))
-        # after − before, in a form that keeps its digits
-        lengthening = dot(change, 2 * gradient + change) / (before + after)
-        rise = space.volumes @ (lengthening - dot(gradient, change) / before) + mass @ move**2 / 2
-        return space.sum(float(rise)) < (1 - _SUFFICIENT_FALL) * space.sum(float(descent @ move))
+        space, cells, move = self._space, self._cells, trial - z
+        bend = cells.total("variation_bend", float(smoothing), cells.local(z), cells.local(move))
+        rise = bend + space.sum(float(mass @ move**2)) / 2
+        return rise < (1 - _SUFFICIENT_FALL) * space.sum(float(descent @ move))
 
     @cached_property
     def _steepest(self) -> float:
         """A bound on TV's gradient at a node, over the node's weight. The sum stands in for a maximum."""
-        space = self._space
-        return (space.dimension + 1) * space.sum(np.linalg.norm(space.hat_gradients, axis=1).max(initial=0))
+        return (self._space.dimension + 1) * self._cells.total("steepest")
 
-    def _tangent(self, dual: Array, normal: Array, inverse_length: Array) -> Array:
-        """(1 − sym(q ⊗ ∇z)/|∇z|_ε) / |∇z|_ε, positive definite while |q| ≤ 1."""
-        entries = [
-            1 - dual[a] * normal[a] if a == b else -0.5 * (dual[a] * normal[b] + dual[b] * normal[a])
-            for a, b in tensor_entries(len(dual))
-        ]
-        return np.array(entries) * inverse_length
+    @cached_property
+    def _memory(self) -> Array:
+        return np.zeros((self._cells.padded, 2 * self._space.dimension + 1))
 
     @cached_property
     def _stiffness(self) -> Stiffness:
-        return Stiffness(self._space, tensor=True)
+        return Stiffness(self._cells)
 
     @cached_property
     def _solver(self) -> DriftingSolver:

@@ -6,7 +6,7 @@ from aet.base.arrays import Array
 from aet.fem.backend import MPI, basix, dolfinx
 from aet.fem.neumann import NeumannSolver
 from aet.fem.settings import TIGHT, Solver
-from aet.fem.space import CELL_NAMES, P1Space, distribute, dot
+from aet.fem.space import CELL_NAMES, distribute, relative_space
 from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
 
@@ -23,17 +23,24 @@ def refine(mesh: Mesh) -> Mesh:
 
 def averaged_power_densities(fine: Mesh, currents: Array, sigma: Array, coarse: Mesh) -> Array:
     """∫ σ|∇u_i|² φ_j / ∫ φ_j at the coarse mesh's nodes, for currents and σ at the fine mesh's nodes."""
-    space, unit = P1Space(fine), sigma.mean()
-    neumann, cell_sigma = NeumannSolver(space, Solver(), TIGHT), space.cell_mean(space.restrict(sigma / unit))
-    fields = (space.gradient(neumann.solve(cell_sigma, neumann.load(f), 0 * space.weights)) for f in currents)
-    densities = [cell_sigma * dot(field, field) / unit for field in fields]
-    integrands = space.volumes * np.array([np.ones_like(cell_sigma), *densities])
+    space, unit = relative_space(fine), sigma.mean()
+    neumann, cells, corners = (
+        NeumannSolver(space, Solver(), TIGHT),
+        space.cells,
+        space.nodes[space.cells.corners],
+    )
+    local = cells.local(space.restrict(sigma / unit))
+    integrands = np.zeros((1 + len(currents), len(corners)))
+    cells.run("cell_power", None, None, integrands[0])
+    for current, energies in zip(currents, integrands[1:], strict=True):
+        cells.run("cell_power", local, cells.local(neumann.solve(local, neumann.load(current))), energies)
+    integrands[1:] /= unit
 
     locator, (hats, weights) = Locator(coarse), _rule(fine.dimension)
     integrals = np.zeros((len(integrands), len(coarse.points)))
-    for first in range(0, len(cell_sigma), _CELLS_AT_ONCE):
+    for first in range(0, len(corners), _CELLS_AT_ONCE):
         batch = slice(first, first + _CELLS_AT_ONCE)
-        points = (hats @ fine.points[space.nodes[space.corners[batch]]]).reshape(-1, fine.dimension)
+        points = (hats @ fine.points[corners[batch]]).reshape(-1, fine.dimension)
         integrals += np.kron(integrands[:, batch], weights) @ locator.interpolation(points)[0]
     space.comm.Allreduce(MPI.IN_PLACE, integrals)
     return integrals[1:] / integrals[0]

@@ -13,6 +13,9 @@ from aet.geometry.raster import Raster, rasters
 
 AXIS_NAMES = ("x₁", "x₂", "x₃")
 
+# A name, a nodal field, its scale and its colour map.
+type Panel = tuple[str, Array, Normalize, str]
+
 
 def plain(text: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics."""
@@ -40,29 +43,28 @@ def draw_arc(axes: Axes, mesh: Mesh, currents: Array) -> None:
         axes.add_collection(arc, autolim=False)
 
 
-def comparison(mesh: Mesh, currents: Array, sigma: Array, truth: Array | None, title: str) -> Figure:
-    """Truth, reconstruction and error side by side, with a row for each slice."""
+def comparison(sigma: Array, truth: Array | None) -> list[Panel]:
+    """Truth, reconstruction and error."""
     fields = {"reconstruction": sigma} if truth is None else {"truth": truth, "reconstruction": sigma}
     scale = Normalize(min(map(np.min, fields.values())), max(map(np.max, fields.values())))
     panels = [(name, field, scale, "viridis") for name, field in fields.items()]
     if truth is not None:
         error = np.abs(sigma - truth)
         panels.append(("absolute error", error, Normalize(0, error.max() or 1), "magma"))
-    return _side_by_side(mesh, currents, panels, title)
+    return panels
 
 
-def unexplained(mesh: Mesh, currents: Array, sigma: Array, data: Array, fitted: Array, title: str) -> Figure:
+def unexplained(sigma: Array, data: Array, fitted: Array) -> list[Panel]:
     """The reconstruction, and for the current that fits worst its data, their fit and the difference."""
     worst = int(np.argmax(np.nansum(np.abs(data - fitted), axis=1) / np.nansum(np.abs(data), axis=1)))
     left = data[worst] - fitted[worst]
     scale, reach = _usual_range(data[worst]), float(np.nanpercentile(np.abs(left), 99)) or 1.0
-    panels = [
+    return [
         ("reconstruction", sigma, Normalize(sigma.min(), sigma.max()), "viridis"),
         (f"data H{worst + 1}" + ", which fit worst" * (len(data) > 1), data[worst], scale, "magma"),
         (f"fitted H{worst + 1}", fitted[worst], scale, "magma"),
         ("data − fitted", left, Normalize(-reach, reach), "RdBu_r"),
     ]
-    return _side_by_side(mesh, currents, panels, title)
 
 
 def as_understood(mesh: Mesh, currents: Array, data: Array, title: str) -> Figure:
@@ -99,20 +101,32 @@ def _usual_range(field: Array) -> Normalize:
     return Normalize(*np.nanpercentile(field, [0.5, 99.5]))
 
 
-def _side_by_side(
-    mesh: Mesh, currents: Array, panels: list[tuple[str, Array, Normalize, str]], title: str
-) -> Figure:
-    views = rasters(mesh)
-    width, height = 4.4 * len(panels), 3.6 * len(views) + 0.4
-    figure = Figure(figsize=(width, height))
-    # Fixed margins: a layout engine would double the cost of every run's picture.
-    for row, raster in enumerate(views):
-        for column, (name, field, norm, cmap) in enumerate(panels):
-            left, bottom = (4.4 * column + 0.8) / width, (3.6 * (len(views) - 1 - row) + 0.55) / height
-            axes = figure.add_axes((left, bottom, 2.7 / width, 2.7 / height))
-            bar = figure.add_axes((left + 2.8 / width, bottom, 0.12 / width, 2.7 / height))
-            figure.colorbar(draw_field(axes, raster, field, norm, cmap), cax=bar)
-            draw_arc(axes, mesh, currents)
+class Sheet:
+    """Panels side by side, with a row for each slice. Axes are slow to make, so it may show several runs."""
+
+    def __init__(self, mesh: Mesh, currents: Array, columns: int) -> None:
+        views = rasters(mesh)
+        width, height = 4.4 * columns, 3.6 * len(views) + 0.4
+        self._figure, self._images = Figure(figsize=(width, height)), []
+        self._title = self._figure.suptitle("", y=1 - 0.1 / height)
+        # Fixed margins: a layout engine would double the cost of every run's picture.
+        for row, raster in enumerate(views):
+            for column in range(columns):
+                left, bottom = (4.4 * column + 0.8) / width, (3.6 * (len(views) - 1 - row) + 0.55) / height
+                axes = self._figure.add_axes((left, bottom, 2.7 / width, 2.7 / height))
+                bar = self._figure.add_axes((left + 2.8 / width, bottom, 0.12 / width, 2.7 / height))
+                image = draw_field(axes, raster, np.zeros(len(mesh.points)), Normalize(0, 1))
+                self._figure.colorbar(image, cax=bar)
+                draw_arc(axes, mesh, currents)
+                self._images.append((column, raster, axes, image))
+
+    def show(self, panels: list[Panel], title: str) -> Figure:
+        self._title.set_text(plain(title))
+        for column, raster, axes, image in self._images:
+            name, field, norm, cmap = panels[column]
+            image.set_data(raster.image(field))
+            if image.get_cmap().name != cmap:
+                image.set_cmap(cmap)
+            image.set_norm(Normalize(norm.vmin, norm.vmax))
             axes.set_title(name, y=1.0)
-    figure.suptitle(plain(title), y=1 - 0.1 / height)
-    return figure
+        return self._figure

@@ -1,5 +1,6 @@
 """A mesh of triangles or tetrahedra."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from aet.base.arrays import Array, Indices
+from aet.base.arrays import Array, Indices, Mask
 from aet.base.cache import digest
+
+_CELLS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,13 @@ class Mesh:
 
     @cached_property
     def volumes(self) -> Array:
-        return np.abs(np.linalg.det(self.edge_vectors())) / math.factorial(self.dimension)
+        sizes = []
+        for cells in np.array_split(self.cells, 1 + len(self.cells) // _CELLS_AT_ONCE):
+            a, b, *c = (
+                self.points[cells[:, k + 1]] - self.points[cells[:, 0]] for k in range(self.dimension)
+            )
+            sizes.append((np.cross(a, b) * c[0]).sum(axis=1) if c else a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0])
+        return np.abs(np.concatenate(sizes)) / math.factorial(self.dimension)
 
     @cached_property
     def weights(self) -> Array:
@@ -61,11 +70,21 @@ class Mesh:
     @cached_property
     def boundary(self) -> Indices:
         """The facets that belong to one cell only."""
-        corners = np.sort(self.cells, axis=1)
+        on_rim = self._on_rim()
+        corners = np.sort(self.cells[on_rim[self.cells].sum(axis=1) >= self.dimension], axis=1)
         facets = np.concatenate([np.delete(corners, k, axis=1) for k in range(self.dimension + 1)])
+        facets = facets[on_rim[facets].all(axis=1)]
         facets = facets[np.lexsort(facets.T)]
         differs = np.r_[True, (facets[1:] != facets[:-1]).any(axis=1), True]
         return facets[differs[1:] & differs[:-1]]
+
+    @cached_property
+    def edges(self) -> Indices:
+        """Each as low · N + high, sorted."""
+        pairs = itertools.combinations(self.cells.T.astype(np.int64, copy=False), 2)
+        keys = np.concatenate([np.minimum(a, b) * len(self.points) + np.maximum(a, b) for a, b in pairs])
+        keys.sort()
+        return keys[np.r_[True, keys[1:] != keys[:-1]]]
 
     @cached_property
     def boundary_weights(self) -> Array:
@@ -81,6 +100,18 @@ class Mesh:
         pairs = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(self.points),) * 2)
         pairs.data[:] = 1.0
         return pairs
+
+    def _on_rim(self) -> Mask:
+        """Round an inner node every facet is met twice, so their hashes cancel. This spares a sort."""
+        marks = np.random.default_rng(0).integers(2**62, size=len(self.points)) * 2 + 1
+        sums = np.zeros(len(self.points), np.int64)
+        for cells in np.array_split(self.cells, 1 + len(self.cells) // _CELLS_AT_ONCE):
+            own = marks[cells.T]
+            hashes = [np.prod(np.delete(own, k, axis=0), axis=0) for k in range(len(own))]
+            every = np.bitwise_xor.reduce(hashes)
+            for nodes, opposite in zip(cells.T, hashes, strict=True):
+                np.bitwise_xor.at(sums, nodes, every ^ opposite)
+        return sums != 0
 
     def _share(self, simplices: Indices, sizes: Array) -> Array:
         corners = simplices.shape[1]

@@ -47,11 +47,12 @@ class Landweber:
                 z = penalty.prox(problem, zeta, z)
             forward = equation.operator.linearize(z)
             residual = equation.residual(forward.value)
-            misfits.append(space.norm(residual, problem.p))
+            dual = duality_map(residual, problem.p)
+            misfits.append(space.inner(dual, residual) ** (1 / problem.p))
             if misfits[-1] <= problem.tau * equation.delta:  # μ = 0
                 updated = zeta if self.coasts() else xi
             else:
-                gradient = forward.adjoint(duality_map(residual, problem.p))
+                gradient = forward.adjoint(dual)
                 mu = self.step_size(problem, penalty, misfits[-1], space.norm(gradient))
                 updated, stepped = zeta - mu * gradient, True
             xi, momentum = updated, updated - xi

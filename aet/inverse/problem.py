@@ -35,7 +35,7 @@ class Space(ABC):
         return self.integral(first * second)
 
     def norm(self, values: Array, p: float = 2) -> float:
-        return float(self.integral(np.abs(values) ** p) ** (1 / p))
+        return float(self.integral(values * values if p == 2 else np.abs(values) ** p) ** (1 / p))
 
 
 class Linearization(Protocol):

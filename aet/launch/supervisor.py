@@ -2,12 +2,14 @@
 
 import errno
 import signal
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from aet.base.errors import DISK_FULL, InputError, is_disk_full
+from aet.launch.nursery import forked
 from aet.launch.outcome import Outcome
 from aet.launch.process import open_mpi_refusal, python_command, supervised
 from aet.store import folder
@@ -32,11 +34,11 @@ class Supervisor:
     def work(self, *arguments: str, meanwhile: Callable[[], None] = lambda: None) -> Outcome | None:
         """How the worker failed, if it did. Its refusal of the input is raised."""
         config = self.attempt.config
-        module = ["-m", "aet.worker", str(self.attempt.home), *arguments]
-        command = python_command(config.ranks, config.launcher["mpi_command"], module)
-        log = self.attempt.folder / folder.LOG
+        given, log = [str(self.attempt.home), *arguments], self.attempt.folder / folder.LOG
+        command = python_command(config.ranks, config.launcher["mpi_command"], ["-m", "aet.worker", *given])
+        can_fork = config.ranks == 1 and sys.platform == "linux"
         earlier = log.stat().st_size if log.exists() else 0
-        with supervised(command, log) as worker:
+        with forked(given, log) if can_fork else supervised(command, log) as worker:
             started, show_at = time.monotonic(), 0.0
             while (status := worker.poll()) is None:
                 if (elapsed := time.monotonic() - started) > (config.time_limit or elapsed):
@@ -46,7 +48,7 @@ class Supervisor:
                     show_at = elapsed + _STAGE_SECONDS
                     self.stage(self._doing())
                 meanwhile()
-                time.sleep(0.05)
+                time.sleep(min(0.1, 0.01 + elapsed / 100))
         self._listen()
         if "refused" in self.told:
             raise InputError(self.told["refused"])

@@ -1,7 +1,7 @@
 """Where meshes come from. A source gives the reconstruction's mesh, and a finer one to simulate data on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
@@ -11,23 +11,34 @@ from aet.base.cache import CacheEntry
 from aet.base.errors import require
 from aet.base.limits import MAX_NODES, refuse_above
 from aet.geometry.mesh import Mesh
+from aet.geometry.refinement import halved
 
 # Far below this size gmsh is slow, and can leave the disk all but empty with no error. So it refines instead.
 _FINEST_DIRECT = 0.002
+# gmsh takes a second or two for these sizes.
+_COARSE = {2: 0.008, 3: 0.04}
 
 
 class MeshSource(Protocol):
+    """With a true `halves_for_data`, the finer mesh is this one with its edges halved, and is never built."""
+
     def build(self) -> Mesh: ...
     def finer(self, mesh: Mesh) -> Mesh: ...
 
 
 @dataclass(frozen=True)
 class Disk:
-    """The disk of radius ½ by gmsh, with edges of about `size`; `data_ratio` times that for the data."""
+    """The disk of radius ½ by gmsh, with edges of about `size`; `data_ratio` times that for the data.
+
+    nested: below the size `finest_whole`, gmsh meshes coarsely and the edges are halved. With the usual
+    `data_ratio`, the data then come from one more halving. Both save most of a large run's time and memory.
+    """
 
     size: float = 0.0106
     data_ratio: float = 0.64
+    nested: bool = field(default=True, kw_only=True)
     dimension: ClassVar[int] = 2
+    finest_whole: ClassVar[float] = 0.0033
     nodes_at_unit_size: ClassVar[float] = math.pi / 4 / math.sqrt(3 / 4)
 
     def __post_init__(self) -> None:
@@ -37,7 +48,15 @@ class Disk:
         refuse_above(MAX_NODES, nodes, f"nodes in the data mesh for mesh.size={self.size}")
 
     def build(self) -> Mesh:
-        return _round_mesh(self.dimension, self.size)
+        if not (self.nested and self.size < self.finest_whole):
+            return _round_mesh(self.dimension, self.size)
+        entry = CacheEntry("halved", self.dimension, self.size)
+        return Mesh(**entry.load_or_build(lambda: _by_halving(self.dimension, self.size)))
+
+    @property
+    def halves_for_data(self) -> bool:
+        usual = (Ball if self.dimension == 3 else Disk).data_ratio
+        return self.nested and self.size < self.finest_whole and self.data_ratio == usual
 
     def finer(self, mesh: Mesh) -> Mesh:
         return _round_mesh(self.dimension, self.size * self.data_ratio)
@@ -50,6 +69,7 @@ class Ball(Disk):
     size: float = 0.03
     data_ratio: float = 0.75
     dimension: ClassVar[int] = 3
+    finest_whole: ClassVar[float] = 0.03
     nodes_at_unit_size: ClassVar[float] = 0.4
 
 
@@ -80,6 +100,16 @@ class MeshFile:
 
 def _round_mesh(dimension: int, size: float) -> Mesh:
     return Mesh(**CacheEntry("mesh", dimension, size).load_or_build(lambda: generate(dimension, size)))
+
+
+def _by_halving(dimension: int, size: float) -> dict[str, Any]:
+    halvings = math.ceil(math.log2(_COARSE[dimension] / size))
+    mesh = Mesh(**generate(dimension, size * 2**halvings))
+    for _ in range(halvings):
+        mesh = halved(mesh)
+        rim = np.unique(mesh.boundary)
+        mesh.points[rim] *= 0.5 / np.linalg.norm(mesh.points[rim], axis=1, keepdims=True)
+    return {"points": mesh.points, "cells": mesh.cells}
 
 
 def generate(dimension: int, size: float) -> dict[str, Any]:

@@ -1,34 +1,41 @@
 """How far a reconstruction is from the truth."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.geometry.mesh import Mesh, corner_matrix
+from aet.geometry.mesh import Mesh
 from aet.geometry.raster import rasters
+
+if TYPE_CHECKING:
+    from aet.fem.space import P1Space
 
 
 class Scorer:
     """A score that is undefined, such as e_TV for a uniform truth, is None."""
 
-    def __init__(self, mesh: Mesh, truth: Array | None) -> None:
-        self._mesh, self._truth = mesh, truth
+    def __init__(self, mesh: Mesh, truth: Array | None, part: "P1Space | None" = None) -> None:
+        """part: `errors` then gets each rank's part of σ, on every rank."""
+        self._mesh, self._truth, self._part = mesh, truth, part or _Whole(mesh)
         if truth is not None:
-            corners = np.tile(mesh.cells, (mesh.dimension, 1))
-            self._gradient = corner_matrix(mesh.hat_gradients.transpose(1, 0, 2), corners, len(mesh.points))
-            self._true_variation = self._variation(truth) if np.ptp(truth) > 1e-9 * truth.max() else 0.0
+            self._own, self._peak = self._part.restrict(truth), float(truth.max())
+            self._true_variation = (
+                self._part.variation(self._own) if np.ptp(truth) > 1e-9 * self._peak else 0.0
+            )
+            self._true_size = self._part.sum(float(self._part.weights @ self._own))
 
     def errors(self, sigma: Array) -> dict[str, float | None]:
         """e_L1 = ‖σ − σ†‖₁/‖σ†‖₁, e_TV = |TV(σ)/TV(σ†) − 1| and PSNR = 10 log₁₀(max σ†²/MSE) over nodes."""
         if self._truth is None:
             return dict.fromkeys(("e_L1", "e_TV", "PSNR"))
-        error, weights = sigma - self._truth, self._mesh.weights
-        squared = float(np.mean(error**2))
+        error, part = sigma - self._own, self._part
+        squared = part.sum(float(error @ error)) / len(self._truth)
         return {
-            "e_L1": float(weights @ np.abs(error) / (weights @ self._truth)),
-            "e_TV": abs(self._variation(sigma) / self._true_variation - 1) if self._true_variation else None,
-            "PSNR": 10 * math.log10(self._truth.max() ** 2 / squared) if squared else None,
+            "e_L1": part.sum(float(part.weights @ np.abs(error))) / self._true_size,
+            "e_TV": abs(part.variation(sigma) / self._true_variation - 1) if self._true_variation else None,
+            "PSNR": 10 * math.log10(self._peak**2 / squared) if squared else None,
         }
 
     def similarity(self, sigma: Array) -> float | None:
@@ -45,6 +52,19 @@ class Scorer:
         _, local = structural_similarity(*images, data_range=span, full=True)
         return float(local.ravel()[raster.inside].mean())
 
-    def _variation(self, field: Array) -> float:
-        gradient = (self._gradient @ field).reshape(self._mesh.dimension, -1)
-        return float(self._mesh.volumes @ np.sqrt(np.einsum("dc,dc->c", gradient, gradient)))
+
+class _Whole:
+    """A mesh in the place of a rank's part of it."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh, self.weights = mesh, mesh.weights
+
+    def restrict(self, field: Array) -> Array:
+        return field
+
+    def sum(self, value: float) -> float:
+        return float(value)
+
+    def variation(self, field: Array) -> float:
+        gradient = np.einsum("cdk,ck->cd", self._mesh.hat_gradients, field[self._mesh.cells])
+        return float(self._mesh.volumes @ np.linalg.norm(gradient, axis=1))

@@ -12,9 +12,8 @@ from aet.base.errors import require
 from aet.fem.neumann import NeumannSolver
 from aet.fem.power_density import PowerDensity
 from aet.fem.settings import Solver
-from aet.fem.space import P1Space
+from aet.fem.space import relative_space
 from aet.fem.total_variation import TotalVariation
-from aet.geometry.mesh import Mesh
 from aet.inverse.iteration import Progress, Stop, begin, iterate
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.penalties import L2
@@ -38,7 +37,7 @@ class ScaledProblem:
     def __init__(self, data: Dataset, p: float, tau: float, bounds: Bounds, solver: Solver) -> None:
         require(p > 1, "p", "above 1", p)
         self._data, self._p, self._tau, self._bounds = data, p, tau, bounds
-        self.space = P1Space(Mesh(data.mesh.relative(data.mesh.points), data.mesh.cells))
+        self.space = relative_space(data.mesh)
         tolerance = solver.tolerance_at(float(data.levels.min()))
         self._neumann = NeumannSolver(self.space, solver, tolerance)
         self._variation = TotalVariation(self.space, solver, tolerance)

@@ -12,6 +12,7 @@ from aet.base.cache import PACKAGE, CacheEntry, digest_files
 from aet.base.errors import InputError, require
 from aet.base.text import rough_percent
 from aet.geometry.mesh import Mesh
+from aet.geometry.refinement import halved_points
 from aet.problem.currents import Currents, balanced, on_mesh
 from aet.problem.dataset import Dataset
 from aet.problem.meshes import MeshSource
@@ -61,8 +62,10 @@ class Simulation(DataSource):
             raise InputError(
                 "a current is 0 on every boundary node; use a finer mesh or a wider currents.angle"
             )
-        fine = mesh.finer(coarse)
-        sharp = _conductivity(phantom, coarse, fine.points) if self.truth == "sharp" else None
+        fine = None if getattr(mesh, "halves_for_data", False) else mesh.finer(coarse)
+        sharp = None
+        if self.truth == "sharp":
+            sharp = _conductivity(phantom, coarse, fine.points if fine else halved_points(coarse))
         solved = _solve(coarse, fine, truth, sharp, currents)
         observed = getattr(currents, "observed", lambda points: True)(coarse.relative(coarse.points))
         exact = np.where(observed, solved["exact"], np.nan)
@@ -96,28 +99,37 @@ class Simulation(DataSource):
         )
 
 
-def _solve(coarse: Mesh, fine: Mesh, truth: Array, sharp: Array | None, currents: Currents) -> dict[str, Any]:
-    """The `exact` data from the fine mesh, and what the coarse mesh's `model` gives for the truth."""
-    from aet.fem.backend import MPI
+def _solve(
+    coarse: Mesh, fine: Mesh | None, truth: Array, sharp: Array | None, currents: Currents
+) -> dict[str, Any]:
+    """The `exact` data from the fine mesh or the halved one, and what the coarse mesh's `model` gives."""
+    from aet.fem.backend import MPI, free_unused
 
-    on_coarse, on_fine = on_mesh(currents, coarse), np.atleast_2d(currents(coarse.relative(fine.points)))
-    code = digest_files(sorted([*PACKAGE.glob("fem/*.py"), *PACKAGE.glob("geometry/*.py"), Path(__file__)]))
-    comm, meshes = MPI.COMM_WORLD, (coarse.fingerprint, fine.fingerprint)
+    on_coarse = on_mesh(currents, coarse)
+    on_fine = np.atleast_2d(currents(coarse.relative(fine.points))) if fine else on_coarse
+    code = digest_files(sorted([*PACKAGE.glob("fem/*.*"), *PACKAGE.glob("geometry/*.py"), Path(__file__)]))
+    comm, meshes = MPI.COMM_WORLD, (coarse.fingerprint, fine and fine.fingerprint)
     # The partition decides the order of sums, so each rank count has data of its own.
     entry = CacheEntry("data", code, comm.size, meshes, truth, sharp, on_coarse, on_fine)
     solved: dict[str, Any] | None = comm.bcast(entry.load() if comm.rank == 0 else None)
-    if solved is None:
-        from aet.fem.power_density import power_densities
-        from aet.fem.transfer import averaged_power_densities
-        from aet.geometry.locator import Locator
+    if solved is not None:
+        return solved
+    from aet.fem.nested import nested_power_densities
+    from aet.fem.power_density import power_densities
+    from aet.fem.transfer import averaged_power_densities
+    from aet.geometry.locator import Locator
 
+    if fine is None:
+        solved = nested_power_densities(coarse, on_coarse, truth, sharp)
+    else:
         sigma = Locator(coarse).interpolation(fine.points)[0] @ truth if sharp is None else sharp
         solved = {
             "exact": averaged_power_densities(fine, balanced(fine, on_fine), sigma, coarse),
             "model": power_densities(coarse, on_coarse, truth),
         }
-        if comm.rank == 0:
-            entry.save(solved)
+    free_unused(comm)
+    if comm.rank == 0:
+        entry.save(solved)
     return solved
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from aet.base.errors import InputError
-from aet.config.schema import OPERATIONAL, PARTS
+from aet.config.schema import LATER_KEYS, OPERATIONAL, PARTS, as_parameter, leaves
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
 from aet.store.tracking import poor_fit
@@ -28,13 +28,6 @@ MEASURES = (
 _NAMED_AXES = ("phantom", "mesh", "data", "currents", "noise", "noise_level", "penalty", "method", "seed")
 _IGNORED = (*OPERATIONAL, "save_every")
 _ALIASES = ("noise.level", "noise.seed")
-# Keys that runs of earlier releases lack, with the value that those runs had in effect.
-_LATER_KEYS = {
-    "aet.TPG": {"method.coast": "False"},
-    "aet.Simulation": {"data.include_model_error": "auto"},
-    "aet.Image": {"phantom.coordinates": "relative", "phantom.extent": "null"},
-    "aet.read_shapes": {"phantom.coordinates": "null"},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +115,8 @@ def _outcome(run: Any) -> dict[str, Any]:
 
 
 def _completed(parameters: Mapping[str, str]) -> dict[str, str]:
-    later = (_LATER_KEYS.get(parameters.get(f"{part}._target_", ""), {}) for part in PARTS)
-    return {key: value for keys in later for key, value in keys.items()} | dict(parameters)
+    later = {part: LATER_KEYS.get(parameters.get(f"{part}._target_", ""), {}) for part in PARTS}
+    return {key: as_parameter(value) for key, value in leaves(later)} | dict(parameters)
 
 
 def _configuration(stored: Mapping[str, str]) -> tuple[tuple[str, str], ...]:

@@ -14,6 +14,7 @@ import numpy as np
 import yaml
 
 from aet.base.arrays import Array
+from aet.base.cache import digest
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, atomic, check_version, read_intact_arrays, read_json, write_text
 from aet.geometry.mesh import Mesh
@@ -29,6 +30,7 @@ PROVENANCE, LOG, PICTURE, VOLUME, ITERATES = (
     "iterates",
 )
 OUTPUTS = (RESULT, FIELDS, HISTORY, CONFIG, PROVENANCE, PICTURE, VOLUME, ITERATES)
+_last_sheet: dict[str, Any] = {}
 
 # One line of the history: sweep, seconds and the curves.
 type Record = dict[str, Any]
@@ -151,14 +153,16 @@ def write_volume(path: Path, mesh: Mesh, fields: Mapping[str, Array]) -> None:
 
 
 def draw_picture(folder: Path, title: str) -> None:
-    from aet.geometry.drawing import comparison, unexplained
+    from aet.geometry.drawing import Sheet, comparison, unexplained
 
     fields = Fields.read(folder / FIELDS)
+    if fields.fitted is None:
+        panels = comparison(fields.sigma, fields.sigma_true)
+    else:
+        panels = unexplained(fields.sigma, fields.measured, fields.fitted)
+    key = digest(fields.mesh.fingerprint, fields.currents, len(panels))
+    sheet = _last_sheet.pop(key, None) or Sheet(fields.mesh, fields.currents, len(panels))
     with atomic(folder / PICTURE) as scratch:
-        if fields.fitted is None:
-            figure = comparison(fields.mesh, fields.currents, fields.sigma, fields.sigma_true, title)
-        else:
-            figure = unexplained(
-                fields.mesh, fields.currents, fields.sigma, fields.measured, fields.fitted, title
-            )
-        figure.savefig(scratch, dpi=100, pil_kwargs={"compress_level": 3})
+        sheet.show(panels, title).savefig(scratch, dpi=100, pil_kwargs={"compress_level": 1})
+    _last_sheet.clear()
+    _last_sheet[key] = sheet

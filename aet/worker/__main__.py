@@ -1,4 +1,7 @@
-"""python -m aet.worker ATTEMPT_HOME [FILE [check]]: solve the attempt's problem, or only write its data."""
+"""python -m aet.worker ATTEMPT_HOME [FILE [check]]: solve the attempt's problem, or only write its data.
+
+Without arguments, it forks a worker for each request.
+"""
 
 import errno
 import logging
@@ -16,6 +19,7 @@ from aet.base.stopping import exit_with
 from aet.config.modules import allow_imports
 from aet.store import folder
 from aet.store.attempt import Attempt
+from aet.worker.nursery import forks
 
 
 class _Notes(logging.Handler):
@@ -77,4 +81,4 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*sys.argv[1:] or forks())

@@ -28,26 +28,33 @@ class Origin:
     arithmetic: str | None
 
 
-def save(path: Path, space: P1Space, progress: Progress, history: list[Record], origin: Origin) -> None:
-    arrays: dict[str, Any] = {}
-    numbers: dict[str, Any] = {}
-    for field in dataclasses.fields(progress.state):
-        value = getattr(progress.state, field.name)
-        if isinstance(value, np.ndarray):
-            arrays[f"state.{field.name}"] = space.gather(value)
-        else:
-            numbers[field.name] = value.item() if isinstance(value, np.generic) else value
-    if space.comm.rank == 0:
-        rest = {
-            "state": numbers,
-            "progress": {**vars(progress), "state": None},
-            "history": history,
-            **vars(origin),
-        }
+@dataclasses.dataclass
+class Writer:
+    """Of a history that grows, each record but the last is encoded once."""
+
+    path: Path
+    space: P1Space
+    _encoded: list[str] = dataclasses.field(default_factory=list)
+
+    def save(self, progress: Progress, history: list[Record], origin: Origin) -> None:
+        arrays: dict[str, Any] = {}
+        numbers: dict[str, Any] = {}
+        for field in dataclasses.fields(progress.state):
+            value = getattr(progress.state, field.name)
+            if isinstance(value, np.ndarray):
+                arrays[f"state.{field.name}"] = self.space.gather(value)
+            else:
+                numbers[field.name] = value.item() if isinstance(value, np.generic) else value
+        if self.space.comm.rank > 0:
+            return
+        kept = max(0, len(self._encoded) - 1)
+        self._encoded[kept:] = map(json.dumps, history[kept:])
+        rest = json.dumps({"state": numbers, "progress": {**vars(progress), "state": None}, **vars(origin)})
+        text = f'{rest[:-1]}, "history": [{",".join(self._encoded)}]}}'
         try:
-            write_arrays(path, arrays | {"json": np.frombuffer(json.dumps(rest).encode(), np.uint8)})
+            write_arrays(self.path, arrays | {"json": np.frombuffer(text.encode(), np.uint8)})
         except OSError as error:
-            log.warning("could not write the checkpoint %s: %s", path, first_line(error))
+            log.warning("could not write the checkpoint %s: %s", self.path, first_line(error))
 
 
 def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record], Origin] | None:

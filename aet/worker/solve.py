@@ -31,7 +31,7 @@ WORLD = MPI.COMM_WORLD
 
 
 class Reconstruction:
-    """Every rank solves. Rank 0 also scores and writes. `warnings` grows as the run gives them."""
+    """Every rank solves and scores, and rank 0 writes. `warnings` grows as the run gives them."""
 
     def __init__(self, attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
         self._warnings = warnings
@@ -40,7 +40,7 @@ class Reconstruction:
         config = attempt.config
         self._method, self._penalty = config.build("method"), config.build("penalty")
         self._scaled = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver)
-        self._scorer = Scorer(data.mesh, data.sigma_true if WORLD.rank == 0 else None)
+        self._scorer = Scorer(data.mesh, data.sigma_true, self._scaled.space)
         self._history: list[Record] = []
         # MPI sums within each host first.
         hosts = Counter(WORLD.allgather(socket.gethostname()))
@@ -54,12 +54,11 @@ class Reconstruction:
 
     def solve(self) -> None:
         start = progress = self._start()
+        writer = checkpoint.Writer(self._attempt.checkpoint, self._scaled.space)
         for progress in iterate(self._scaled.problem, self._method, self._penalty, self._config.stop, start):
             self._observe(progress)
             if progress.state.stop or progress.n % self._config.checkpoint_every == 0:
-                checkpoint.save(
-                    self._attempt.checkpoint, self._scaled.space, progress, self._history, self._origin
-                )
+                writer.save(progress, self._history, self._origin)
                 # A continued run has no warm starts. Dropping them here too makes the two agree exactly.
                 self._scaled.forget()
         sigma = self._scaled.conductivity(progress.state.sigma)
@@ -105,7 +104,12 @@ class Reconstruction:
 
     def _observe(self, progress: Progress) -> None:
         """A record is sent once the next exists, since the stop still corrects the last one's residual."""
-        sigma = self._scaled.conductivity(progress.state.sigma)
+        errors = self._scorer.errors(self._scaled.background * progress.state.sigma)
+        if self._config.save_every and progress.n % self._config.save_every == 0:
+            sigma = self._scaled.conductivity(progress.state.sigma)
+            if WORLD.rank == 0:
+                path = self._folder / folder.ITERATES / f"sweep_{progress.n:06d}.vtu"
+                folder.write_volume(path, self._data.mesh, {"sigma": sigma})
         if WORLD.rank > 0:
             return
         if progress.state.stop:
@@ -114,12 +118,8 @@ class Reconstruction:
             self._attempt.journal.write(record=self._history[-1])
         residual = progress.state.residual if np.isfinite(progress.state.residual) else None
         self._history.append(
-            {"sweep": progress.n, "seconds": progress.seconds, "residual": residual}
-            | self._scorer.errors(sigma)
+            {"sweep": progress.n, "seconds": progress.seconds, "residual": residual} | errors
         )
-        if self._config.save_every and progress.n % self._config.save_every == 0:
-            path = self._folder / folder.ITERATES / f"sweep_{progress.n:06d}.vtu"
-            folder.write_volume(path, self._data.mesh, {"sigma": sigma})
 
     def _tolerance(self) -> float:
         return self._config.stop.tau * float(self._data.levels.mean())

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 
 import aet
+from aet.fem.nested import nested_power_densities
 
 tight = aet.Solver(1e-10)
 found = {}
@@ -23,6 +24,8 @@ for name, mesh in {"geometry": aet.Disk(0.05), "spheres": aet.Ball(0.14)}.items(
             data, method, penalty, solver=solver, stop=aet.Stop(max_sweeps=12 if label == "l1" else 2)
         )
         found[f"{name} {label}"] = np.append(result.sigma, result.n_delta)
+    nested = nested_power_densities(data.mesh, data.currents, data.sigma_true, None)
+    found[f"{name} nested"] = nested["exact"]
     problem = aet.inverse_problem(data, solver=tight)
     space = problem.space
     fields = (data.sigma_true, *np.random.default_rng(0).standard_normal((2, len(data.sigma_true))))

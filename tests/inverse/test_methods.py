@@ -148,7 +148,14 @@ def test_a_run_that_converges_at_the_limit_has_converged(data):
 
 
 def test_a_run_that_diverges_says_so(data):
-    assert aet.reconstruct(data, aet.TPG(step=500, rule="nesterov"), aet.L2()).stop_reason == "diverged"
+    assert aet.reconstruct(data, aet.TPG(step=100, rule="nesterov"), aet.L2()).stop_reason == "diverged"
+
+
+def test_a_run_that_bounces_between_the_bounds_is_no_fit(data):
+    """Rounding decides whether its residual ever passes the mark for divergence."""
+    result = aet.reconstruct(data, aet.TPG(step=500, rule="nesterov"), aet.L2(), stop=aet.Stop(max_sweeps=50))
+    assert result.stop_reason in ("diverged", "max_sweeps")
+    assert not result.fits
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

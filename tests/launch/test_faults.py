@@ -145,7 +145,7 @@ def test_a_hung_run_ends_at_its_time_limit(cli, project):
 def test_a_sweep_outlives_the_death_of_a_launchers_process(project):
     Path("hang").touch()
     sweep = start("run", "-m", *with_faults(), "noise.seed=1,2", "hydra.launcher.n_jobs=2")
-    launcher_process = psutil.Process(hanging(2)[0]).parent()
+    launcher_process = psutil.Process(hanging(2)[0]).parent().parent()
     launcher_process.kill()
     Path("hang").unlink()
     assert finish(sweep).status == 0
@@ -155,13 +155,35 @@ def test_a_sweep_outlives_the_death_of_a_launchers_process(project):
 def test_a_result_that_outlives_its_launchers_process_is_logged_once(project):
     Path("hang").touch()
     sweep = start("run", "-m", "--force", *with_faults(), "hydra.launcher.n_jobs=2", "hydra.sweep.dir=out")
-    launcher_process = psutil.Process(hanging()[0]).parent()
+    launcher_process = psutil.Process(hanging()[0]).parent().parent()
     launcher_process.suspend()
     Path("hang").unlink()
     wait_for(Path("out/0/result.json").exists)
     launcher_process.kill()
     assert finish(sweep).status == 0
     assert statuses("runs") == ["FINISHED"]
+
+
+def test_a_sweep_outlives_the_process_that_forks_its_workers(project):
+    Path("hang").touch()
+    sweep = start("run", "-m", *with_faults(), "noise.seed=1,2", SERIAL)
+    psutil.Process(hanging()[0]).parent().kill()
+    Path("hang").unlink()
+    assert finish(sweep).status == 0 and statuses("runs") == ["FINISHED"] * 2
+
+
+def test_a_run_leaves_nothing_in_the_next_ones_process(cli):
+    Path("leaky.py").write_text(
+        "import aet, numpy\n"
+        "def phantom(points):\n"
+        "    numpy.runs = getattr(numpy, 'runs', 0) + 1\n"
+        "    return numpy.full(len(points), float(numpy.runs))\n"
+        "def make(name):\n"
+        "    return phantom\n"
+    )
+    own = ["phantom._target_=leaky.make", "mesh=coarse", "hydra.sweep.dir=out"]
+    assert cli("run", "-m", *own, "noise.seed=1,2", SERIAL).status == 0
+    assert [np.load(f"out/{number}/fields.npz")["sigma_true"].max() for number in (0, 1)] == [1, 1]
 
 
 def test_two_sweeps_start_together_on_an_empty_store_and_cold_caches(tmp_path, monkeypatch):

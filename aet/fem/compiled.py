@@ -1,0 +1,52 @@
+"""The C files beside this one, built on first use by the compiler that DOLFINx needs for its forms."""
+
+import ctypes
+import os
+import shlex
+import subprocess
+import sysconfig
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aet.base.arithmetic import has_avx2
+from aet.base.cache import digest
+from aet.base.files import atomic
+from aet.fem.backend import COMPILER_FLAGS, compiled_folder
+
+
+def arguments(*values: Any) -> list[Any]:
+    """Arrays must be contiguous and of the function's types, and outlive the call. An int is an int64_t."""
+
+    def converted(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return ctypes.c_void_p(value.ctypes.data)
+        return ctypes.c_int64(value) if isinstance(value, int) else ctypes.c_double(value)
+
+    return [None if value is None else converted(value) for value in values]
+
+
+@cache
+def library(name: str, *defined: str) -> ctypes.CDLL:
+    """No flag lets the compiler reorder a sum, so vector instructions change no bit."""
+    source = Path(__file__).with_name(f"{name}.c")
+    flags = [
+        *COMPILER_FLAGS,
+        "-O3",
+        "-fno-math-errno",
+        *["-mavx2"] * has_avx2(),
+        *defined,
+        "-shared",
+        "-fPIC",
+    ]
+    path = compiled_folder() / f"{name}-{digest(source.read_bytes(), flags)}.so"
+    if not path.exists():
+        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
+        with atomic(path) as scratch:
+            command = [compiler, *flags, str(source), "-o", str(scratch), "-lm"]
+            done = subprocess.run(command, capture_output=True, text=True, check=False)
+            if done.returncode:
+                raise RuntimeError(f"{compiler} could not compile {source.name}: {done.stderr}")
+    return ctypes.CDLL(str(path))

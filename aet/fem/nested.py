@@ -1,0 +1,120 @@
+"""Power densities solved with every edge of a mesh halved, without building that mesh or its matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.fem.backend import PETSc, basix, compiling, dolfinx, ufl
+from aet.fem.cells import Cells
+from aet.fem.neumann import NeumannSolver
+from aet.fem.power_density import PowerDensity
+from aet.fem.settings import Solver
+from aet.fem.space import CELL_NAMES, P1Space, assemble, relative_space
+from aet.geometry.mesh import Mesh
+from aet.geometry.refinement import EDGES, children, edge_numbers
+
+# Far below any noise or model error, and what `aet rerun` allows the data.
+_TOLERANCE = 1e-7
+_DAMPING = 0.6
+
+
+def nested_power_densities(
+    mesh: Mesh, currents: Array, sigma: Array, finer: Array | None
+) -> dict[str, Array]:
+    """The `exact` ones, averaged against the mesh's hat functions, and what the mesh's own `model` gives.
+
+    finer: σ at the nodes of the halved mesh, if it is not the mesh's own.
+    """
+    space, unit = relative_space(mesh), sigma.mean()
+    neumann, halved = NeumannSolver(space, Solver(), _TOLERANCE), _Halved(space)
+    coarse = space.restrict(sigma / unit)
+    if finer is None:
+        fine = halved.prolonged(coarse)
+    else:
+        ends = space.nodes[halved.ends]
+        is_node = ends[0] == ends[1]
+        fine = finer[np.where(is_node, ends[0], len(sigma) + edge_numbers(mesh, *ends))] / unit
+    solver, found = (
+        _TwoGrid(halved, fine, neumann),
+        {name: np.empty(currents.shape) for name in ("exact", "model")},
+    )
+    for current, exact, model in zip(currents, found["exact"], found["model"], strict=True):
+        forward = PowerDensity(neumann, current).linearize(coarse)
+        model[:] = space.gather(forward.value / unit)
+        u = solver.solve(halved.load(space.restrict(current)), halved.prolonged(forward.u[: space.owned]))
+        power = halved.restricted(halved.cells.nodal("power", fine, u, None, None))
+        exact[:] = space.gather(power / space.weights / unit)
+    return found
+
+
+class _Halved:
+    """DOLFINx numbers the nodes, by its P1-iso-P2 element. ends: the two nodes that each lies between."""
+
+    def __init__(self, space: P1Space) -> None:
+        self.space, dimension, corners = space, space.dimension, space.cells.corners
+        functions = dolfinx.fem.functionspace(
+            space.domain, basix.ufl.element("iso", CELL_NAMES[dimension], 1)
+        )
+        index_map, nodes = functions.dofmap.index_map, functions.dofmap.list
+        self.ends = np.empty((2, index_map.size_local + index_map.num_ghosts), np.int32)
+        for place, pair in enumerate([*((k, k) for k in range(dimension + 1)), *EDGES[dimension]]):
+            self.ends[:, nodes[:, place]] = corners.T[[*pair]]
+        points = (space.cells.points[self.ends[0]] + space.cells.points[self.ends[1]]) / 2
+        self.cells = Cells(space.comm, index_map, children(nodes, points), points)
+        self._flux = dolfinx.fem.Function(functions)
+        with compiling(space.comm) as options:
+            self._load = dolfinx.fem.form(
+                self._flux * ufl.TestFunction(functions) * ufl.ds, jit_options=options
+            )
+
+    def prolonged(self, coarse: Array) -> Array:
+        """With its ghosts."""
+        half = self.space.cells.local(coarse) / 2
+        return half.take(self.ends[0]) + half.take(self.ends[1])
+
+    def restricted(self, load: Array) -> Array:
+        size = len(self.space.nodes)
+        first, second = (np.bincount(end[: len(load)], load, size) for end in self.ends)
+        return self.space.cells.collected((first + second) / 2)
+
+    def load(self, current: Array) -> Array:
+        self._flux.x.array[:] = self.prolonged(current)
+        return assemble(self._load)
+
+
+class _TwoGrid:
+    """CG on the halved mesh, preconditioned by its diagonal and the coarse solver's preconditioner."""
+
+    def __init__(self, halved: _Halved, sigma: Array, coarse: NeumannSolver) -> None:
+        self._halved, self._cells, self._sigma, self._coarse = halved, halved.cells, sigma, coarse
+        self._smoothing = _DAMPING / self._cells.nodal("diagonal", sigma)
+
+    def solve(self, load: Array, guess: Array) -> Array:
+        """With its ghosts. The load is balanced, so the constants in the null space do no harm."""
+        cells = self._cells
+        matrix = PETSc.Mat().createPython(((cells.owned, None),) * 2, self, comm=cells.comm)
+        ksp = PETSc.KSP().create(cells.comm)
+        ksp.setOperators(matrix)
+        ksp.setType("cg")
+        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        ksp.setTolerances(rtol=_TOLERANCE, max_it=2000)
+        ksp.setInitialGuessNonzero(True)
+        ksp.setErrorIfNotConverged(True)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(self)
+        solution, right = (
+            PETSc.Vec().createWithArray(each, comm=cells.comm) for each in (guess[: cells.owned], load)
+        )
+        ksp.solve(right, solution)
+        ksp.destroy()
+        return cells.local(solution.array_r)
+
+    def mult(self, matrix: Any, u: Any, out: Any) -> None:
+        out.array_w[:] = self._cells.nodal("flux", self._sigma, None, self._cells.local(u.array_r))
+
+    def apply(self, pc: Any, residual: Any, out: Any) -> None:
+        coarse = self._coarse.precondition(self._halved.restricted(residual.array_r))
+        out.array_w[:] = (
+            self._halved.prolonged(coarse)[: self._cells.owned] + self._smoothing * residual.array_r
+        )

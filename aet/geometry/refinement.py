@@ -1,0 +1,46 @@
+"""Halving every edge of a mesh."""
+
+import numpy as np
+
+from aet.base.arrays import Array, Indices
+from aet.geometry.mesh import Mesh
+
+# A cell's edges in Basix's order. Their midpoints are numbered after its corners.
+EDGES = {2: [(1, 2), (0, 2), (0, 1)], 3: [(2, 3), (1, 3), (1, 2), (0, 3), (0, 2), (0, 1)]}
+_TRIANGLES = [(0, 5, 4), (5, 1, 3), (4, 3, 2), (5, 3, 4)]
+_TIPS = [(0, 9, 8, 7), (1, 9, 6, 5), (2, 8, 6, 4), (3, 7, 5, 4)]
+# The octahedron between the tips is cut round a diagonal: that, and the ring of the other midpoints.
+_DIAGONALS = [((4, 9), (5, 6, 8, 7)), ((5, 8), (4, 6, 9, 7)), ((6, 7), (4, 5, 9, 8))]
+
+
+def halved(mesh: Mesh) -> Mesh:
+    """The old nodes come first, and then the midpoints in the order of `edges`."""
+    points = halved_points(mesh)
+    middles = [
+        len(mesh.points) + edge_numbers(mesh, *mesh.cells.T[[*pair]]) for pair in EDGES[mesh.dimension]
+    ]
+    return Mesh(points, children(np.column_stack([mesh.cells, *middles]), points))
+
+
+def halved_points(mesh: Mesh) -> Array:
+    first, second = np.divmod(mesh.edges, len(mesh.points))
+    return np.concatenate([mesh.points, (mesh.points[first] + mesh.points[second]) / 2])
+
+
+def edge_numbers(mesh: Mesh, first: Indices, second: Indices) -> Indices:
+    low, high = np.minimum(first, second).astype(np.int64), np.maximum(first, second)
+    return np.searchsorted(mesh.edges, low * len(mesh.points) + high)
+
+
+def children(nodes: Indices, points: Array) -> Indices:
+    """The halved cells, from each cell's corners and midpoints. The shortest diagonal keeps their shape."""
+    if points.shape[1] == 2:
+        return nodes[:, _TRIANGLES].reshape(-1, 3)
+    # Unequal weights settle ties by direction. Rounding would make them depend on the partition.
+    weights = 1 + 1e-6 * np.array([0, 1, np.pi])
+    lengths = [(points[nodes[:, a]] - points[nodes[:, b]]) ** 2 @ weights for (a, b), _ in _DIAGONALS]
+    shortest, halves = np.argmin(lengths, axis=0), np.empty((len(nodes), 8, 4), nodes.dtype)
+    for number, (diagonal, ring) in enumerate(_DIAGONALS):
+        inner = [(*diagonal, ring[k - 1], ring[k]) for k in range(4)]
+        halves[shortest == number] = nodes[shortest == number][:, _TIPS + inner]
+    return halves.reshape(-1, 4)

@@ -1,0 +1,115 @@
+"""Each fast path against the plain way to the same answer."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import aet
+from aet.fem.backend import MPI, PETSc
+from aet.fem.cholesky import Cholesky
+from aet.fem.nested import nested_power_densities
+from aet.fem.power_density import power_densities
+from aet.fem.space import P1Space
+from aet.fem.stiffness import Stiffness
+from aet.fem.transfer import averaged_power_densities
+from aet.geometry.locator import Locator
+from aet.geometry.partition import part
+from aet.geometry.raster import PIXELS, rasters
+from aet.geometry.refinement import halved
+from aet.problem.currents import on_mesh
+from aet.problem.metrics import Scorer
+
+
+@pytest.fixture(scope="module", params=[aet.Disk(0.05), aet.Ball(0.13)], ids=["2D", "3D"])
+def mesh(request):
+    return request.param.build()
+
+
+def bumpy(mesh):
+    return 2 + np.sin(7 * mesh.points).prod(axis=1) + (mesh.points[:, 0] > 0.1)
+
+
+def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
+    space, rng = P1Space(mesh), np.random.default_rng(0)
+    cells, stiffness = space.cells, Stiffness(space.cells)
+    memory = np.zeros((cells.padded, 2 * mesh.dimension + 1))
+    z, move = space.restrict(bumpy(mesh)), 1e-6 * rng.standard_normal(space.owned)
+    before, after, slope = (
+        cells.nodal("variation_slope", 0.3, 0, each, memory) for each in (z - move, z + move, z)
+    )
+    change = (space.variation(z + move, 0.3) - space.variation(z - move, 0.3)) / 2
+    assert slope @ move == pytest.approx(change, rel=1e-5)
+    stiffness.assemble("tangent", memory, 0 * z)
+    tangent = sparse.csr_array(stiffness.matrix.getValuesCSR()[::-1])
+    np.testing.assert_allclose(tangent @ move, (after - before) / 2, atol=1e-6 * np.abs(after - before).max())
+
+
+def test_the_factor_solves_and_follows_its_matrix(mesh):
+    space = P1Space(mesh)
+    stiffness, pc = Stiffness(space.cells), PETSc.PC().createPython(Cholesky(), MPI.COMM_SELF)
+    pc.setOperators(stiffness.matrix)
+    solution, load = stiffness.matrix.createVecs()
+    load.array[:] = np.random.default_rng(0).standard_normal(space.owned)
+    for sigma in (np.ones(space.owned), space.restrict(bumpy(mesh))):
+        stiffness.assemble("stiffness", sigma, 10 * space.weights)
+        pc.apply(load, solution)
+        expected = np.linalg.solve(
+            sparse.csr_array(stiffness.matrix.getValuesCSR()[::-1]).toarray(), load.array
+        )
+        np.testing.assert_allclose(solution.array, expected, atol=1e-4 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("is_sharp", [False, True])
+def test_nested_data_are_those_of_the_halved_mesh(mesh, is_sharp):
+    fine, currents = halved(mesh), on_mesh(aet.LinearCurrents(2), mesh)
+    lift = Locator(mesh).interpolation(fine.points)[0]
+    sigma = bumpy(fine) if is_sharp else lift @ bumpy(mesh)
+    found = nested_power_densities(mesh, currents, bumpy(mesh), sigma if is_sharp else None)
+    expected = averaged_power_densities(fine, (lift @ currents.T).T, sigma, mesh)
+    # In 3D, the plain rule of quadrature is exact too, since the meshes are nested.
+    np.testing.assert_allclose(found["exact"], expected, rtol=1e-5)
+    np.testing.assert_allclose(found["model"], power_densities(mesh, currents, bumpy(mesh)), rtol=1e-5)
+
+
+def test_halving_keeps_the_body_and_its_boundary(mesh):
+    fine = halved(mesh)
+    assert len(fine.boundary) == 2 ** (mesh.dimension - 1) * len(mesh.boundary)
+    assert fine.volumes.sum() == pytest.approx(mesh.volumes.sum()) and fine.volumes.min() > 0
+    facets = np.sort([np.delete(fine.cells, k, axis=1) for k in range(mesh.dimension + 1)], axis=2)
+    listed, counts = np.unique(facets.reshape(-1, mesh.dimension), axis=0, return_counts=True)
+    assert sorted(map(tuple, fine.boundary)) == [*map(tuple, listed[counts == 1])] and counts.max() == 2
+
+
+@pytest.mark.parametrize("source", [aet.Disk, aet.Ball])
+def test_a_large_mesh_is_halved_from_a_coarse_one_and_stays_round(source, monkeypatch):
+    monkeypatch.setattr(source, "finest_whole", 0.2)
+    monkeypatch.setattr("aet.problem.meshes._COARSE", {2: 0.15, 3: 0.15})
+    data = aet.simulate(aet.Shapes(), source(0.08), noise=aet.Gaussian(0.02))
+    assert len(data.mesh.cells) == 2**source.dimension * len(source(0.16, nested=False).build().cells)
+    np.testing.assert_allclose(np.linalg.norm(data.mesh.points[data.mesh.boundary], axis=2), 0.5)
+    np.testing.assert_allclose(data.exact_power_density, 0.25, rtol=0.03)
+
+
+@pytest.mark.parametrize("parts", [2, 3, 7])
+def test_parts_are_equal_and_cover_the_mesh_once(mesh, parts):
+    shares = [part(mesh, number, parts) for number in range(parts)]
+    assert np.ptp([*map(len, shares)]) <= 2
+    assert sorted(map(tuple, np.concatenate(shares))) == sorted(map(tuple, mesh.cells))
+
+
+def test_pixels_lie_where_point_location_finds_them(mesh):
+    offsets = ((np.arange(PIXELS) + 0.5) / PIXELS - 0.5) * mesh.extent
+    for raster in rasters(mesh):
+        points = np.tile(mesh.centre, (PIXELS**2, 1))
+        points[:, raster.axes] += np.stack(np.meshgrid(offsets, offsets), axis=-1).reshape(-1, 2)
+        matrix, inside = Locator(mesh).interpolation(points[::37])
+        expected = np.where(inside, matrix @ bumpy(mesh), np.nan)
+        np.testing.assert_allclose(raster.image(bumpy(mesh)).ravel()[::37], expected)
+
+
+def test_partitioned_scores_are_the_whole_ones(mesh):
+    space, truth = P1Space(mesh), bumpy(mesh)
+    sigma = truth + mesh.points[:, 1]
+    assert Scorer(mesh, truth, space).errors(space.restrict(sigma)) == pytest.approx(
+        Scorer(mesh, truth).errors(sigma)
+    )
