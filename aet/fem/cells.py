@@ -22,7 +22,7 @@ class Cells:
         self.owned: int = index_map.size_local
         self.padded = len(corners) + -len(corners) % _LANES
         filled = np.concatenate([corners, *[corners[-1:]] * (self.padded - len(corners))], dtype=np.int32)
-        self.corners, self.points = filled[: len(corners)], np.ascontiguousarray(points)
+        self.corners, self.points = filled[: len(corners)], np.ascontiguousarray(points, float)
         self._shared = dolfinx.la.vector(index_map) if comm.size > 1 else None
         self._library = library("kernels", f"-DD={self.dimension}")
         self._mesh = arguments(len(corners), self.corners, self.points)

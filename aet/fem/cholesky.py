@@ -35,6 +35,8 @@ class Cholesky:
     def apply(self, pc: Any, load: Any, solution: Any) -> None:
         self._library.solve(*self._solving, *arguments(load.array_r, solution.array_w))
 
+    applyTranspose = apply
+
     def _analyse(self, numbered: sparse.csr_array, order: Indices) -> None:
         size = len(order)
         parent, _ = self._trace(sparse.tril(numbered[order][:, order], format="csr"))

@@ -43,10 +43,10 @@ def library(name: str, *defined: str) -> ctypes.CDLL:
     ]
     path = compiled_folder() / f"{name}-{digest(source.read_bytes(), flags)}.so"
     if not path.exists():
-        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
+        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
         with atomic(path) as scratch:
-            command = [compiler, *flags, str(source), "-o", str(scratch), "-lm"]
+            command = [*compiler, *flags, str(source), "-o", str(scratch), "-lm"]
             done = subprocess.run(command, capture_output=True, text=True, check=False)
             if done.returncode:
-                raise RuntimeError(f"{compiler} could not compile {source.name}: {done.stderr}")
+                raise RuntimeError(f"{compiler[0]} could not compile {source.name}: {done.stderr}")
     return ctypes.CDLL(str(path))

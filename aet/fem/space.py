@@ -20,7 +20,7 @@ def distribute(mesh: Mesh, comm: MPI.Comm) -> Any:
     """The DOLFINx mesh. Each rank brings its own cells, which spares a partitioner's time and memory."""
     element = basix.ufl.element("Lagrange", CELL_NAMES[mesh.dimension], 1, shape=(mesh.dimension,))
     cells = np.ascontiguousarray(part(mesh, comm.rank, comm.size), np.int64)
-    points = np.ascontiguousarray(np.array_split(mesh.points, comm.size)[comm.rank])
+    points = np.ascontiguousarray(np.array_split(mesh.points, comm.size)[comm.rank], float)
 
     def stay(*_: Any) -> Any:
         return dolfinx.cpp.graph.AdjacencyList_int32(np.full((len(cells), 1), comm.rank, np.int32))

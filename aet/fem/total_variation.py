@@ -37,6 +37,8 @@ class TotalVariation:
     def __init__(self, space: P1Space, settings: Solver, tolerance: float) -> None:
         self._space, self._cells, self._settings, self._tolerance = space, space.cells, settings, tolerance
         self._held = np.zeros(space.owned, dtype=bool)
+        # A preconditioner of the user's choice may be far from the inverse.
+        self._can_foretell = not any(option.startswith(("pc_", "mg_")) for option in settings.petsc)
         # The last z and ε, and TV's gradient there.
         self._last: tuple[Array, float, Array] | None = None
 
@@ -72,7 +74,7 @@ class TotalVariation:
             negligible = max(tolerance, _ROUNDING) * space.norm(z)
             # The preconditioned residual foretells the next step, at a fraction of its cost.
             is_free = number > 0 and not is_pinned and not space.any(self._held)
-            if is_free and space.norm(self._solver.precondition(descent)) <= _FORETOLD * negligible:
+            if is_free and self._can_foretell and space.norm(self._solver.precondition(descent)) <= _FORETOLD * negligible:
                 break
             step = self._newton_step(mass, descent, held)
             step[held] = np.where(descent[held] < 0, bounds.lower, bounds.upper) - z[held]

@@ -9,7 +9,7 @@ from aet.geometry.mesh import Mesh
 def part(mesh: Mesh, number: int, parts: int) -> Indices:
     """The cells of one of several parts, which are compact and equally large."""
     cells = mesh.cells
-    while parts > 1:
+    while parts > 1 and len(cells):
         spans = [np.ptp(coordinate[cells[:, 0]]) for coordinate in mesh.points.T]
         along = mesh.points[:, np.argmax(spans)][cells].sum(axis=1)
         lower = parts // 2

@@ -29,8 +29,10 @@ class Forked:
     def poll(self) -> int | None:
         while self.returncode is None and select.select([self._nursery.stdout], [], [], 0)[0]:
             if not (line := self._nursery.stdout.readline()):  # the nursery has died
-                return None if self.pid and is_alive(self.pid) else -signal.SIGKILL
-            self.pid, self.returncode = (self.pid, int(line)) if self.pid else (int(line), None)
+                return None if self.pid and is_alive(self.pid) else self._nursery.wait() or 1
+            # Python's start-up may have printed something too.
+            if told := re.search(rb"worker (\d+)(?: ended with (-?\d+))?$", line):
+                self.pid, self.returncode = int(told[1]), int(told[2]) if told[2] else None
         return self.returncode
 
 

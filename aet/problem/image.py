@@ -146,10 +146,13 @@ class Image:
         from aet.problem.readers.grid import Grid
         from aet.problem.readers.image_file import read_image
 
-        if not (columns := path.suffix.lower() in (".csv", ".tsv", ".txt") and Columns.find(path)):
+        is_text = path.suffix.lower() in (".csv", ".tsv", ".txt")
+        if not (columns := is_text and Columns.find(path)):
+            grid = read_image(path, self.variable, self.slice)
+            columns = is_text and _lists_points(grid.values) and Columns.find(path, ["x", "y", "sigma"])
+        if not columns:
             if self.coordinates == "mesh" and not self.extent:
                 raise InputError("a picture has no coordinates; give phantom.extent=[left,right,bottom,top]")
-            grid = read_image(path, self.variable, self.slice)
             return Pixels(self._conductivities(grid), grid.aspect, not self.labels, extent=self.extent)
         others = [name for name in columns.names if name not in ("x", "y", "z")]
         wanted = (
@@ -189,3 +192,8 @@ class Image:
                 "if the values are not conductivities, give phantom.range or phantom.labels"
             )
         return grid.values
+
+
+def _lists_points(table: Array) -> bool:
+    """Rather than the pixels of a picture that is three wide and far taller."""
+    return table.shape[1] == 3 and 16 <= len(table) == len(np.unique(table[:, :2], axis=0))

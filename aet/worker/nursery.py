@@ -29,8 +29,8 @@ def forks() -> list[str]:
     while line := sys.stdin.readline():
         if (pid := os.fork()) == 0:
             return _become_worker(**json.loads(line))
-        print(pid, flush=True)
-        print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), flush=True)
+        print(f"worker {pid}", flush=True)
+        print(f"worker {pid} ended with {os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])}", flush=True)
     os._exit(0)
 
 

@@ -113,7 +113,19 @@ def test_stored_products_agree_with_plain_forms(data):
     np.testing.assert_allclose(forward.adjoint(nodal_dual), adjoint, atol=1e-8 * np.abs(adjoint).max())
 
 
-@pytest.mark.parametrize("solver", [aet.Solver(1e-9, "amg"), aet.Solver(1e-9, petsc={"pc_type": "icc"})])
+def test_a_mesh_in_single_precision(data):
+    single = aet.Mesh(data.mesh.points.astype(np.float32), data.mesh.cells.astype(np.int32))
+    found = (power_densities(mesh, data.currents, data.sigma_true) for mesh in (single, data.mesh))
+    np.testing.assert_allclose(*found, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "solver",
+    [
+        aet.Solver(1e-9, "amg"),
+        *(aet.Solver(1e-9, petsc=each) for each in ({"pc_type": "icc"}, {"ksp_type": "bicg"})),
+    ],
+)
 def test_the_preconditioner_changes_no_result(data, solver):
     stop = aet.Stop(max_sweeps=3)
     sigmas = [

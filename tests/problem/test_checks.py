@@ -139,6 +139,13 @@ def test_tables_from_other_programs(caplog, header, delimiter, order, word):
     assert word in caplog.text if word else not caplog.text
 
 
+def test_a_phantom_table_without_a_header_is_no_picture(caplog):
+    np.savetxt("a.txt", np.c_[GRID + 3, 2 + GRID[:, 0]])
+    points = COARSE.build().points
+    np.testing.assert_allclose(aet.Image("a.txt", coordinates="mesh")(points + 3), 2 + points[:, 0])
+    assert "taken for X, Y, SIGMA" in caplog.text
+
+
 @pytest.fixture
 def variables(data):
     mesh = {"points": data.mesh.points, "cells": data.mesh.cells + 1.0}

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import gmsh
 import imagecodecs
+import meshio
 import numpy as np
 import pytest
 import tifffile
@@ -189,6 +190,14 @@ with dolfinx.io.VTKFile(mesh.comm, {str(tmp_path / "a.pvd")!r}, "w") as file:
         assert read_mesh(piece).volumes.sum() < 2 and "one rank's piece" in caplog.text
 
 
+def test_every_part_of_a_collection_is_read(tmp_path):
+    for part, corners in enumerate([[(0, 0, 0), (2, 0, 0), (2, 1, 0)], [(0, 0, 0), (2, 1, 0), (0, 1, 0)]]):
+        meshio.Mesh(np.array(corners, float), [("triangle", [[0, 1, 2]])]).write(tmp_path / f"{part}.vtu")
+    sets = [f'<DataSet timestep="{t}" part="{n}" file="{n + 2 * t}.vtu"/>' for t in (0, 1) for n in (0, 1)]
+    (tmp_path / "a.pvd").write_text(f"<VTKFile><Collection>{''.join(sets)}</Collection></VTKFile>")
+    assert_is_block(tmp_path / "a.pvd", 2)
+
+
 NETGEN = """mesh3d\ndimension\n2\nfacedescriptors\n1\n1 0 0 1 1\n\n# surfnr bcnr domin domout np p1 p2 p3
 surfaceelements\n3\n 2 1 0 0 4 1 2 5 6\n 2 1 0 0 3 2 3 4\n 2 1 0 0 3 2 4 5\nvolumeelements\n0
 points\n6\n0 0 0\n1 0 0\n2 0 0\n2 1 0\n1 1 0\n0 1 0\n\nendmesh\n"""
@@ -210,6 +219,10 @@ def test_text_formats(tmp_path, name, text, newline):
     ("name", "text", "cause"),
     [
         ("a.inp", "*Include, input=other.inp\n", "included files"),
+        ("a.inp", ABAQUS.replace("*Node\n", "*Node, system=C\n"), "local coordinate"),
+        ("a.inp", ABAQUS.replace("part=Plate\n", "part=Plate\n 0., 2., 0.\n"), "moved instances"),
+        ("a.inp", ABAQUS.replace("*End Part", "*Element, type=CGAX4\n3, 10, 20, 30, 5\n*End Part"), "CGAX4"),
+        ("a.xdmf", '<Xdmf><Grid GridType="Collection"><Grid/><Grid/></Grid></Xdmf>', "several parts"),
         ("a.msh", '(0 "Fluent")\n(2 2)\n', "Fluent"),
         ("a.msh", "$MeshFormat\n5.0 0 8\n$EndMeshFormat\n", "version 5"),
         ("a.mesh", "MFEM mesh v1.0\n", "MFEM"),

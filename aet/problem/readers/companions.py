@@ -16,10 +16,14 @@ def companions(path: Path) -> list[Path]:
 
 
 def pieces(path: Path) -> list[Path]:
-    """The files that a .pvtu file names, or the first step of a .pvd file with its own pieces."""
+    """The files that a .pvtu file names, or each part's first step in a .pvd file, with its own pieces."""
     if (suffix := path.suffix.lower()) not in (".pvd", ".pvtu"):
         return []
-    names = re.findall(r'<(?:DataSet|Piece)\b[^>]*\b(?:file|Source)="([^"]+)"', read_text(path))
-    paths = [path.parent / unescape(name) for name in names[: 1 if suffix == ".pvd" else None]]
+    first: dict[str, dict[str, str]] = {}
+    for tag in re.findall(r"<(?:DataSet|Piece)\b[^>]*", read_text(path)):
+        keys = dict(re.findall(r'(\w+)="([^"]*)"', tag))
+        first.setdefault(keys.get("Source") or keys.get("part", "0"), keys)
+    names = (keys.get("Source") or keys.get("file") for keys in first.values())
+    paths = [path.parent / unescape(name) for name in names if name]
     inner = [each for each in paths if suffix == ".pvd" and each.suffix.lower() == ".pvtu"]
     return paths + [piece for each in inner for piece in pieces(each)]

@@ -22,8 +22,10 @@ def read_abaqus(path: Path) -> Elements:
     text = re.sub(r"(?m)^\*\*.*\n?", "", read_text(path, fallback="latin-1")).upper()
     if not text.endswith("\n") and not re.search(r"\*END[ A-Z]*$", text):
         raise InputError("it may be truncated, as its last line does not end; if it is whole, add a line end")
-    if re.search(r"(?m)^\*(INCLUDE|NGEN|ELGEN|NFILL|(NODE|ELEMENT) *,.*INPUT *=)", text):
+    if re.search(r"(?m)^\*(INCLUDE|NGEN|ELGEN|NFILL|NCOPY|ELCOPY|(NODE|ELEMENT) *,.*INPUT *=)", text):
         raise unsupported("included files and generated nodes", "one flat file")
+    if re.search(r"(?m)^\*(NMAP|NODE *,.*SYSTEM *= *[CS]|(SYSTEM|INSTANCE).*\n[^*]*[1-9])", text):
+        raise unsupported("local coordinate systems and moved instances", "global Cartesian coordinates")
     if len(re.findall(r"(?m)^\*(?:PART|INSTANCE)\b", text)) > 2:
         raise unsupported("several parts", "one merged part")
     nodes, cells = [], []
@@ -41,6 +43,8 @@ def read_abaqus(path: Path) -> Elements:
             rows = "\n".join(lines).replace(",\n", ",").split("\n")
             listed = np.loadtxt(rows, np.int64, delimiter=",", ndmin=2)[:, 1:]
             cells.append(block(_shape(listed.shape[1], "C3D" in kind[1]), listed))
+        elif lines[0].rstrip(",").count(",") > 3:  # lines have three nodes at most
+            raise unsupported(f"elements with {options.strip(', ')}", "types such as CPS3, CPS4 and C3D4")
     if not nodes:
         raise InputError("it has no *NODE section, so it is not an Abaqus mesh")
     numbers, points = np.split(np.concatenate(nodes), [1], axis=1)

@@ -1,5 +1,6 @@
 """The mesh in an XDMF file. DOLFINx puts tags and functions in grids beside it, which meshio refuses."""
 
+import logging
 import math
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,25 @@ from aet.base.errors import InputError
 from aet.base.limits import MAX_CELLS, MAX_NODES, refuse_above
 from aet.problem.readers.meshes.elements import Elements, block, through_meshio, unsupported
 
+log = logging.getLogger(__name__)
+
 
 def read_xdmf(path: Path) -> Elements:
     """The first grid that has nodes of its own, and cells of the highest dimension."""
+    tree = ElementTree.parse(path)
+    for each in tree.iterfind(".//Grid[@GridType='Collection']"):
+        if each.get("CollectionType", "Spatial") == "Spatial" and len(each.findall("Grid")) > 1:
+            raise unsupported("several parts", "one merged part")
     grids = [
         (topology, geometry)
-        for grid in ElementTree.parse(path).iter("Grid")
+        for grid in tree.iter("Grid")
         if (topology := grid.find("Topology")) is not None and (geometry := grid.find("Geometry")) is not None
     ]
     if not grids:
         raise InputError("it has no grid with both a Topology and a Geometry")
     topology, geometry = max(grids, key=lambda grid: _dimension(_type(grid[0])))
+    if (meshes := len(tree.findall("Domain/Grid/Geometry"))) > 1:
+        log.warning("%s holds %d meshes, and only one is read; give each a file of its own", path, meshes)
     if _type(geometry, "XYZ") not in ("XY", "XYZ"):
         raise unsupported(f"{_type(geometry)} coordinates", "XY or XYZ")
     points = _array(path, geometry, MAX_NODES, "nodes").reshape(-1, len(_type(geometry, "XYZ")))
