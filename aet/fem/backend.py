@@ -23,6 +23,8 @@ os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTI
 if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1":
     prefer(UCX_TLS="self,sm,tcp")
 
+if (preloaded := sys.modules.get("mpi4py.MPI")) and not preloaded.Is_initialized():
+    preloaded.Init_thread()
 with suppress(ModuleNotFoundError):
     import dolfinx_solver  # noqa: F401
 

@@ -19,6 +19,7 @@ _SUFFICIENT_FALL = 1e-4
 _FORCING, _FORETOLD = 0.3, 0.5
 # The prox's error goes straight into σ, so it is held to this share of the linear solves' tolerance.
 _STRICTER, _ROUNDING = 0.25, 1e-11
+_MOST_USES = 4
 _HELD, _PINNED = 1e12, 0.003
 
 
@@ -41,10 +42,13 @@ class TotalVariation:
         self._can_foretell = not any(option.startswith(("pc_", "mg_")) for option in settings.petsc)
         # The last z and ε, and TV's gradient there.
         self._last: tuple[Array, float, Array] | None = None
+        # The last call's pull and ε if it was quick, and how many steps the Newton matrix has served.
+        self._quick: tuple[float, float] | None = None
+        self._uses = 0
 
     def forget(self) -> None:
         if self._last is not None:
-            self._last = None
+            self._last = self._quick = None
             self._solver.forget()
 
     def value(self, z: Array, smoothing: float) -> float:
@@ -74,9 +78,14 @@ class TotalVariation:
             negligible = max(tolerance, _ROUNDING) * space.norm(z)
             # The preconditioned residual foretells the next step, at a fraction of its cost.
             is_free = number > 0 and not is_pinned and not space.any(self._held)
-            if is_free and self._can_foretell and space.norm(self._solver.precondition(descent)) <= _FORETOLD * negligible:
+            if (
+                is_free
+                and self._can_foretell
+                and space.norm(self._solver.precondition(descent)) <= _FORETOLD * negligible
+            ):
                 break
-            step = self._newton_step(mass, descent, held)
+            is_current = number == 0 and not is_pinned and self._serves_again(pull, smoothing)
+            step = self._newton_step(mass, descent, held, is_current)
             step[held] = np.where(descent[held] < 0, bounds.lower, bounds.upper) - z[held]
             length = space.norm(step)
             if number >= _WHOLE_STEPS:
@@ -88,7 +97,13 @@ class TotalVariation:
             slope = self._slope(z, smoothing, _Dual.STEP)
             if length <= negligible:
                 break
+        self._quick = (pull, smoothing) if number <= 1 and isinstance(pull, float) else None
         return z
+
+    def _serves_again(self, pull: Array | float, smoothing: float) -> bool:
+        """While one step settles each call, the Newton matrix hardly changes."""
+        is_alike = isinstance(pull, float) and self._quick == (pull, smoothing)
+        return is_alike and self._uses < _MOST_USES and not self._space.any(self._held)
 
     def _first_slope(self, z: Array, smoothing: float) -> Array:
         if self._last is None:
@@ -103,11 +118,12 @@ class TotalVariation:
         self._last = local[: len(z)], smoothing, slope
         return slope
 
-    def _newton_step(self, mass: Array, descent: Array, held: Mask) -> Array:
+    def _newton_step(self, mass: Array, descent: Array, held: Mask, is_current: bool) -> Array:
         if self._space.any(self._held & ~held):  # the old preconditioner would go on holding the freed nodes
             self._solver.renew_next()
-        self._held = held
-        self._stiffness.assemble("tangent", self._memory, mass * (1 + _HELD * held))
+        self._held, self._uses = held, self._uses + 1 if is_current else 1
+        if not is_current:
+            self._stiffness.assemble("tangent", self._memory, mass * (1 + _HELD * held))
         return self._solver.solve(np.where(held, 0, descent), None, _FORCING)
 
     def _falls(self, z: Array, trial: Array, descent: Array, mass: Array, smoothing: float) -> bool:

@@ -54,7 +54,7 @@ def main(home: str, data_file: str = "", check: str = "") -> None:
                 # Straight into the log: mpiexec drops the output that it has not yet passed on at an abort.
                 folder.append_log(attempt.folder, traceback.format_exc())
                 attempt.journal.write(failed=f"{type(error).__name__}: {first_line(error)}" + hint)
-    if mpi := sys.modules.get("mpi4py.MPI"):
+    if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized():
         mpi.COMM_WORLD.Abort(status)
     os._exit(status)
 

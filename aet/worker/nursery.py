@@ -1,6 +1,6 @@
 """A process that imports the libraries once and forks a fresh worker for each run.
 
-It loads neither MPI nor any code of the user's, and computes nothing, so no run depends on the one before.
+It starts no MPI, loads no code of the user's and computes nothing, so no run depends on the one before.
 """
 
 import gc
@@ -14,12 +14,14 @@ from aet.base.arithmetic import NUMERICAL_PACKAGES, versions
 
 _SLOW_TO_IMPORT = (
     "aet.api aet.geometry.locator scipy.ndimage scipy.sparse.csgraph meshio "
-    "skimage.metrics._structural_similarity basix.ufl ufl ffcx.codegeneration.jit ffcx.compiler"
+    "skimage.metrics._structural_similarity basix.ufl ufl ffcx.codegeneration.jit ffcx.compiler "
+    "dolfinx_solver"
 )
 
 
 def forks() -> list[str]:
     """Answers each line of input with a worker's process id, then its exit status. Returns in the worker."""
+    os.environ.update(MPI4PY_RC_INITIALIZE="0", MPI4PY_RC_FINALIZE="1")
     for name in _SLOW_TO_IMPORT.split():
         with suppress(Exception):  # the worker meets the fault again, and reports it
             importlib.import_module(name)
