@@ -1,4 +1,5 @@
 from .api import Reconstruction as Reconstruction
+from .api import electrode_voltages as electrode_voltages
 from .api import inverse_problem as inverse_problem
 from .api import load as load
 from .api import plot as plot
@@ -13,6 +14,7 @@ from .inverse.checks import taylor_order as taylor_order
 from .inverse.iteration import Stop as Stop
 from .inverse.kaczmarz import TPG as TPG
 from .inverse.kaczmarz import Landweber as Landweber
+from .inverse.levenberg_marquardt import LevenbergMarquardt as LevenbergMarquardt
 from .inverse.method import Method as Method
 from .inverse.method import State as State
 from .inverse.penalties import L1 as L1
@@ -24,7 +26,9 @@ from .inverse.problem import InverseProblem as InverseProblem
 from .inverse.variational import Variational as Variational
 from .problem.currents import LimitedCurrents as LimitedCurrents
 from .problem.currents import LinearCurrents as LinearCurrents
+from .problem.currents import LinearVoltages as LinearVoltages
 from .problem.dataset import Dataset as Dataset
+from .problem.electrodes import ElectrodeCurrents as ElectrodeCurrents
 from .problem.image import Image as Image
 from .problem.measurements import Measurements as Measurements
 from .problem.meshes import Ball as Ball

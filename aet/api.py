@@ -8,8 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
 from aet.base.arrays import Array
+from aet.base.errors import InputError
 from aet.fem.settings import Solver
+from aet.geometry.drives import Electrodes
 from aet.inverse.iteration import Stop, begin, iterate
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.method import Method, check_pair
@@ -102,6 +106,18 @@ def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1)
     return ScaledProblem(data, p, Stop().tau, Bounds(), solver).problem
 
 
+def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:
+    """Of the data's electrodes, for σ at the nodes or a uniform one: a row of mean 0 for each pattern."""
+    from aet.fem import power_density
+
+    nodes = len(data.mesh.points)
+    if not isinstance(data.drive, Electrodes):
+        raise InputError("these data have no electrodes")
+    if np.shape(sigma) not in ((), (nodes,)) or not (np.isfinite(sigma) & np.greater(sigma, 0)).all():
+        raise InputError(f"sigma must be positive and finite: one number, or one for each of {nodes} nodes")
+    return power_density.electrode_voltages(data.mesh, data.drive, np.full(nodes, sigma, float))
+
+
 def score(data: Dataset, sigma: Array) -> dict[str, float | None]:
     """e_L1, e_TV, PSNR and SSIM against the data's truth; None where one is undefined."""
     scorer = Scorer(data.mesh, data.sigma_true)
@@ -113,4 +129,4 @@ def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":
     from aet.geometry.drawing import Sheet, comparison
 
     panels = comparison(sigma, data.sigma_true)
-    return Sheet(data.mesh, data.currents, len(panels)).show(panels, title)
+    return Sheet(data.mesh, data.drive, len(panels)).show(panels, title)

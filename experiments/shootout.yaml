@@ -1,4 +1,4 @@
-# Landweber, TPG and the variational method on the same data, each with its defaults.
+# All four methods on the same data, each with its defaults.
 defaults:
   - override /penalty: tv
 
@@ -11,4 +11,4 @@ hydra:
     params:
       phantom: geometry,brain,heart_lungs
       scenario: gaussian_8,gaussian_4,gaussian_2,sharp,impulse,half_arc
-      method: landweber,tpg,variational
+      method: landweber,tpg,variational,levenberg_marquardt

@@ -13,6 +13,7 @@ from aet.base.text import rough_percent
 from aet.cli.progress import progress
 from aet.cli.run import add_config_arguments, application
 from aet.geometry.drawing import as_understood
+from aet.geometry.drives import Electrodes, stored_drive
 from aet.geometry.mesh import Mesh
 from aet.launch.execute import write_data
 from aet.problem.scattered import box
@@ -37,7 +38,7 @@ def main(arguments: list[str]) -> int:
             data = dict(stored)
     mesh = Mesh(data["points"], data["cells"])
     with atomic(args.output) as picture:
-        figure = as_understood(mesh, data["currents"], data["power_density"], run.config.choices["phantom"])
+        figure = as_understood(mesh, stored_drive(data), data["power_density"], run.config.choices["phantom"])
         figure.savefig(picture, dpi=100)
     print(_described(mesh, data), f"picture: {args.output}", sep="\n")
     return 0
@@ -45,14 +46,19 @@ def main(arguments: list[str]) -> int:
 
 def _described(mesh: Mesh, data: dict[str, Any]) -> str:
     cells, size = ("triangles", "area") if mesh.dimension == 2 else ("tetrahedra", "volume")
-    currents, values = data["currents"], data["power_density"]
-    driven = mesh.boundary_weights @ (currents != 0).any(axis=0) / mesh.boundary_weights.sum()
+    drive, values = stored_drive(data), data["power_density"]
+    driven, through = float(mesh.boundary_weights @ drive.driven(mesh)), ""
+    if isinstance(drive, Electrodes):
+        driven, through = (
+            mesh.areas(drive.facets(mesh)[0]).sum(),
+            f"through {len(drive.impedance)} electrodes ",
+        )
     return "\n".join(
         [
             f"mesh: {len(mesh.points):,} nodes and {len(mesh.cells):,} {cells} in {box(mesh.points)}; "
             f"{size} {mesh.volumes.sum():.4g}, boundary {mesh.boundary_weights.sum():.4g}",
-            f"drive: {len(currents)} currents of up to {np.abs(currents).max():.3g}, "
-            f"on {rough_percent(driven)} of the boundary",
+            f"drive: {len(drive)} {drive.variable.split('_')[-1]} of up to {np.abs(drive.values).max():.3g}, "
+            f"{through}on {rough_percent(driven / mesh.boundary_weights.sum())} of the boundary",
             f"data: from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, "
             f"with {rough_percent(np.isnan(values).mean())} missing",
             f"noise level {rough_percent(data['noise_level'])}, "

@@ -105,7 +105,9 @@ class RunConfig:
         words = [self.choices[part] for part in ("phantom", "penalty", "method")]
         if self.noise.get("level") is not None:
             words.append(percent(self.noise["level"]))
-        if self.currents and "angle" in self.currents:
+        if self.choices["currents"] in ("electrodes", "voltages"):
+            words.append(self.choices["currents"])
+        if self.currents and self.currents.get("angle", 360) != 360:
             words.append(f"{self.currents['angle']:g}°")
         if self.noise.get("seed"):
             words.append(f"seed {self.noise['seed']}")

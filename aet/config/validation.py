@@ -77,7 +77,8 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
 
     built = {part: config.build(part) for part in PARTS if checked[part] is not None}
     for part, instance in built.items():
-        if lacking := [name for name in _INTERFACES[part] if not hasattr(instance, name)]:
+        needed = [] if part == "currents" and hasattr(instance, "drive") else _INTERFACES[part]
+        if lacking := [name for name in needed if not hasattr(instance, name)]:
             raise InputError(f"{part}: {checked[part]['_target_']} lacks {' and '.join(lacking)}")
     check_pair(built["method"], built["penalty"])
     return config

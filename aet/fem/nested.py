@@ -7,7 +7,7 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.fem.backend import PETSc, basix, compiling, dolfinx, ufl
 from aet.fem.cells import Cells
-from aet.fem.neumann import NeumannSolver
+from aet.fem.conduction import Neumann
 from aet.fem.power_density import PowerDensity
 from aet.fem.settings import Solver
 from aet.fem.space import CELL_NAMES, P1Space, assemble, relative_space
@@ -27,7 +27,7 @@ def nested_power_densities(
     finer: σ at the nodes of the halved mesh, if it is not the mesh's own.
     """
     space, unit = relative_space(mesh), sigma.mean()
-    neumann, halved = NeumannSolver(space, Solver(), _TOLERANCE), _Halved(space)
+    neumann, halved = Neumann(space, currents, Solver(), _TOLERANCE), _Halved(space)
     coarse = space.restrict(sigma / unit)
     if finer is None:
         fine = halved.prolonged(coarse)
@@ -35,16 +35,14 @@ def nested_power_densities(
         ends = space.nodes[halved.ends]
         is_node = ends[0] == ends[1]
         fine = finer[np.where(is_node, ends[0], len(sigma) + edge_numbers(mesh, *ends))] / unit
-    solver, found = (
-        _TwoGrid(halved, fine, neumann),
-        {name: np.empty(currents.shape) for name in ("exact", "model")},
-    )
-    for current, exact, model in zip(currents, found["exact"], found["model"], strict=True):
-        forward = PowerDensity(neumann, current).linearize(coarse)
-        model[:] = space.gather(forward.value / unit)
+    solver = _TwoGrid(halved, fine, neumann)
+    found = {name: np.empty(currents.shape) for name in ("exact", "model")}
+    for pattern, current in enumerate(currents):
+        forward = PowerDensity(neumann, pattern).linearize(coarse)
+        found["model"][pattern] = space.gather(forward.value / unit)
         u = solver.solve(halved.load(space.restrict(current)), halved.prolonged(forward.u[: space.owned]))
         power = halved.restricted(halved.cells.nodal("power", fine, u, None, None))
-        exact[:] = space.gather(power / space.weights / unit)
+        found["exact"][pattern] = space.gather(power / space.weights / unit)
     return found
 
 
@@ -86,7 +84,7 @@ class _Halved:
 class _TwoGrid:
     """CG on the halved mesh, preconditioned by its diagonal and the coarse solver's preconditioner."""
 
-    def __init__(self, halved: _Halved, sigma: Array, coarse: NeumannSolver) -> None:
+    def __init__(self, halved: _Halved, sigma: Array, coarse: Neumann) -> None:
         self._halved, self._cells, self._sigma, self._coarse = halved, halved.cells, sigma, coarse
         self._smoothing = _DAMPING / self._cells.nodal("diagonal", sigma)
 

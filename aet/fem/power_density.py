@@ -9,9 +9,10 @@ from collections import deque
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.fem.neumann import NeumannSolver
+from aet.fem.conduction import CompleteElectrodes, Conduction, conduction
 from aet.fem.settings import TIGHT, Solver
 from aet.fem.space import relative_space
+from aet.geometry.drives import Drive, Electrodes, as_drive
 from aet.geometry.mesh import Mesh
 from aet.inverse.problem import Diverged
 
@@ -20,11 +21,10 @@ _ADJOINT_SLACK = 10.0
 
 
 class PowerDensity:
-    """The operator for one current. It starts each solve from its last solutions."""
+    """The operator for one pattern of the drive. It starts each solve from its last solutions."""
 
-    def __init__(self, neumann: NeumannSolver, current: Array) -> None:
-        self.neumann = neumann
-        self.load = neumann.load(current)
+    def __init__(self, system: Conduction, pattern: int) -> None:
+        self.system, self._pattern = system, pattern
         self.forget()
 
     def forget(self) -> None:
@@ -32,13 +32,13 @@ class PowerDensity:
         self.adjoint_potential: Array | None = None
 
     def linearize(self, sigma: Array) -> "Linearized":
-        space = self.neumann.space
+        space = self.system.space
         if not math.isfinite(space.sum(sigma.sum() if sigma.min(initial=1) > 0 else math.nan)):
             raise Diverged("the conductivity is not positive and finite")
         local = space.cells.local(sigma)
-        potential = self.neumann.solve(local, self.load, self._predicted(sigma))
+        potential = self.system.state(local, self._pattern, self._predicted(sigma))
         self._solved.append((local[: len(sigma)], potential))
-        return Linearized(self, local, space.cells.local(potential))
+        return Linearized(self, local, self.system.potential(potential))
 
     def _predicted(self, sigma: Array) -> Array | None:
         """The potential goes on along its last change as far as σ goes on along its own."""
@@ -46,7 +46,7 @@ class PowerDensity:
             return self._solved[0][1] if self._solved else None
         (older_sigma, older), (last_sigma, last) = self._solved
         change = last_sigma - older_sigma
-        along, length = self.neumann.space.cells.sums(
+        along, length = self.system.space.cells.sums(
             np.array([change @ (sigma - last_sigma), change @ change])
         )
         return last + np.clip(along / length, -1, 2) * (last - older) if length > 0 else last
@@ -56,30 +56,41 @@ class Linearized:
     """σ and its potential u have their ghosts."""
 
     def __init__(self, operator: PowerDensity, sigma: Array, u: Array) -> None:
-        self._operator, self._neumann, self._cells = operator, operator.neumann, operator.neumann.space.cells
+        self._operator, self._system, self._cells = operator, operator.system, operator.system.space.cells
         self._sigma, self.u = sigma, u
         self.value = self._average(sigma, None, None)
 
     def derivative(self, direction: Array) -> Array:
         """κ|∇u|² + 2σ∇u·∇u', where ∫ σ∇u'·∇φ = −∫ κ∇u·∇φ."""
         kappa = self._cells.local(direction)
-        change = self._neumann.solve(self._sigma, -self._cells.nodal("flux", kappa, None, self.u))
-        return self._average(kappa, self._sigma, self._cells.local(change))
+        change = self._system.response(self._sigma, -self._cells.nodal("flux", kappa, None, self.u))
+        return self._average(kappa, self._sigma, self._system.potential(change))
 
     def adjoint(self, dual: Array) -> Array:
         """ω|∇u|² + 2∇u·∇v, where ∫ σ∇v·∇φ = −∫ σω∇u·∇φ."""
         omega, guess = self._cells.local(dual), self._operator.adjoint_potential
         load = -self._cells.nodal("flux", omega, self._sigma, self.u)
-        v = self._operator.adjoint_potential = self._neumann.solve(self._sigma, load, guess, _ADJOINT_SLACK)
-        return self._average(omega, None, self._cells.local(v))
+        v = self._operator.adjoint_potential = self._system.response(self._sigma, load, guess, _ADJOINT_SLACK)
+        return self._average(omega, None, self._system.potential(v))
 
     def _average(self, a: Array, b: Array | None, v: Array | None) -> Array:
         """Of ∇u·(a∇u + 2b∇v) against each hat function."""
-        return self._cells.nodal("power", a, self.u, b, v) / self._neumann.space.weights
+        return self._cells.nodal("power", a, self.u, b, v) / self._system.space.weights
 
 
-def power_densities(mesh: Mesh, currents: Array, sigma: Array) -> Array:
-    """H_i(σ) for each current, in any units, with every field whole and in the mesh's node order."""
+def power_densities(mesh: Mesh, currents: Array | Drive, sigma: Array) -> Array:
+    """H_i(σ) for each pattern, in any units, with every field whole and in the mesh's node order."""
     space, unit = relative_space(mesh), sigma.mean()
-    neumann, scaled = NeumannSolver(space, Solver(), TIGHT), space.restrict(sigma / unit)
-    return np.array([space.gather(PowerDensity(neumann, f).linearize(scaled).value / unit) for f in currents])
+    drive, factor = as_drive(currents).relative(mesh, unit)
+    system, scaled = conduction(space, mesh, drive, Solver(), TIGHT), space.restrict(sigma / unit)
+    values = (PowerDensity(system, pattern).linearize(scaled).value for pattern in range(len(drive)))
+    return np.array([space.gather(each / factor) for each in values])
+
+
+def electrode_voltages(mesh: Mesh, drive: Electrodes, sigma: Array) -> Array:
+    """A row for each pattern, with a mean of 0, in any units."""
+    space, unit = relative_space(mesh), sigma.mean()
+    system = CompleteElectrodes(space, mesh, drive.relative(mesh, unit)[0], Solver(), TIGHT)
+    local = (sigma / unit)[space.nodes]
+    voltages = [system.voltages(system.state(local, pattern)) for pattern in range(len(drive))]
+    return np.asarray(np.array(voltages) / (unit * mesh.extent ** (mesh.dimension - 2)))

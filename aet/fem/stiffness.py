@@ -5,16 +5,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from aet.base.arrays import Array
+from aet.base.arrays import Array, Mask
 from aet.fem.backend import PETSc
 from aet.fem.cells import Cells
 from aet.geometry.mesh import corner_matrix
 
 
 class Stiffness:
-    """A kernel sums the upper triangle on each rank, and PETSc spreads it over `matrix`."""
+    """A kernel sums the upper triangle on each rank, and PETSc spreads it over `matrix`.
 
-    def __init__(self, cells: Cells) -> None:
+    held: local nodes that keep only their diagonal entry.
+    constant: entries to add, by PETSc's numbers. The last rank owns its unknowns beyond the nodes.
+    """
+
+    def __init__(
+        self, cells: Cells, held: Mask | None = None, constant: sparse.coo_array | None = None
+    ) -> None:
         self.cells, size, width = cells, len(cells.points), cells.dimension + 1
         incidence = corner_matrix(np.ones(cells.corners.shape, bool), cells.corners, size)
         upper = sparse.triu(incidence.T @ incidence, format="csr")
@@ -30,16 +36,16 @@ class Stiffness:
         full = sparse.csr_array(numbered.maximum(numbered.T))
         full.sort_indices()
         self._mirror = full.data.astype(int) - 1
-        self._upper, self._entries = np.zeros(upper.nnz), np.zeros(full.nnz)
-        if cells.comm.size == 1:  # PETSc can then read the entries where they lie
+        if held is not None:
+            rows, columns = full.tocoo().coords
+            self._mirror[(held[rows] | held[columns]) & (rows != columns)] = upper.nnz  # which stays 0
+        self._upper, self._entries = np.zeros(upper.nnz + 1), np.zeros(full.nnz)
+        self._is_in_place = cells.comm.size == 1 and constant is None
+        if self._is_in_place:  # PETSc can read the entries where they lie
             indices = (each.astype(PETSc.IntType) for each in (full.indptr, full.indices))
             self.matrix = PETSc.Mat().createAIJWithArrays(size, (*indices, self._entries), comm=cells.comm)
         else:
-            numbers = cells.index_map.local_to_global(np.arange(size, dtype=np.int32)).astype(PETSc.IntType)
-            self.matrix = PETSc.Mat().create(cells.comm)
-            self.matrix.setSizes(((cells.owned, None), (cells.owned, None)))
-            self.matrix.setType("aij")
-            self.matrix.setPreallocationCOO(*(numbers[each] for each in full.tocoo().coords))
+            self.matrix = self._spread(full, constant)
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
 
@@ -47,8 +53,24 @@ class Stiffness:
         self._upper.fill(0)
         self.cells.run(kernel, self._slots, coefficient, self._upper)
         self._upper[self._diagonal] += diagonal
-        self._upper.take(self._mirror, out=self._entries, mode="clip")
-        if self.cells.comm.size == 1:
+        self._upper.take(self._mirror, out=self._entries[: len(self._mirror)], mode="clip")
+        if self._is_in_place:
             self.matrix.stateIncrease()
         else:
             self.matrix.setValuesCOO(self._entries, PETSc.InsertMode.INSERT_VALUES)
+
+    def _spread(self, pattern: sparse.csr_array, constant: sparse.coo_array | None) -> Any:
+        cells, owned = self.cells, self.cells.owned
+        local = np.arange(len(cells.points), dtype=np.int32)
+        numbers = cells.index_map.local_to_global(local).astype(PETSc.IntType)
+        places = [numbers[each] for each in pattern.tocoo().coords]
+        if constant is not None and cells.comm.rank == cells.comm.size - 1:
+            owned += constant.shape[0] - cells.index_map.size_global
+            pairs = zip(places, constant.coords, strict=True)
+            places = [np.concatenate(pair, dtype=PETSc.IntType) for pair in pairs]
+            self._entries = np.concatenate([self._entries, constant.data])
+        matrix = PETSc.Mat().create(cells.comm)
+        matrix.setSizes(((owned, None), (owned, None)))
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(*places)
+        return matrix

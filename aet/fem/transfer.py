@@ -4,9 +4,10 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.fem.backend import MPI, basix, dolfinx
-from aet.fem.neumann import NeumannSolver
+from aet.fem.conduction import conduction
 from aet.fem.settings import TIGHT, Solver
 from aet.fem.space import CELL_NAMES, distribute, relative_space
+from aet.geometry.drives import Drive, as_drive
 from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
 
@@ -21,20 +22,17 @@ def refine(mesh: Mesh) -> Mesh:
     return Mesh(np.array(geometry.x[:, : mesh.dimension]), np.array(geometry.dofmaps[0], dtype=np.int64))
 
 
-def averaged_power_densities(fine: Mesh, currents: Array, sigma: Array, coarse: Mesh) -> Array:
+def averaged_power_densities(fine: Mesh, currents: Array | Drive, sigma: Array, coarse: Mesh) -> Array:
     """∫ σ|∇u_i|² φ_j / ∫ φ_j at the coarse mesh's nodes, for currents and σ at the fine mesh's nodes."""
     space, unit = relative_space(fine), sigma.mean()
-    neumann, cells, corners = (
-        NeumannSolver(space, Solver(), TIGHT),
-        space.cells,
-        space.nodes[space.cells.corners],
-    )
-    local = cells.local(space.restrict(sigma / unit))
-    integrands = np.zeros((1 + len(currents), len(corners)))
+    drive, factor = as_drive(currents).relative(fine, unit)
+    system, cells = conduction(space, fine, drive, Solver(), TIGHT), space.cells
+    corners, local = space.nodes[cells.corners], cells.local(space.restrict(sigma / unit))
+    integrands = np.zeros((1 + len(drive), len(corners)))
     cells.run("cell_power", None, None, integrands[0])
-    for current, energies in zip(currents, integrands[1:], strict=True):
-        cells.run("cell_power", local, cells.local(neumann.solve(local, neumann.load(current))), energies)
-    integrands[1:] /= unit
+    for pattern, energies in enumerate(integrands[1:]):
+        cells.run("cell_power", local, system.potential(system.state(local, pattern)), energies)
+    integrands[1:] /= factor
 
     locator, (hats, weights) = Locator(coarse), _rule(fine.dimension)
     integrals = np.zeros((len(integrands), len(coarse.points)))

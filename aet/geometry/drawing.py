@@ -1,5 +1,7 @@
 """Pictures of nodal fields."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -8,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from aet.base.arrays import Array
+from aet.geometry.drives import Drive, Electrodes, Voltages
 from aet.geometry.mesh import Mesh
 from aet.geometry.raster import Raster, rasters
 
@@ -32,15 +35,27 @@ def draw_field(axes: Axes, raster: Raster, field: Array, norm: Normalize, cmap: 
     return image
 
 
-def draw_arc(axes: Axes, mesh: Mesh, currents: Array) -> None:
-    """Mark in red the part of the boundary that carries current, unless all of it does."""
-    if mesh.dimension != 2:
-        return
-    driven = (currents != 0).any(axis=0)[mesh.boundary].any(axis=1)
-    if not driven.all():
-        segments = list(mesh.points[mesh.boundary[driven]])
-        arc = LineCollection(segments, colors="red", linewidths=2, capstyle="round", clip_on=False, zorder=3)
-        axes.add_collection(arc, autolim=False)
+def draw_drive(axes: Axes, raster: Raster, mesh: Mesh, drive: Drive) -> None:
+    """Mark in red the part of the boundary that is driven, unless all of it is.
+
+    In a slice, those are the electrodes that it cuts. A ring stands for each of the others.
+    """
+    points = mesh.points[:, raster.axes]
+    if isinstance(drive, Electrodes):
+        facets, owners = drive.facets(mesh)
+        if mesh.dimension == 3:
+            depths = mesh.relative(mesh.points)[facets, 3 - sum(raster.axes)]
+            is_cut = (depths.min(axis=1) <= 0) & (depths.max(axis=1) >= 0)
+            for missed in np.setdiff1d(owners, owners[is_cut]):
+                axes.plot(*points[facets[owners == missed]].mean(axis=(0, 1)), "ro", mfc="none", ms=4)
+            facets = facets[is_cut]
+    else:
+        driven = drive.driven(mesh)[mesh.boundary].any(axis=1)
+        if mesh.dimension == 3 or driven.all():
+            return
+        facets = mesh.boundary[driven]
+    style: dict[str, Any] = {"colors": "red", "linewidths": 2, "capstyle": "round", "clip_on": False}
+    axes.add_collection(LineCollection(list(points[facets]), zorder=3, **style), autolim=False)
 
 
 def comparison(sigma: Array, truth: Array | None) -> list[Panel]:
@@ -67,16 +82,22 @@ def unexplained(sigma: Array, data: Array, fitted: Array) -> list[Panel]:
     ]
 
 
-def as_understood(mesh: Mesh, currents: Array, data: Array, title: str) -> Figure:
-    """The mesh, and the drive and data of the first currents. Missing data are grey."""
-    count, view = min(len(data), 4), rasters(mesh)[0]
+def as_understood(mesh: Mesh, drive: Drive, data: Array, title: str) -> Figure:
+    """The mesh, and the drive and data of the first currents. Data that are missing or left out are grey."""
+    count, view, currents = min(len(data), 4), rasters(mesh)[0], drive.at_nodes()
+    data = np.where(drive.modelled(mesh), data, np.nan)
     figure = Figure(figsize=(3.9 * (count + 1), 6.8), layout="constrained")
     panels, rim = figure.subplots(2, count + 1, squeeze=False), np.unique(mesh.boundary)
     if mesh.dimension == 3:  # as seen from above
         rim = rim[np.argsort(mesh.points[rim, 2])][len(rim) // 2 :]
     shown = mesh.cells if mesh.dimension == 2 else mesh.boundary
     panels[0, 0].triplot(*mesh.points.T[:2], shown, color="0.3", lw=min(0.5, 15 / len(shown) ** 0.5))
-    if mesh.dimension == 2:
+    if isinstance(drive, Electrodes):
+        draw_drive(panels[0, 0], view, mesh, drive)
+        for number in range(1, len(drive.impedance) + 1):
+            place = mesh.points[drive.numbers == number, :2].mean(axis=0)
+            panels[0, 0].text(*place, number, ha="center", va="center", size=7, bbox={"fc": "w", "pad": 1})
+    elif mesh.dimension == 2:
         panels[0, 0].add_collection(LineCollection(list(mesh.points[mesh.boundary]), colors="red"))
     panels[0, 0].set_title(f"mesh of {len(mesh.points):,} nodes")
     panels[1, 0].remove()
@@ -86,7 +107,10 @@ def as_understood(mesh: Mesh, currents: Array, data: Array, title: str) -> Figur
             *mesh.points[rim].T[:2], 12, currents[number, rim], cmap="coolwarm", vmin=-peak, vmax=peak
         )
         figure.colorbar(dots, ax=above)
-        above.set_title(f"current {number + 1} of {len(data)}, into the body")
+        which = f"{number + 1} of {len(data)}"
+        above.set_title(
+            f"voltage {which}" if isinstance(drive, Voltages) else f"current {which}, into the body"
+        )
         draw_field(below, view, np.ones(len(mesh.points)), Normalize(0, 3), "Greys")
         figure.colorbar(draw_field(below, view, data[number], _usual_range(data[number]), "magma"), ax=below)
         below.set_title(f"data H{number + 1}")
@@ -104,7 +128,7 @@ def _usual_range(field: Array) -> Normalize:
 class Sheet:
     """Panels side by side, with a row for each slice. Axes are slow to make, so it may show several runs."""
 
-    def __init__(self, mesh: Mesh, currents: Array, columns: int) -> None:
+    def __init__(self, mesh: Mesh, drive: Drive, columns: int) -> None:
         views = rasters(mesh)
         width, height = 4.4 * columns, 3.6 * len(views) + 0.4
         self._figure, self._images = Figure(figsize=(width, height)), []
@@ -117,7 +141,7 @@ class Sheet:
                 bar = self._figure.add_axes((left + 2.8 / width, bottom, 0.12 / width, 2.7 / height))
                 image = draw_field(axes, raster, np.zeros(len(mesh.points)), Normalize(0, 1))
                 self._figure.colorbar(image, cax=bar)
-                draw_arc(axes, mesh, currents)
+                draw_drive(axes, raster, mesh, drive)
                 self._images.append((column, raster, axes, image))
 
     def show(self, panels: list[Panel], title: str) -> Figure:

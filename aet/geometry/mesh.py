@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,10 +17,14 @@ _CELLS_AT_ONCE = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Nodes (N x d) and simplices (M x (d+1)). Every field is stored in this node order."""
+    """Nodes (N x d) and simplices (M x (d+1)). Every field is stored in this node order.
+
+    groups: the nodes of the parts of the boundary that its file names.
+    """
 
     points: Array
     cells: Indices
+    groups: Mapping[str, Indices] = field(default_factory=dict, kw_only=True)
 
     @property
     def dimension(self) -> int:
@@ -89,9 +94,17 @@ class Mesh:
     @cached_property
     def boundary_weights(self) -> Array:
         """The integral of each node's hat function over the boundary."""
-        edges = self.points[self.boundary[:, 1:]] - self.points[self.boundary[:, :1]]
-        areas = np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))) / math.factorial(self.dimension - 1)
-        return self._share(self.boundary, areas)
+        return self._share(self.boundary, self.areas(self.boundary))
+
+    def areas(self, facets: Indices) -> Array:
+        edges = self.points[facets[:, 1:]] - self.points[facets[:, :1]]
+        return np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))) / math.factorial(self.dimension - 1)
+
+    def grown(self, nodes: Mask) -> Mask:
+        """With their neighbours."""
+        grown = nodes.copy()
+        grown[self.cells[nodes[self.cells].any(axis=1)]] = True
+        return grown
 
     def neighbours(self) -> sparse.csr_array:
         """1 where two different nodes share a cell."""

@@ -1,21 +1,32 @@
-"""Boundary currents f = σ ∂u/∂ν, in coordinates where the mesh is centred and has extent 1."""
+"""Boundary currents f = σ ∂u/∂ν and voltages, in coordinates where the mesh is centred and has extent 1."""
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from aet.base.arrays import Array, Mask
 from aet.base.errors import require
+from aet.geometry.drives import Drive, Flux, Voltages
 from aet.geometry.mesh import Mesh
 
 
-class Currents(Protocol):
+class DriveSource(Protocol):
+    """An optional `adapted(mesh_source)` gives a source of meshes that suit it better."""
+
+    def drive(self, mesh: Mesh, frame: Mesh) -> Drive:
+        """On the reconstruction's mesh `frame`, or on a finer one."""
+
+
+class FluxSource(Protocol):
     """An optional `observed(points)` says where the power density is measured."""
 
     def __call__(self, points: Array) -> Array:
         """One row for each current."""
+
+
+type Currents = FluxSource | DriveSource
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,14 @@ class LinearCurrents:
         patterns = [*points.T, (x + y) / math.sqrt(2), (x - y) / math.sqrt(2)]
         require(self.count <= len(patterns), "currents.count", "from 1 to 4 in 2D", self.count)
         return self.amplitude * np.array(patterns[: self.count])
+
+
+@dataclass(frozen=True)
+class LinearVoltages(LinearCurrents):
+    """The same patterns, as the potential on the boundary."""
+
+    def drive(self, mesh: Mesh, frame: Mesh) -> Voltages:
+        return Voltages.checked(mesh, self(frame.relative(mesh.points)))
 
 
 @dataclass(frozen=True)
@@ -78,5 +97,12 @@ def balanced(mesh: Mesh, currents: Array) -> Array:
     return currents - driven * (currents @ weights / (weights @ driven or 1))[:, None]
 
 
-def on_mesh(currents: Currents, mesh: Mesh) -> Array:
-    return balanced(mesh, np.atleast_2d(currents(mesh.relative(mesh.points))))
+def on_mesh(currents: Any, mesh: Mesh, frame: Mesh | None = None) -> Drive:
+    if hasattr(currents, "drive"):
+        drive: Drive = currents.drive(mesh, frame or mesh)
+        return drive
+    return Flux(balanced(mesh, np.atleast_2d(currents((frame or mesh).relative(mesh.points)))))
+
+
+def adapted[Source](mesh: Source, currents: Any) -> Source:
+    return currents.adapted(mesh) if hasattr(currents, "adapted") else mesh

@@ -7,13 +7,15 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.files import write_arrays
+from aet.geometry.drives import Drive, Flux, as_drive
 from aet.geometry.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """power_density, currents: a row for each current. NaN marks missing data.
+    """power_density: a row for each pattern. NaN marks missing data.
 
+    currents: σ ∂u/∂ν in a row for each pattern, or else the voltages or electrodes.
     noise_level: relative to each current's power density.
     model_error: for each current, the relative error of the model that the tolerance allows for.
     measured_model_error: for simulated data, that error as measured, allowed for or not.
@@ -23,7 +25,7 @@ class Dataset:
 
     mesh: Mesh
     power_density: Array
-    currents: Array
+    currents: Array | Drive
     noise_level: float
     model_error: Array | float = 0.0
     background: float | None = None
@@ -31,6 +33,14 @@ class Dataset:
     sigma_true: Array | None = None
     exact_power_density: Array | None = None
     measured_model_error: Array | None = None
+
+    def __post_init__(self) -> None:
+        if type(self.currents) is Flux:
+            object.__setattr__(self, "currents", self.currents.values)
+
+    @property
+    def drive(self) -> Drive:
+        return as_drive(self.currents)
 
     @property
     def levels(self) -> Array:
@@ -40,7 +50,12 @@ class Dataset:
 
     def save(self, path: str | Path, **more: Array | float) -> None:
         """Write the layout of `fields.npz`."""
-        known = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "mesh"} | more
+        known = {
+            each.name: getattr(self, each.name)
+            for each in fields(self)
+            if each.name not in ("mesh", "currents")
+        }
+        known |= self.drive.variables() | more
         arrays = {name: value for name, value in known.items() if value is not None}
         write_arrays(Path(path), {"points": self.mesh.points, "cells": self.mesh.cells, **arrays})
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from aet.base.errors import InputError
 from aet.base.text import reading, rough_percent
-from aet.problem.currents import Currents, balanced, on_mesh
+from aet.problem.currents import Currents, adapted, balanced, on_mesh
 from aet.problem.dataset import Dataset, needs_mesh
 from aet.problem.meshes import MeshSource
 from aet.problem.noise import Gaussian, estimate_level
@@ -32,7 +32,7 @@ class Measurements(DataSource):
         from aet.problem.readers.samples import read_samples
 
         path = Path(self.path)
-        target = mesh.build() if needs_mesh(path) else None
+        target = adapted(mesh, currents).build() if needs_mesh(path) else None
         injected = on_mesh(currents, target) if target else np.empty(0)
         with reading(path):
             if target:
@@ -61,6 +61,11 @@ class Measurements(DataSource):
                 compare_noise(
                     shown_noise(sampled.points, values, p), level, np.hypot(level, np.mean(model_error))
                 )
+        if left_out := float(np.average(~data.drive.modelled(data.mesh), weights=data.mesh.weights)):
+            log.warning(
+                "the data next to the electrodes, on %s of the body, are left out: no mesh models them well",
+                rough_percent(left_out),
+            )
         background = self.background or data.background
         return replace(
             data, noise_level=level, model_error=model_error, background=background, outliers=outliers
@@ -68,6 +73,8 @@ class Measurements(DataSource):
 
 
 def _balanced(data: Dataset, path: Path) -> Dataset:
+    if not isinstance(data.currents, np.ndarray):
+        return data
     weights = data.mesh.boundary_weights
     currents = balanced(data.mesh, data.currents)
     for number, (given, kept) in enumerate(zip(data.currents, currents, strict=True), 1):

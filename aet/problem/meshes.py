@@ -1,5 +1,6 @@
 """Where meshes come from. A source gives the reconstruction's mesh, and a finer one to simulate data on."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +18,8 @@ from aet.geometry.refinement import halved
 _FINEST_DIRECT = 0.002
 # gmsh takes a second or two for these sizes.
 _COARSE = {2: 0.008, 3: 0.04}
+# Toward a point, the edges shrink to this share of their size, and grow by this share of the distance.
+_SMALLEST, _GROWTH = 0.25, 0.3
 
 
 class MeshSource(Protocol):
@@ -61,6 +64,23 @@ class Disk:
     def finer(self, mesh: Mesh) -> Mesh:
         return _round_mesh(self.dimension, self.size * self.data_ratio)
 
+    def graded(self, angles: tuple[float, ...]) -> MeshSource:
+        return _GradedDisk(self, angles) if self.dimension == 2 else self
+
+
+@dataclass(frozen=True)
+class _GradedDisk:
+    """With nodes on the rim at these rising angles, and smaller cells toward them."""
+
+    disk: Disk
+    angles: tuple[float, ...]
+
+    def build(self) -> Mesh:
+        return _round_mesh(2, self.disk.size, self.angles)
+
+    def finer(self, mesh: Mesh) -> Mesh:
+        return _round_mesh(2, self.disk.size * self.disk.data_ratio, self.angles)
+
 
 @dataclass(frozen=True)
 class Ball(Disk):
@@ -98,8 +118,9 @@ class MeshFile:
         return mesh
 
 
-def _round_mesh(dimension: int, size: float) -> Mesh:
-    return Mesh(**CacheEntry("mesh", dimension, size).load_or_build(lambda: generate(dimension, size)))
+def _round_mesh(dimension: int, size: float, angles: tuple[float, ...] = ()) -> Mesh:
+    entry = CacheEntry("mesh", dimension, size, *angles)
+    return Mesh(**entry.load_or_build(lambda: generate(dimension, size, angles)))
 
 
 def _by_halving(dimension: int, size: float) -> dict[str, Any]:
@@ -112,7 +133,7 @@ def _by_halving(dimension: int, size: float) -> dict[str, Any]:
     return {"points": mesh.points, "cells": mesh.cells}
 
 
-def generate(dimension: int, size: float) -> dict[str, Any]:
+def generate(dimension: int, size: float, angles: tuple[float, ...] = ()) -> dict[str, Any]:
     import gmsh
 
     halvings = max(0, math.ceil(math.log2(_FINEST_DIRECT / size)))
@@ -126,7 +147,9 @@ def generate(dimension: int, size: float) -> dict[str, Any]:
         }
         for name, value in options.items():
             gmsh.option.setNumber(name, value)
-        if dimension == 2:
+        if angles:
+            _add_graded_disk(gmsh, size * 2**halvings, angles)
+        elif dimension == 2:
             gmsh.model.occ.addDisk(0, 0, 0, 0.5, 0.5)
         else:
             gmsh.model.occ.addSphere(0, 0, 0, 0.5)
@@ -148,3 +171,21 @@ def generate(dimension: int, size: float) -> dict[str, Any]:
         "points": points[:, :dimension].copy(),
         "cells": cells.reshape(-1, dimension + 1).astype(np.int64),
     }
+
+
+def _add_graded_disk(gmsh: Any, size: float, angles: tuple[float, ...]) -> None:
+    shapes, fields, ends = gmsh.model.occ, gmsh.model.mesh.field, np.r_[angles, angles[0] + 2 * math.pi]
+    # An arc between two points must be shorter than half of the circle.
+    stops = np.c_[ends[:-1], (ends[:-1] + ends[1:]) / 2].ravel()
+    points = [shapes.addPoint(math.cos(each) / 2, math.sin(each) / 2, 0) for each in stops]
+    centre = shapes.addPoint(0, 0, 0)
+    arcs = [shapes.addCircleArc(a, centre, b) for a, b in itertools.pairwise([*points, points[0]])]
+    shapes.addPlaneSurface([shapes.addCurveLoop(arcs)])
+    shapes.synchronize()
+    distance, sizes = fields.add("Distance"), fields.add("MathEval")
+    fields.setNumbers(distance, "PointsList", points[::2])
+    smallest = _SMALLEST * min(size, np.diff(ends).min() / 4)
+    fields.setString(sizes, "F", f"{smallest:.12f} + {_GROWTH} * F{distance}")
+    fields.setAsBackgroundMesh(sizes)
+    for name in ("MeshSizeMin", "MeshSizeExtendFromBoundary", "MeshSizeFromPoints"):
+        gmsh.option.setNumber(f"Mesh.{name}", 0)

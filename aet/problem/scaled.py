@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.base.errors import require
-from aet.fem.neumann import NeumannSolver
+from aet.base.errors import InputError, require
+from aet.fem.conduction import conduction
 from aet.fem.power_density import PowerDensity
 from aet.fem.settings import Solver
 from aet.fem.space import relative_space
@@ -24,12 +24,14 @@ from aet.problem.verdict import Verdict
 log = logging.getLogger(__name__)
 
 _PILOT_SWEEPS = 40
+# Impulses leave most data far more exact than their level says.
+_BETWEEN_IMPULSES = 0.03
 # A given background is doubted if a uniform fit is off by the first factor, and refuted by the second.
 _DOUBTED, _REFUTED = 1.25, 1.6
 
 
 class ScaledProblem:
-    """Lengths are divided by the mesh's extent, σ by the background and each current by twice its peak.
+    """Lengths are divided by the mesh's extent, σ by the background and each pattern by twice its peak.
 
     The paper's problem is already in these units.
     """
@@ -38,11 +40,10 @@ class ScaledProblem:
         require(p > 1, "p", "above 1", p)
         self._data, self._p, self._tau, self._bounds = data, p, tau, bounds
         self.space = relative_space(data.mesh)
-        tolerance = solver.tolerance_at(float(data.levels.min()))
-        self._neumann = NeumannSolver(self.space, solver, tolerance)
-        self._variation = TotalVariation(self.space, solver, tolerance)
-        self._scales = 2 * np.abs(data.currents).max(axis=1)
-        self._operators = [PowerDensity(self._neumann, f) for f in data.currents / self._scales[:, None]]
+        level = float(data.levels.min()) * (_BETWEEN_IMPULSES if data.outliers else 1)
+        self._solver, self._tolerance = solver, solver.tolerance_at(level)
+        self._variation = TotalVariation(self.space, solver, self._tolerance)
+        self._modelled = data.drive.modelled(data.mesh)
         self.background = self._background()
         self.problem = self._problem(self.background)
 
@@ -53,7 +54,7 @@ class ScaledProblem:
     def fitted(self, sigma: Array) -> Array:
         """An iterate's power densities, as whole fields in the user's units."""
         values = [self.space.gather(each.linearize(sigma).value) for each in self._operators]
-        return np.array(values) * self._scales[:, None] ** 2 / self.background
+        return np.array(values) * self._units[:, None]
 
     def verdict(self, last: Progress, history: Sequence[float]) -> Verdict:
         sigma, equations = last.state.sigma, self.problem.equations
@@ -67,25 +68,30 @@ class ScaledProblem:
 
     def forget(self) -> None:
         """Drop every warm start and old factor, so that what follows depends on the method's state alone."""
-        self._neumann.forget()
+        self._system.forget()
         self._variation.forget()
         for operator in self._operators:
             operator.forget()
 
     def _problem(self, background: float) -> InverseProblem:
-        data, equations = self._data, []
+        data, space, equations = self._data, self.space, []
+        drive, factor = data.drive.relative(data.mesh, background)
+        self._system = conduction(space, data.mesh, drive.normalised(), self._solver, self._tolerance)
+        self._operators = [PowerDensity(self._system, pattern) for pattern in range(len(drive))]
+        self._units = drive.amplitudes() ** 2 / factor
         # δ is the norm of the noise, which for simulated data is relative to the exact power density.
         references = data.power_density if data.exact_power_density is None else data.exact_power_density
-        for index, operator in enumerate(self._operators):
-            unit = self._scales[index] ** 2 / background
-            values = self.space.restrict(data.power_density[index]) / unit
-            observed = ~np.isnan(values)
-            size = self.space.norm(
-                np.where(observed, self.space.restrict(references[index]) / unit, 0), self._p
-            )
-            equations.append(
-                Equation(operator, np.nan_to_num(values), observed, data.levels[index] * size, size)
-            )
+        for index, (operator, unit) in enumerate(zip(self._operators, self._units, strict=True)):
+            values = space.restrict(data.power_density[index]) / unit
+            given = ~np.isnan(values)
+            observed = given & space.restrict(self._modelled)
+            if not space.any(observed):
+                raise InputError(f"pattern {index + 1} has data only next to the electrodes")
+            size = space.norm(np.where(given, space.restrict(references[index]) / unit, 0), self._p)
+            # The noise is as large on the data that are left out as on the rest.
+            size *= (space.integral(1.0 * observed) / space.integral(1.0 * given)) ** (1 / self._p)
+            delta = data.levels[index] * size
+            equations.append(Equation(operator, np.where(observed, values, 0), observed, delta, size))
         return InverseProblem(
             self.space, equations, self._variation, self._bounds, self._p, self._tau, data.outliers
         )
@@ -97,7 +103,6 @@ class ScaledProblem:
         uniform = self._uniform_fit()
         is_plausible = given and 1 / _DOUBTED < uniform / given < _DOUBTED
         implied = uniform if is_plausible else self._rim_of_a_pilot(uniform)
-        self.forget()
         if not given:
             log.warning("no data.background is given; estimated %.4g from the data", implied)
         elif not 1 / _REFUTED < implied / given < _REFUTED:
@@ -110,18 +115,19 @@ class ScaledProblem:
         return given or implied
 
     def _uniform_fit(self) -> float:
-        problem = self._problem(1.0)
-        # H(c) = H(1)/c for a uniform conductivity c.
+        guess = self._data.background or 1.0
+        problem = self._problem(guess)
         ratios = [
             self.space.inner(each.operator.linearize(problem.initial).value, each.observed.astype(float))
             / self.space.integral(each.data)
             for each in problem.equations
         ]
-        return float(np.median(ratios))
+        return guess * float(np.median(ratios)) ** -self._data.drive.exponent
 
     def _rim_of_a_pilot(self, uniform: float) -> float:
         """The median along the driven boundary of a short, rough reconstruction."""
         problem, stop = replace(self._problem(uniform), bounds=Bounds()), Stop(max_sweeps=_PILOT_SWEEPS)
         last = deque(iterate(problem, TPG(), L2(), stop, begin(problem, TPG(), L2())), maxlen=1)[0]
-        driven = (self._data.currents != 0).any(axis=0)
-        return uniform * float(np.median(self.space.gather(last.state.sigma)[driven]))
+        mesh, modelled = self._data.mesh, self._modelled
+        rim = self._data.drive.driven(mesh) if modelled.all() else mesh.grown(~modelled) & modelled
+        return uniform * float(np.median(self.space.gather(last.state.sigma)[rim]))

@@ -11,9 +11,10 @@ from aet.base.arrays import Array
 from aet.base.cache import PACKAGE, CacheEntry, digest_files
 from aet.base.errors import InputError, require
 from aet.base.text import rough_percent
+from aet.geometry.drives import Drive, Flux
 from aet.geometry.mesh import Mesh
 from aet.geometry.refinement import halved_points
-from aet.problem.currents import Currents, balanced, on_mesh
+from aet.problem.currents import Currents, adapted, on_mesh
 from aet.problem.dataset import Dataset
 from aet.problem.meshes import MeshSource
 from aet.problem.noise import Gaussian, add_noise, check_level, norms
@@ -56,23 +57,28 @@ class Simulation(DataSource):
     ) -> Dataset:
         if noise.level is None:
             raise InputError("noise.level must be a number for simulated data, not null")
+        mesh = adapted(mesh, currents)
         coarse = mesh.build()
         truth, injected = _conductivity(phantom, coarse, coarse.points), on_mesh(currents, coarse)
-        if not injected.any(axis=1).all():
+        if not injected.values.any(axis=1).all():
             raise InputError(
                 "a current is 0 on every boundary node; use a finer mesh or a wider currents.angle"
             )
-        fine = None if getattr(mesh, "halves_for_data", False) else mesh.finer(coarse)
+        is_flux = type(injected) is Flux
+        fine = None if is_flux and getattr(mesh, "halves_for_data", False) else mesh.finer(coarse)
         sharp = None
         if self.truth == "sharp":
             sharp = _conductivity(phantom, coarse, fine.points if fine else halved_points(coarse))
-        solved = _solve(coarse, fine, truth, sharp, currents)
+        on_fine = on_mesh(currents, fine, coarse) if fine else injected
+        solved = _solve(coarse, fine, truth, sharp, injected, on_fine)
         observed = getattr(currents, "observed", lambda points: True)(coarse.relative(coarse.points))
         exact = np.where(observed, solved["exact"], np.nan)
-        measured = norms(coarse, solved["model"] - exact, p) / norms(coarse, exact, p)
+        modelled = injected.modelled(coarse)
+        share = (coarse.weights @ modelled / coarse.weights.sum()) ** (1 / p) if not modelled.all() else 1
+        measured = norms(coarse, (solved["model"] - exact) * modelled, p) / norms(coarse, exact, p) / share
 
         large = measured.max() > noise.level / 2
-        partial = (injected[:, coarse.boundary_weights > 0] == 0).all(axis=0).sum() > 1
+        partial = (~injected.driven(coarse)[coarse.boundary_weights > 0]).sum() > 1
         outliers = getattr(noise, "outliers", False)
         matters = large or partial or outliers or self.truth == "sharp"
         automatic = measured if matters or self.include_model_error == "always" else 0.0
@@ -100,17 +106,16 @@ class Simulation(DataSource):
 
 
 def _solve(
-    coarse: Mesh, fine: Mesh | None, truth: Array, sharp: Array | None, currents: Currents
+    coarse: Mesh, fine: Mesh | None, truth: Array, sharp: Array | None, on_coarse: Drive, on_fine: Drive
 ) -> dict[str, Any]:
     """The `exact` data from the fine mesh or the halved one, and what the coarse mesh's `model` gives."""
     from aet.fem.backend import MPI, free_unused
 
-    on_coarse = on_mesh(currents, coarse)
-    on_fine = np.atleast_2d(currents(coarse.relative(fine.points))) if fine else on_coarse
+    drives = [part for each in (on_coarse, on_fine) for item in each.variables().items() for part in item]
     code = digest_files(sorted([*PACKAGE.glob("fem/*.*"), *PACKAGE.glob("geometry/*.py"), Path(__file__)]))
     comm, meshes = MPI.COMM_WORLD, (coarse.fingerprint, fine and fine.fingerprint)
     # The partition decides the order of sums, so each rank count has data of its own.
-    entry = CacheEntry("data", code, comm.size, meshes, truth, sharp, on_coarse, on_fine)
+    entry = CacheEntry("data", code, comm.size, meshes, truth, sharp, *drives)
     solved: dict[str, Any] | None = comm.bcast(entry.load() if comm.rank == 0 else None)
     if solved is not None:
         return solved
@@ -120,11 +125,11 @@ def _solve(
     from aet.geometry.locator import Locator
 
     if fine is None:
-        solved = nested_power_densities(coarse, on_coarse, truth, sharp)
+        solved = nested_power_densities(coarse, on_coarse.values, truth, sharp)
     else:
         sigma = Locator(coarse).interpolation(fine.points)[0] @ truth if sharp is None else sharp
         solved = {
-            "exact": averaged_power_densities(fine, balanced(fine, on_fine), sigma, coarse),
+            "exact": averaged_power_densities(fine, on_fine, sigma, coarse),
             "model": power_densities(coarse, on_coarse, truth),
         }
     free_unused(comm)

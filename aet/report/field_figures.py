@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.image import AxesImage
 
 from aet.base.arrays import Array
-from aet.geometry.drawing import draw_arc, draw_field, plain
+from aet.geometry.drawing import draw_drive, draw_field, plain
 from aet.geometry.raster import rasters
 from aet.report.gallery import Gallery, Plate, grid, pages
 from aet.report.labels import caption
@@ -124,17 +124,17 @@ def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Norma
 
 def power_densities(gallery: Gallery) -> Iterator[Plate]:
     runs = gallery.drawn()
-    if "currents.angle" not in runs:
+    if "currents.sector_only" not in runs:
         return
     axes = [
         "phantom",
         "currents.angle",
         *(axis for axis in gallery.sweep.axes if axis.startswith("currents.")),
     ]
-    limited = groups(runs[runs["currents.angle"] != ""], list(dict.fromkeys(axes)))
+    limited = groups(runs[runs["currents.sector_only"] != ""], list(dict.fromkeys(axes)))
     found = [(values, fields) for values, group in limited if (fields := gallery.fields(group.iloc[0]))]
     for name, rows in pages("power_densities", found):
-        columns = min(4, *(len(fields.currents) for _, fields in rows))
+        columns = min(4, *(len(fields.drive) for _, fields in rows))
         figure, panels = grid(len(rows), columns, 2.15, 2.2, margin=1.6)
         norm = PowerNorm(0.5, 0, max(np.nanmax(fields.power_density) for _, fields in rows))
         for row, (values, fields) in zip(panels, rows, strict=True):
@@ -150,8 +150,9 @@ def power_densities(gallery: Gallery) -> Iterator[Plate]:
 
 
 def _draw(panel: Axes, fields: Fields, values: Array, norm: Normalize, cmap: str) -> AxesImage:
-    image = draw_field(panel, rasters(fields.mesh)[0], values, norm, cmap)
-    draw_arc(panel, fields.mesh, fields.currents)
+    raster = rasters(fields.mesh)[0]
+    image = draw_field(panel, raster, values, norm, cmap)
+    draw_drive(panel, raster, fields.mesh, fields.drive)
     return image
 
 

@@ -11,6 +11,7 @@ _NAMES = {
     "landweber": "Landweber",
     "tpg": "TPG",
     "variational": "Variational",
+    "levenberg_marquardt": "LM",
     "l1": "L1",
     "l2": "L2",
     "tv": "TV",

@@ -17,6 +17,7 @@ from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, atomic, check_version, read_intact_arrays, read_json, write_text
+from aet.geometry.drives import Drive, stored_drive
 from aet.geometry.mesh import Mesh
 
 CONVERGED = ("discrepancy", "converged")
@@ -43,7 +44,7 @@ class Fields:
     mesh: Mesh
     sigma: Array
     sigma_true: Array | None
-    currents: Array
+    drive: Drive
     power_density: Array
     measured: Array
     fitted: Array | None
@@ -56,7 +57,7 @@ class Fields:
         clean = stored.get("exact_power_density", measured)
         mesh = Mesh(stored["points"], stored["cells"])
         truth, fitted = stored.get("sigma_true"), stored.get("fitted_power_density")
-        return cls(mesh, stored["sigma"], truth, stored["currents"], clean, measured, fitted)
+        return cls(mesh, stored["sigma"], truth, stored_drive(stored), clean, measured, fitted)
 
 
 def portable(path: Path | str) -> Path:
@@ -159,9 +160,12 @@ def draw_picture(folder: Path, title: str) -> None:
     if fields.fitted is None:
         panels = comparison(fields.sigma, fields.sigma_true)
     else:
-        panels = unexplained(fields.sigma, fields.measured, fields.fitted)
-    key = digest(fields.mesh.fingerprint, fields.currents, len(panels))
-    sheet = _last_sheet.pop(key, None) or Sheet(fields.mesh, fields.currents, len(panels))
+        used = np.where(fields.drive.modelled(fields.mesh), fields.measured, np.nan)
+        panels = unexplained(fields.sigma, used, fields.fitted)
+    key = digest(
+        fields.mesh.fingerprint, fields.drive.variable, *fields.drive.variables().values(), len(panels)
+    )
+    sheet = _last_sheet.pop(key, None) or Sheet(fields.mesh, fields.drive, len(panels))
     with atomic(folder / PICTURE) as scratch:
         sheet.show(panels, title).savefig(scratch, dpi=100, pil_kwargs={"compress_level": 1})
     _last_sheet.clear()

@@ -16,6 +16,8 @@ from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.base.files import write_json
 from aet.fem.backend import MPI
+from aet.fem.power_density import electrode_voltages
+from aet.geometry.drives import Electrodes
 from aet.inverse.iteration import Progress, begin, iterate
 from aet.problem.dataset import Dataset
 from aet.problem.metrics import Scorer
@@ -66,6 +68,8 @@ class Reconstruction:
         # Without a truth, the picture shows what σ leaves unexplained.
         is_shown = self._data.sigma_true is None and progress.state.stop != "diverged"
         fitted = {"fitted_power_density": self._scaled.fitted(progress.state.sigma)} if is_shown else {}
+        if isinstance(drive := self._data.drive, Electrodes):
+            fitted["electrode_voltages"] = electrode_voltages(self._data.mesh, drive, sigma)
         if WORLD.rank == 0:
             verdict.warn()
             self._write(progress, verdict, sigma=sigma, **fitted)

@@ -33,5 +33,15 @@ for name, mesh in {"geometry": aet.Disk(0.05), "spheres": aet.Ball(0.14)}.items(
         problem.equations[0].operator, space, *map(space.restrict, fields)
     )
     shares = space.comm.allgather(space.owned / len(data.sigma_true))
+for name, source in {
+    "voltages": aet.LinearVoltages(2),
+    "electrodes": aet.ElectrodeCurrents(4, count=2),
+}.items():
+    data = aet.simulate(aet.phantom("geometry"), aet.Disk(0.08), source)
+    result = aet.reconstruct(
+        data, aet.LevenbergMarquardt(), aet.L2(), solver=tight, stop=aet.Stop(max_sweeps=2)
+    )
+    found |= {f"{name} data": data.power_density, f"{name} sigma": result.sigma}
+found["electrodes' voltages"] = aet.electrode_voltages(data, data.sigma_true) + 10
 if space.comm.rank == 0:
     np.savez(sys.argv[1], shares=shares, **found)

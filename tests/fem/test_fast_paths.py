@@ -61,7 +61,7 @@ def test_the_factor_solves_and_follows_its_matrix(mesh):
 
 @pytest.mark.parametrize("is_sharp", [False, True])
 def test_nested_data_are_those_of_the_halved_mesh(mesh, is_sharp):
-    fine, currents = halved(mesh), on_mesh(aet.LinearCurrents(2), mesh)
+    fine, currents = halved(mesh), on_mesh(aet.LinearCurrents(2), mesh).values
     lift = Locator(mesh).interpolation(fine.points)[0]
     sigma = bumpy(fine) if is_sharp else lift @ bumpy(mesh)
     found = nested_power_densities(mesh, currents, bumpy(mesh), sigma if is_sharp else None)

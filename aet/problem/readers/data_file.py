@@ -14,14 +14,15 @@ from aet.base.limits import MAX_CELLS, MAX_NODES, MAX_VALUES, refuse_above
 from aet.problem.dataset import Dataset
 from aet.problem.noise import check_level
 from aet.problem.readers.arrays import Variable, variables
+from aet.problem.readers.drive_variables import KINDS, needed, read_drive
 from aet.problem.readers.meshes.check import checked_mesh
 
 log = logging.getLogger(__name__)
 
-_FIELDS = ("power_density", "currents", "exact_power_density", "sigma_true")
+_FIELDS = ("power_density", "exact_power_density", "sigma_true", "currents", "voltages", "electrodes")
 # A run's own fields.npz has these too.
-_RESULTS = ("sigma", "measured_model_error", "fitted_power_density")
-_REQUIRED = ("points", "cells", "power_density", "currents")
+_RESULTS = ("sigma", "measured_model_error", "fitted_power_density", "electrode_voltages")
+_REQUIRED = ("points", "cells", "power_density")
 _OPTIONAL = (
     "noise_level",
     "model_error",
@@ -31,6 +32,7 @@ _OPTIONAL = (
     "exact_power_density",
     "format_version",
 )
+_KNOWN = (*_REQUIRED, *_OPTIONAL, *(name for kind in KINDS for name in kind))
 
 
 def read_dataset(path: Path) -> Dataset:
@@ -46,14 +48,14 @@ def read_dataset(path: Path) -> Dataset:
         log.warning("%s: %d points belong to no cell, so their data are dropped; check cells", path, unused)
     fields = {name: _fields(stored[name], len(points))[:, kept] for name in _FIELDS if name in stored}
     data, exact, truth = fields["power_density"], fields.get("exact_power_density"), fields.get("sigma_true")
-    for name in fields.keys() - {"sigma_true"}:
-        if len(fields[name]) != len(data):
+    drive = read_drive(mesh, stored | fields)
+    for name, rows in {drive.variable: drive, "exact_power_density": exact}.items():
+        if rows is not None and len(rows) != len(data):
             raise InputError(
-                f"the shapes do not match: {name} has {len(fields[name])} rows, power_density {len(data)}"
+                f"the shapes do not match: {name} has {len(rows)} rows, power_density {len(data)}"
             )
-    currents = np.where(mesh.boundary_weights > 0, fields["currents"], 0.0)
-    if np.isinf(data).any() or not np.isfinite(currents).all():
-        raise InputError("power_density must be finite or NaN, and currents finite on the boundary")
+    if np.isinf(data).any():
+        raise InputError("power_density must be finite or NaN")
     if exact is not None and not np.isfinite(exact[~np.isnan(data)]).all():
         raise InputError("exact_power_density must be finite wherever power_density is")
     if truth is not None and not (len(truth) == 1 and (np.isfinite(truth) & (truth > 0)).all()):
@@ -75,7 +77,7 @@ def read_dataset(path: Path) -> Dataset:
     return Dataset(
         mesh,
         data,
-        currents,
+        drive,
         level,
         model_error,
         background,
@@ -90,17 +92,18 @@ def _read(path: Path) -> dict[str, Array]:
     known: dict[str, Variable] = {}
     with variables(path) as found:
         for each in sorted(found, key=lambda each: "." in each.name):
-            if each.size and each.field.lower() in _REQUIRED + _OPTIONAL:
+            if each.size and each.field.lower() in _KNOWN:
                 first = known.setdefault(each.field.lower(), each)
                 if first is not each and ("." in first.name) == ("." in each.name):
                     raise InputError(f"it has both {first.name} and {each.name}; keep one")
         if "format_version" in known:
             check_version(known["format_version"].read(1).item(), "it")
-        if missing := [name for name in _REQUIRED if name not in known]:
+        required = _REQUIRED + needed(known)
+        if missing := [name for name in required if name not in known]:
             names = ", ".join(each.name for each in found)[:200] or "none"
             raise InputError(f"it lacks the numeric arrays {', '.join(missing)}; its variables are {names}")
         if path.suffix.lower() == ".mat":  # a workspace may have a flag as text
-            known = {name: each for name, each in known.items() if each.is_numeric or name in _REQUIRED}
+            known = {name: each for name, each in known.items() if each.is_numeric or name in required}
         _check_sizes(known)
         if dropped := [v for v in found if v.size and v not in known.values() and v.field not in _RESULTS]:
             log.warning("%s: these variables are not read: %s", path, ", ".join(map(_hinted, dropped[:12])))
@@ -123,7 +126,7 @@ def _check_sizes(known: dict[str, Variable]) -> None:
 
 
 def _hinted(variable: Variable) -> str:
-    meant = difflib.get_close_matches(variable.field.lower(), _REQUIRED + _OPTIONAL, 1, 0.7)
+    meant = difflib.get_close_matches(variable.field.lower(), _KNOWN, 1, 0.7)
     return variable.name[:40] + "".join(f" (to be read, it must be numbers named {name})" for name in meant)
 
 

@@ -3,10 +3,12 @@
 import codecs
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import meshio
+import numpy as np
 
 from aet.base.errors import InputError
 from aet.base.limits import MAX_CELLS, MAX_TEXT_BYTES, refuse_above
@@ -36,7 +38,9 @@ def read_mesh(path: Path) -> Mesh:
         if b"\0" not in head:
             refuse_above(MAX_TEXT_BYTES, path.stat().st_size, "bytes of text")
         elements = _READERS[ending](path)
-        return checked_mesh(elements.points, elements.simplices(), path)[0]
+        mesh, kept = checked_mesh(elements.points, elements.simplices(), path)
+    groups = {name: np.flatnonzero(np.isin(kept, nodes)) for name, nodes in elements.groups.items()}
+    return replace(mesh, groups=groups) if groups else mesh
 
 
 def _read_ply(path: Path) -> Elements:

@@ -5,8 +5,8 @@ import io
 import mmap
 import re
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +23,11 @@ _SOLIDS = {5: "pyramid", 6: "wedge", 8: "hexahedron"}
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    """blocks: the dimension of some cells, and their corners."""
+    """blocks: the dimension of some cells, and their corners. groups: as a Mesh has them."""
 
     points: Array
     blocks: list[tuple[int, Indices]]
+    groups: Mapping[str, Indices] = field(default_factory=dict)
 
     def simplices(self) -> Indices:
         """The cells of highest dimension, with quadrilaterals split in two."""
@@ -69,7 +70,9 @@ def through_meshio(read: Callable[[str], Any], path: Path) -> Elements:
         raise
     if "cannot handle" in said.getvalue():  # and has dropped them
         raise unsupported("kinds of cell", "triangles, quadrilaterals or tetrahedra")
-    return Elements(source.points, [block(each.type, each.data) for each in source.cells])
+    numbers = np.ravel(source.point_data.get("electrodes", []))
+    groups = {f"electrode {n:g}": np.flatnonzero(numbers == n) for n in np.unique(numbers[numbers > 0])}
+    return Elements(source.points, [block(each.type, each.data) for each in source.cells], groups)
 
 
 def unsupported(what: str, instead: str) -> InputError:

@@ -25,6 +25,13 @@ def read(gmsh: Any, path: Path, by_number: bool) -> dict[str, Any]:
             corners = nodes.reshape(len(numbers), -1)[:, : mesh.getElementProperties(kind)[5]]
             corners = corners[np.argsort(numbers)] if by_number else corners
             arrays[f"{dimension} {kind}"] = ranked[np.searchsorted(tags, corners, sorter=ranked)]
+    for dimension, tag in gmsh.model.getPhysicalGroups(2 if mesh.getElementTypes(3).size else 1):
+        entities = gmsh.model.getEntitiesForPhysicalGroup(dimension, tag)
+        nodes = np.concatenate(
+            [tags[:0], *(n for each in entities for n in mesh.getElements(dimension, each)[2])]
+        )
+        arrays[f"group {tag}"] = ranked[np.searchsorted(tags, np.unique(nodes), sorter=ranked)]
+        arrays[f"name {tag}"] = gmsh.model.getPhysicalName(dimension, tag) or str(tag)
     return arrays
 
 

@@ -34,7 +34,12 @@ def read_gmsh(path: Path) -> Elements:
                 raise InputError(f"gmsh cannot read this file of version {version:g}; save it as 4.1")
             _raise((scratch / "error").read_text().partition(" ")[2] or (scratch / "error").read_text())
         with np.load(scratch / "mesh.npz") as read:
-            return Elements(read["points"], [(int(key[0]), read[key]) for key in read if key != "points"])
+            groups: dict[str, Any] = {}
+            for tag in (key.split()[1] for key in read if key.startswith("group")):
+                name = str(read[f"name {tag}"])
+                groups[f"{name} {tag}" if name in groups else name] = read[f"group {tag}"]
+            blocks = [(int(key[0]), read[key]) for key in read if key[0].isdigit()]
+            return Elements(read["points"], blocks, groups)
 
 
 def _inspect(content: Any) -> float:

@@ -1,0 +1,154 @@
+"""Electrodes and their patterns of current: where a mesh names them, or else evenly round its rim."""
+
+import logging
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from aet.base.arrays import Array, Indices
+from aet.base.errors import InputError, require
+from aet.geometry.drives import Electrodes, balanced_patterns, check_impedance
+from aet.geometry.mesh import Mesh
+
+log = logging.getLogger(__name__)
+
+_MOST = 256
+_PATTERNS = ("trigonometric", "adjacent", "opposite")
+_ELECTRODE = re.compile(r".*ele[ck]trod.*|(e|el|elec)[ _-]?\d+", re.IGNORECASE)
+_INSULATED = re.compile(r"0|.*(insul|isol|wall|gap|bound|rim|outer|rest).*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class ElectrodeCurrents:
+    """The complete electrode model. A mesh's own groups replace `electrodes`, `coverage` and `angle`.
+
+    coverage: the share of the rim, or of its arc from 0 to `angle` degrees, that the electrodes cover.
+    impedance: z in u + zσ ∂u/∂ν = U, for all or for each.
+    pattern: a name, or for each pattern the current into each electrode. It is multiplied by `amplitude`.
+    count: how many patterns are used. None is 3 trigonometric ones, or all others.
+    """
+
+    electrodes: int = 16
+    coverage: float = 0.5
+    impedance: float | Sequence[float] = 0.02
+    pattern: Literal["trigonometric", "adjacent", "opposite"] | Sequence[Sequence[float]] = "trigonometric"
+    count: int | None = None
+    amplitude: float = 1.0
+    angle: float = 360.0
+
+    def __post_init__(self) -> None:
+        require(2 <= self.electrodes <= _MOST, "currents.electrodes", f"from 2 to {_MOST}", self.electrodes)
+        require(self.coverage >= 0.01, "currents.coverage", "0.01 or more", self.coverage)
+        require(
+            self.coverage <= 0.99, "currents.coverage", "up to 0.99, or electrodes overlap", self.coverage
+        )
+        check_impedance(self.impedance, "currents.impedance")
+        require(self.count is None or self.count >= 1, "currents.count", "1 or more", self.count)
+        require(self.amplitude > 0, "currents.amplitude", "above 0", self.amplitude)
+        require(10 <= self.angle <= 360, "currents.angle", "from 10 to 360 degrees", self.angle)
+        if isinstance(self.pattern, str):
+            require(self.pattern in _PATTERNS, "currents.pattern", ", ".join(_PATTERNS), self.pattern)
+        else:
+            is_table = len({np.shape(row) for row in self.pattern}) == 1 and np.ndim(self.pattern) == 2
+            require(is_table, "currents.pattern", "rows of equal length, as in [[1,-1]]", self.pattern)
+            balanced_patterns(np.array(self.pattern, float))
+
+    def adapted(self, mesh: Any) -> Any:
+        """A source of meshes with nodes on the electrodes' edges, if this one can give them."""
+        if not hasattr(mesh, "graded"):
+            return mesh
+        centres, half = self._arcs()
+        return mesh.graded(tuple(np.c_[centres - half, centres + half].ravel().tolist()))
+
+    def drive(self, mesh: Mesh, frame: Mesh) -> Electrodes:
+        """On `frame`, or on a finer mesh of it."""
+        if named := _electrode_groups(frame.groups):
+            numbers = _numbered(frame, named)
+            if mesh is not frame:
+                numbers = _inherited(frame, numbers, mesh)
+        else:
+            numbers = _numbered(mesh, self._placed(mesh, frame))
+        count = len(named) or self.electrodes
+        if mesh is frame and named and not (count == self.electrodes and _ELECTRODE.fullmatch([*named][0])):
+            log.warning("the mesh's groups give %d electrodes: %s", count, ", ".join(named)[:200])
+        currents = self.amplitude * self._patterns(count)
+        return Electrodes.checked(mesh, numbers, currents, np.array(self.impedance, float))
+
+    def _arcs(self) -> tuple[Array, float]:
+        """The angle of each centre, and half of an electrode's."""
+        pitch = math.radians(self.angle) / self.electrodes
+        return pitch * (np.arange(self.electrodes) + 0.5 * (self.angle < 360)), self.coverage * pitch / 2
+
+    def _placed(self, mesh: Mesh, frame: Mesh) -> dict[str, Indices]:
+        """The outer facets that are seen from the centre within each electrode's angle; in 3D, round caps."""
+        facets, (centres, half) = _outer_facets(mesh), self._arcs()
+        directions = frame.relative(mesh.points[facets].mean(axis=1))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        return {
+            str(number): facets[directions[:, :2] @ [math.cos(centre), math.sin(centre)] > math.cos(half)]
+            for number, centre in enumerate(centres, 1)
+        }
+
+    def _patterns(self, electrodes: int) -> Array:
+        one = np.eye(electrodes)
+        if not isinstance(self.pattern, str):
+            known = np.array(self.pattern, float)
+        elif self.pattern == "adjacent":
+            known = one - np.roll(one, 1, axis=1)
+        elif self.pattern == "opposite":
+            require(electrodes % 2 == 0, "currents.electrodes", "even for opposite patterns", electrodes)
+            known = (one - np.roll(one, electrodes // 2, axis=1))[: electrodes // 2]
+        else:
+            angles = 2 * np.pi * np.arange(electrodes) / electrodes
+            waves = [wave(k * angles) for k in range(1, electrodes) for wave in (np.cos, np.sin)]
+            known = np.array(waves[: electrodes - 1 if self.count else min(3, electrodes - 1)])
+        allowed = f"at most {len(known)} for these electrodes and patterns"
+        require((self.count or 0) <= len(known), "currents.count", allowed, self.count)
+        return known[: self.count]
+
+
+def _electrode_groups(groups: Mapping[str, Indices]) -> dict[str, Indices]:
+    """Those named like electrodes, by the numbers in their names; or else all that may be electrodes."""
+    if names := [*filter(_ELECTRODE.fullmatch, groups)]:
+        names.sort(key=lambda name: [*map(int, re.findall(r"\d+", name))])
+        if len(names) == 1:
+            raise InputError(f"the mesh has only the electrode {names[0]!r}; give each a group of its own")
+    else:
+        names = [name for name in groups if not _INSULATED.fullmatch(name)]
+    return {name: groups[name] for name in names} if len(names) > 1 else {}
+
+
+def _numbered(mesh: Mesh, electrodes: Mapping[str, Indices]) -> Indices:
+    numbers, names = np.zeros(len(mesh.points), int), [*electrodes]
+    for number, (name, nodes) in enumerate(electrodes.items(), 1):
+        if not nodes.size:
+            raise InputError(f"electrode {name} has no facet; widen it, or refine the mesh")
+        if other := numbers[nodes].max():
+            raise InputError(f"the electrodes {names[other - 1]} and {name} overlap or touch; leave a gap")
+        numbers[nodes] = number
+    return numbers
+
+
+def _inherited(coarse: Mesh, numbers: Indices, fine: Mesh) -> Indices:
+    from aet.geometry.locator import Locator
+
+    rim, inherited = np.unique(fine.boundary), np.zeros(len(fine.points), int)
+    membership = sparse.csr_array((np.ones(len(numbers)), (np.arange(len(numbers)), numbers)))
+    shares = (Locator(coarse).interpolation(fine.points[rim])[0] @ membership).tocoo()
+    nodes, owners = (each[shares.data > 1 - 1e-6] for each in shares.coords)
+    inherited[rim[nodes]] = owners
+    return inherited
+
+
+def _outer_facets(mesh: Mesh) -> Indices:
+    """Without those of holes."""
+    facets, size = mesh.boundary, len(mesh.points)
+    first, others = np.repeat(facets[:, 0], mesh.dimension), facets.ravel()
+    _, pieces = connected_components(sparse.coo_array((np.ones(len(first)), (first, others)), (size, size)))
+    return facets[pieces[facets[:, 0]] == pieces[mesh.points[:, 0].argmax()]]

@@ -1,0 +1,3 @@
+_target_: aet.LinearVoltages
+count: 3
+amplitude: 1.0

@@ -1,0 +1,4 @@
+_target_: aet.LevenbergMarquardt
+damping: 1.0
+decay: 0.5
+tolerance: 0.05

@@ -1,0 +1,6 @@
+# @package _global_
+defaults:
+  - override /currents: electrodes
+
+currents:
+  pattern: opposite
