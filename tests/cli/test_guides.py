@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT, SERIAL
+from helpers import ROOT, SERIAL, result
 
 
 def follow(guide, cli):
@@ -43,3 +43,13 @@ def test_your_own_method(cli):
     assert (
         list(table.method) == ["tpg", "simultaneous"] and table.converged.all() and (table.e_L1 < 0.03).all()
     )
+    for drive in ("voltages", "electrodes"):  # which the method knows nothing of
+        done = cli(
+            "run", "-cd", "lab", "method=simultaneous", "phantom=bump", "mesh=coarse", f"currents={drive}"
+        )
+        assert "discrepancy after" in done.out, done.err
+
+
+def test_electrodes(cli):
+    follow("electrodes.md", cli)
+    assert result("tank")["fits"] and result("tank")["PSNR"] > 28 and Path("tank/picture.png").exists()

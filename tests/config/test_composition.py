@@ -27,7 +27,7 @@ def test_a_sweeps_axes_may_be_lists_and_mistakes_are_explained(cli, planned):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "experiments").glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_shipped_sweep_composes(planned, path):
-    sizes = {"tables": 32, "quick": 4, "limited_angle": 12, "seeds": 16, "shootout": 18}
+    sizes = {"tables": 32, "quick": 4, "limited_angle": 12, "seeds": 16, "shootout": 24}
     one_case = ["phantom=brain", "noise.level=0.02"]
     fewer = {"seeds": ["noise.seed=3"], "shootout": ["phantom=brain"], "quick": one_case}.get(path.stem, [])
     runs = planned(f"+experiment={path.stem}", *fewer)

@@ -143,7 +143,7 @@ def test_an_independent_tank_reconstructs_from_npz_and_mat(tank, cli):
     )
     for path in ("tank.npz", "a/fields.npz"):
         again = aet.reconstruct(aet.load(path), aet.Variational(), aet.TV())
-        np.testing.assert_allclose(again.sigma, stored["sigma"], rtol=0.03)
+        assert np.linalg.norm(again.sigma - stored["sigma"]) < 0.01 * np.linalg.norm(again.sigma)
 
 
 @pytest.mark.parametrize(
