@@ -2,8 +2,8 @@
 
 python scripts/fit_tank.py datamat_1_0.mat
 
-The file is from Hauptmann, Kolehmainen, Mach, Savolainen, Seppänen and Siltanen, "Open 2D Electrical Impedance
-Tomography data archive", arXiv:1704.01178. It states no units, so only the pattern is compared.
+The file is from Hauptmann, Kolehmainen, Mach, Savolainen, Seppänen and Siltanen, "Open 2D Electrical
+Impedance Tomography data archive", arXiv:1704.01178. It states no units, so only the pattern is compared.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The complete electrode model on a disk with a concentric inclusion, by Fourier series. It uses nothing of aet."""
+"""The complete electrode model on a disk with a concentric inclusion, by Fourier series, without aet."""
 
 from dataclasses import dataclass
 

@@ -14,6 +14,8 @@ from aet.geometry.mesh import Mesh
 _ROUNDING = 1e-3
 # The layers of cells along an electrode whose data are left out, as long as half of the body remains.
 _LAYERS = 2
+# A lower relative impedance changes nothing but the rounding errors.
+_PERFECT_CONTACT = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,7 @@ class Electrodes(Flux):
     @classmethod
     def checked(cls, mesh: Mesh, numbers: Indices, currents: Array, impedance: Array) -> Self:
         count = int(numbers.max())
+        require(count >= 2, "the number of electrodes", "2 or more", count)
         if currents.ndim != 2 or currents.shape[1] != count:
             raise InputError(
                 f"the patterns do not match the electrodes: their shape is {currents.shape}, "
@@ -106,7 +109,7 @@ class Electrodes(Flux):
                 f"electrode {bare[0] + 1} has no facet: it needs all {mesh.dimension} nodes of one on the "
                 "boundary; widen it, or refine the mesh"
             )
-        return drive
+        return replace(drive, numbers=numbers * (mesh.boundary_weights > 0))
 
     def variables(self) -> dict[str, Any]:
         return super().variables() | {"electrodes": self.numbers, "contact_impedance": self.impedance}
@@ -134,7 +137,7 @@ class Electrodes(Flux):
         return ~near
 
     def relative(self, mesh: Mesh, background: float) -> tuple[Self, float]:
-        impedance = self.impedance * background / mesh.extent
+        impedance = np.maximum(self.impedance * background / mesh.extent, _PERFECT_CONTACT)
         return replace(self, impedance=impedance), background * mesh.extent ** (2 * mesh.dimension - 2)
 
 

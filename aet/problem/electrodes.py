@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _MOST = 256
 _PATTERNS = ("trigonometric", "adjacent", "opposite")
 _ELECTRODE = re.compile(r".*ele[ck]trod.*|(e|el|elec)[ _-]?\d+", re.IGNORECASE)
-_INSULATED = re.compile(r"0|.*(insul|isol|wall|gap|bound|rim|outer|rest).*", re.IGNORECASE)
+_INSULATED = re.compile(r"0|.*(insul|isol|wall|gap|bound|rim|outer|rest|non).*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,18 @@ class ElectrodeCurrents:
         else:
             numbers = _numbered(mesh, self._placed(mesh, frame))
         count = len(named) or self.electrodes
-        if mesh is frame and named and not (count == self.electrodes and _ELECTRODE.fullmatch([*named][0])):
-            log.warning("the mesh's groups give %d electrodes: %s", count, ", ".join(named)[:200])
+        if mesh is frame and frame.groups:
+            self._tell(frame.groups, named)
         currents = self.amplitude * self._patterns(count)
         return Electrodes.checked(mesh, numbers, currents, np.array(self.impedance, float))
+
+    def _tell(self, groups: Iterable[str], named: Iterable[str]) -> None:
+        """How the groups were understood, unless they are the electrodes 1 to L that the config expects."""
+        if not named:
+            listed = ", ".join(groups)[:200]
+            log.warning("the mesh's groups %s name no electrodes, so these are placed by angle", listed)
+        elif [re.sub(r"^\D+0*", "", name) for name in named] != [*map(str, range(1, self.electrodes + 1))]:
+            log.warning("the mesh's electrodes are, in this order: %s", ", ".join(named)[:400])
 
     def _arcs(self) -> tuple[Array, float]:
         """The angle of each centre, and half of an electrode's."""
@@ -115,7 +123,8 @@ class ElectrodeCurrents:
 
 def _electrode_groups(groups: Mapping[str, Indices]) -> dict[str, Indices]:
     """Those named like electrodes, by the numbers in their names; or else all that may be electrodes."""
-    if names := [*filter(_ELECTRODE.fullmatch, groups)]:
+    named = filter(_ELECTRODE.fullmatch, groups)
+    if names := [name for name in named if re.search(r"\d", name) or not _INSULATED.fullmatch(name)]:
         names.sort(key=lambda name: [*map(int, re.findall(r"\d+", name))])
         if len(names) == 1:
             raise InputError(f"the mesh has only the electrode {names[0]!r}; give each a group of its own")

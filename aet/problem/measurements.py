@@ -8,6 +8,7 @@ import numpy as np
 
 from aet.base.errors import InputError
 from aet.base.text import reading, rough_percent
+from aet.geometry.drives import Electrodes
 from aet.problem.currents import Currents, adapted, balanced, on_mesh
 from aet.problem.dataset import Dataset, needs_mesh
 from aet.problem.meshes import MeshSource
@@ -27,7 +28,7 @@ class Measurements(DataSource):
     path: str | Path
 
     def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Gaussian, p: float) -> Dataset:
-        from aet.problem.plausibility import compare_noise, notice_fill, shown_noise
+        from aet.problem.plausibility import compare_noise, noise_in, notice_fill, shown_noise
         from aet.problem.readers.data_file import read_dataset
         from aet.problem.readers.samples import read_samples
 
@@ -54,13 +55,16 @@ class Measurements(DataSource):
             # Interpolation blurs noise, so it is judged where it was sampled.
             sampled, values = (samples.mesh, samples.values) if target else (data.mesh, data.power_density)
             notice_fill(values)
+            shown = (
+                None if outliers else shown_noise(sampled.points, values, p) if target else noise_in(data, p)
+            )
             if np.isnan(level):
-                level = estimate_level(sampled, values, p, outliers)
-                log.warning("%s gives no noise level; estimated %.3g%% from the data", path, 100 * level)
-            elif not outliers:
-                compare_noise(
-                    shown_noise(sampled.points, values, p), level, np.hypot(level, np.mean(model_error))
+                level = (shown if isinstance(data.drive, Electrodes) else None) or estimate_level(
+                    sampled, values, p, outliers
                 )
+                log.warning("%s gives no noise level; estimated %.3g%% from the data", path, 100 * level)
+            else:
+                compare_noise(shown, level, np.hypot(level, np.mean(model_error)))
         if left_out := float(np.average(~data.drive.modelled(data.mesh), weights=data.mesh.weights)):
             log.warning(
                 "the data next to the electrodes, on %s of the body, are left out: no mesh models them well",

@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 from aet.base.arrays import Array
 from aet.base.text import rough_percent
 from aet.inverse.problem import normal_norm
+from aet.problem.dataset import Dataset
+from aet.problem.noise import norms
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +43,16 @@ def shown_noise(points: Array, data: Array, p: float) -> float | None:
         deviation = np.median(np.abs(jumps)) / NormalDist().inv_cdf(0.75)
         levels.append(normal_norm(p) * deviation / np.mean(np.abs(values) ** p) ** (1 / p))
     return float(np.mean(levels))
+
+
+def noise_in(data: Dataset, p: float) -> float | None:
+    """As `shown_noise`, but away from the electrodes, where H is steep. It still refers to all the data."""
+    mesh, values, modelled = data.mesh, data.power_density, data.drive.modelled(data.mesh)
+    used = np.where(modelled, values, np.nan)
+    if (shown := shown_noise(mesh.points, used, p)) is None or modelled.all():
+        return shown
+    overall = norms(mesh, values, p) / norms(mesh, 1.0 * ~np.isnan(values), p)
+    return shown * float(np.mean(np.nanmean(np.abs(used) ** p, axis=1) ** (1 / p) / overall))
 
 
 def compare_noise(shown: float | None, stated: float, allowed: float) -> None:

@@ -24,6 +24,8 @@ from aet.problem.verdict import Verdict
 log = logging.getLogger(__name__)
 
 _PILOT_SWEEPS = 40
+# Data that are left out count towards the norm, unless they are this far above a uniform body's.
+_WILD = 2.0
 # Impulses leave most data far more exact than their level says.
 _BETWEEN_IMPULSES = 0.03
 # A given background is doubted if a uniform fit is off by the first factor, and refuted by the second.
@@ -87,7 +89,12 @@ class ScaledProblem:
             observed = given & space.restrict(self._modelled)
             if not space.any(observed):
                 raise InputError(f"pattern {index + 1} has data only next to the electrodes")
-            size = space.norm(np.where(given, space.restrict(references[index]) / unit, 0), self._p)
+            reference = np.where(given, space.restrict(references[index]) / unit, 0)
+            if data.exact_power_density is None and space.any(left_out := given & ~observed):
+                expected = space.norm(left_out * operator.linearize(np.ones(space.owned)).value, self._p)
+                found = space.norm(left_out * reference, self._p)
+                reference[left_out] *= expected / found if found > _WILD * expected else 1
+            size = space.norm(reference, self._p)
             # The noise is as large on the data that are left out as on the rest.
             size *= (space.integral(1.0 * observed) / space.integral(1.0 * given)) ** (1 / self._p)
             delta = data.levels[index] * size

@@ -9,8 +9,9 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.fit import is_fit
 from aet.base.text import rough_percent
+from aet.geometry.drives import Electrodes
 from aet.problem.dataset import Dataset
-from aet.problem.plausibility import shown_noise
+from aet.problem.plausibility import noise_in
 
 log = logging.getLogger(__name__)
 
@@ -57,8 +58,9 @@ class Verdict:
         """Of what is amiss even where σ fits."""
         if self.pressed > 0.001:
             log.warning(
-                "σ rests on a bound at %s of the nodes; see bounds.lower and bounds.upper",
+                "σ rests on a bound at %s of the nodes; see bounds.lower and bounds.upper%s",
                 rough_percent(self.pressed),
+                ", and check the contact impedance" * isinstance(self.data.drive, Electrodes),
             )
         residual = self.residuals.mean()
         if len(self.history) == 1 and self.fits and residual > max(2 * self._noise(), _NOTHING_BELOW):
@@ -94,4 +96,4 @@ class Verdict:
     def _noise(self) -> float:
         if self.data.outliers or self.data.measured_model_error is not None:
             return self.data.noise_level
-        return shown_noise(self.data.mesh.points, self.data.power_density, self.p) or 0.0
+        return noise_in(self.data, self.p) or 0.0

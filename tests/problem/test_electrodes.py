@@ -1,5 +1,7 @@
 """Electrodes as users give them: by the config, by a mesh's groups and by a data file."""
 
+from dataclasses import replace
+
 import gmsh
 import meshio
 import numpy as np
@@ -84,7 +86,7 @@ def block_with_groups(dimension, names, version=4.1):
 @pytest.mark.parametrize(
     ("dimension", "names", "version"),
     [
-        (2, {2: "Electrode 10", 4: "Electrode 9", 1: "floor"}, 4.1),
+        (2, {2: "Electrode 10", 4: "Electrode 9", 1: "floor", 3: "non-electrode"}, 4.1),
         (2, {4: "", 2: ""}, 2.2),
         (3, {1: "anode", 2: "cathode", 3: "wall"}, 4.1),
     ],
@@ -195,3 +197,20 @@ def test_the_image_from_sixteen_electrodes():
     data = aet.simulate(aet.phantom("geometry"), currents=source, noise=noise, truth="sharp")
     assert aet.score(data, aet.reconstruct(data, aet.Variational(), aet.TV()).sigma)["PSNR"] > 29
     assert aet.reconstruct(data, aet.TPG(), aet.TV()).stop_reason == "discrepancy"
+
+
+def test_wild_data_next_to_the_electrodes_change_neither_fit_nor_noise():
+    data = aet.simulate(aet.phantom("uniform"), aet.Disk(0.02), aet.ElectrodeCurrents(8))
+    replace(data, noise_level=None).save("a.npz")
+    assert aet.load("a.npz").noise_level == pytest.approx(0.02, rel=0.2)
+    wild = data.power_density * np.where(data.drive.modelled(data.mesh), 1, 10)
+    measured = replace(data, power_density=wild, exact_power_density=None)
+    sound, spoilt = (aet.inverse_problem(each).equations[0] for each in (data, measured))
+    np.testing.assert_array_equal(spoilt.data, sound.data)
+    assert spoilt.delta == pytest.approx(sound.delta, rel=0.02)
+
+
+def test_a_perfect_contact():
+    sources = (aet.ElectrodeCurrents(4, impedance=z) for z in (1e-6, 1e-20))
+    found = (aet.electrode_voltages(aet.simulate(aet.phantom("uniform"), SMALL, each), 1) for each in sources)
+    np.testing.assert_allclose(*found, atol=1e-4)

@@ -34,7 +34,9 @@ def read_drive(mesh: Mesh, variables: Mapping[str, Array]) -> Drive:
     if len(numbers) > 1 and (numbers != 0).sum(axis=0).max() > 1:
         raise InputError("the electrodes overlap: electrodes must give each node one number")
     if len(numbers) > 1 or not ((numbers == np.round(numbers)) & (numbers >= 0) & (numbers < 1e6)).all():
-        raise InputError("electrodes must give each node a whole number: its electrode's from 1, or 0")
+        raise InputError(
+            "electrodes must be one row with a whole number for each node: its electrode's from 1, or 0"
+        )
     if currents.shape[-1] != numbers.max() == len(currents):
         currents = currents.T
     return Electrodes.checked(mesh, numbers[0].astype(int), currents, variables["contact_impedance"].ravel())

@@ -70,7 +70,7 @@ def through_meshio(read: Callable[[str], Any], path: Path) -> Elements:
         raise
     if "cannot handle" in said.getvalue():  # and has dropped them
         raise unsupported("kinds of cell", "triangles, quadrilaterals or tetrahedra")
-    numbers = np.ravel(source.point_data.get("electrodes", []))
+    numbers = np.ravel({name.lower(): each for name, each in source.point_data.items()}.get("electrodes", []))
     groups = {f"electrode {n:g}": np.flatnonzero(numbers == n) for n in np.unique(numbers[numbers > 0])}
     return Elements(source.points, [block(each.type, each.data) for each in source.cells], groups)
 
