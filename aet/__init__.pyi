@@ -4,6 +4,7 @@ from .api import inverse_problem as inverse_problem
 from .api import load as load
 from .api import plot as plot
 from .api import reconstruct as reconstruct
+from .api import recover_power_density as recover_power_density
 from .api import score as score
 from .api import simulate as simulate
 from .base.errors import InputError as InputError
@@ -40,3 +41,4 @@ from .problem.phantoms import phantom as phantom
 from .problem.shapes import Shapes as Shapes
 from .problem.shapes import read_shapes as read_shapes
 from .problem.simulation import Simulation as Simulation
+from .problem.ultrasound import Ultrasound as Ultrasound

@@ -4,7 +4,7 @@ Under `mpiexec`, every rank makes the same calls and gets the same whole results
 """
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -27,6 +27,7 @@ from aet.problem.metrics import Scorer
 from aet.problem.noise import Gaussian
 from aet.problem.phantoms import Phantom
 from aet.problem.simulation import Simulation
+from aet.problem.ultrasound import Ultrasound
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +44,7 @@ class Reconstruction:
     steps: int
     solve_seconds: float
     fits: bool = True
+    sound_speed: float | None = None
 
 
 def simulate(
@@ -54,9 +56,11 @@ def simulate(
     truth: Literal["representable", "sharp"] = "representable",
     include_model_error: Literal["auto", "always"] = "auto",
     p: float = 1.1,
+    ultrasound: Ultrasound | None = None,
 ) -> Dataset:
-    """Noisy power densities of a phantom, solved on a finer mesh than they are given on."""
-    source = Simulation(truth=truth, include_model_error=include_model_error)
+    """Noisy power densities of a phantom, or its `ultrasound` signals, solved on a finer mesh."""
+    source = ultrasound or Simulation(include_model_error=include_model_error)
+    source = replace(source, truth=truth) if truth != "representable" else source
     return source.load(mesh, phantom, currents, noise, p)
 
 
@@ -67,9 +71,10 @@ def load(
     noise: Gaussian = Gaussian(level=None),
     *,
     p: float = 1.1,
+    fit_sound_speed: bool = False,
 ) -> Dataset:
     """Measurements from an NPZ, MATLAB or CSV file. Only a CSV needs `mesh` and `currents`."""
-    return Measurements(path=path).load(mesh, None, currents, noise, p)
+    return Measurements(path=path, fit_sound_speed=fit_sound_speed).load(mesh, None, currents, noise, p)
 
 
 def reconstruct(
@@ -96,7 +101,8 @@ def reconstruct(
     if not verdict.fits:
         logging.getLogger(__name__).warning(verdict.complaint())
     sigma = scaled.conductivity(state.sigma)
-    return Reconstruction(sigma, last.n, state.stop, state.residual, state.steps, last.seconds, verdict.fits)
+    figures = last.n, state.stop, state.residual, state.steps, last.seconds
+    return Reconstruction(sigma, *figures, verdict.fits, scaled.settled().sound_speed)
 
 
 def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1) -> InverseProblem:
@@ -104,6 +110,13 @@ def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1)
     from aet.problem.scaled import ScaledProblem
 
     return ScaledProblem(data, p, Stop().tau, Bounds(), solver).problem
+
+
+def recover_power_density(data: Dataset, *, p: float = 1.1) -> Dataset:
+    """The first of two steps: regularised power densities from signals, as data for any method."""
+    from aet.problem import two_step
+
+    return two_step.recover_power_density(data, p)
 
 
 def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:

@@ -1,4 +1,9 @@
-"""PSNR of method=variational against `strength`, on phantoms and seeds that no experiment reports."""
+"""PSNR of method=variational against `strength`, on phantoms and seeds that no experiment reports.
+
+python benchmarks/calibrate_alpha.py [signals]
+"""
+
+import sys
 
 import numpy as np
 import pandas as pd
@@ -44,11 +49,14 @@ PHANTOMS = {
 }
 
 
-def main() -> None:
-    rows = {}
+def main(kind: str = "") -> None:
+    rows, cases, how = {}, CASES, {}
+    if kind == "signals":
+        cases = (aet.Gaussian(0.03, seed=104), aet.Gaussian(0.2, seed=105))
+        how = {"currents": aet.ElectrodeCurrents(), "truth": "sharp", "ultrasound": aet.Ultrasound()}
     for name, phantom in PHANTOMS.items():
-        for noise in CASES:
-            data = aet.simulate(phantom, noise=noise)
+        for noise in cases:
+            data = aet.simulate(phantom, noise=noise, **how)
             results = {value: aet.reconstruct(data, aet.Variational(value), aet.TV()) for value in STRENGTHS}
             scores = {value: aet.score(data, result.sigma)["PSNR"] for value, result in results.items()}
             rows[name, type(noise).__name__, noise.level] = scores
@@ -58,4 +66,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

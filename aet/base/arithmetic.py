@@ -14,7 +14,8 @@ from platform import libc_ver, machine
 from typing import Any
 
 _SERIAL = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "SCOTCH_DETERMINISTIC": "1"}
-_AVX2_KERNELS = {"NPY_ENABLE_CPU_FEATURES": "X86_V3", "OPENBLAS_CORETYPE": "Haswell"}
+# On Zen 4 and 5, OpenBLAS 0.3.34 overruns the stack in the Haswell kernel for products of matrices.
+_AVX2_KERNELS = {"NPY_ENABLE_CPU_FEATURES": "X86_V3", "OPENBLAS_CORETYPE": "Sandybridge"}
 _AVX2_FLAGS = {"avx2", "fma", "bmi1", "bmi2", "f16c", "movbe"}
 NUMERICAL_PACKAGES = (
     "dolfinx-solver-real fenics-dolfinx fenics-basix fenics-ffcx fenics-ufl petsc4py mpich gmsh numpy scipy"

@@ -15,6 +15,7 @@ from aet.cli.run import add_config_arguments, application
 from aet.geometry.drawing import as_understood
 from aet.geometry.drives import Electrodes, stored_drive
 from aet.geometry.mesh import Mesh
+from aet.geometry.signal_drawing import with_signals
 from aet.launch.execute import write_data
 from aet.problem.scattered import box
 
@@ -38,7 +39,11 @@ def main(arguments: list[str]) -> int:
             data = dict(stored)
     mesh = Mesh(data["points"], data["cells"])
     with atomic(args.output) as picture:
-        figure = as_understood(mesh, stored_drive(data), data["power_density"], run.config.choices["phantom"])
+        title = run.config.choices["phantom"]
+        if "signals" in data:
+            figure = with_signals(mesh, data, [], title)
+        else:
+            figure = as_understood(mesh, stored_drive(data), data["power_density"], title)
         figure.savefig(picture, dpi=100)
     print(_described(mesh, data), f"picture: {args.output}", sep="\n")
     return 0
@@ -46,7 +51,7 @@ def main(arguments: list[str]) -> int:
 
 def _described(mesh: Mesh, data: dict[str, Any]) -> str:
     cells, size = ("triangles", "area") if mesh.dimension == 2 else ("tetrahedra", "volume")
-    drive, values = stored_drive(data), data["power_density"]
+    drive, values = stored_drive(data), data["signals" if "signals" in data else "power_density"]
     driven, through = float(mesh.boundary_weights @ drive.driven(mesh)), ""
     if isinstance(drive, Electrodes):
         driven, through = (
@@ -59,7 +64,8 @@ def _described(mesh: Mesh, data: dict[str, Any]) -> str:
             f"{size} {mesh.volumes.sum():.4g}, boundary {mesh.boundary_weights.sum():.4g}",
             f"drive: {len(drive)} {drive.variable.split('_')[-1]} of up to {np.abs(drive.values).max():.3g}, "
             f"{through}on {rough_percent(driven / mesh.boundary_weights.sum())} of the boundary",
-            f"data: from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, "
+            f"data: {f'signals of the shape {values.shape}, ' * ('signals' in data)}"
+            f"from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, "
             f"with {rough_percent(np.isnan(values).mean())} missing",
             f"noise level {rough_percent(data['noise_level'])}, "
             f"model error {rough_percent(data['model_error'].max())}, background {data['background']:.4g}",

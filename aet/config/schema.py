@@ -30,6 +30,7 @@ SCORES |= dict.fromkeys(("PSNR", "SSIM"), -math.inf)
 LATER_KEYS: dict[str, dict[str, Any]] = {
     "aet.TPG": {"coast": False},
     "aet.Simulation": {"include_model_error": "auto"},
+    "aet.Measurements": {"fit_sound_speed": False, "two_step": False},
     "aet.Image": {"coordinates": "relative", "extent": None},
     "aet.read_shapes": {"coordinates": None},
 }
@@ -107,6 +108,8 @@ class RunConfig:
             words.append(percent(self.noise["level"]))
         if self.choices["currents"] in ("electrodes", "voltages"):
             words.append(self.choices["currents"])
+        if self.choices["data"] == "ultrasound":
+            words.append("ultrasound")
         if self.currents and self.currents.get("angle", 360) != 360:
             words.append(f"{self.currents['angle']:g}°")
         if self.noise.get("seed"):

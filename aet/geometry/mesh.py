@@ -67,6 +67,18 @@ class Mesh:
         return self._share(self.cells, self.volumes)
 
     @cached_property
+    def spacing(self) -> float:
+        """The typical distance between nodes."""
+        return float(np.average(self.weights ** (1 / self.dimension), weights=self.weights))
+
+    @cached_property
+    def blur(self) -> Array:
+        """Near each node, linear interpolation smooths a function like a kernel of this variance per axis."""
+        d, pairs = self.dimension, itertools.combinations(self.cells.T, 2)
+        squares = sum(((self.points[a] - self.points[b]) ** 2).sum(axis=1) for a, b in pairs)
+        return self._share(self.cells, self.volumes * squares / (d * (d + 1) * (d + 2))) / self.weights
+
+    @cached_property
     def hat_gradients(self) -> Array:
         """The gradient of each corner's hat function on each cell (M x d x (d+1))."""
         inverse = np.linalg.inv(self.edge_vectors())

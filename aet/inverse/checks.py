@@ -3,6 +3,7 @@
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.inverse.observation import Observed
 from aet.inverse.problem import Operator, Space
 
 
@@ -10,8 +11,9 @@ def adjoint_error(operator: Operator, space: Space, sigma: Array, direction: Arr
     """|⟨H'κ, ω⟩ − ⟨κ, H'*ω⟩| / (‖H'κ‖‖ω‖): the solver's tolerance, if the adjoint is right."""
     forward = operator.linearize(sigma)
     change = forward.derivative(direction)
-    gap = space.inner(change, dual) - space.inner(direction, forward.adjoint(dual))
-    return abs(gap) / (space.norm(change) * space.norm(dual))
+    data = _data_space(operator, space)
+    gap = data.inner(change, dual) - space.inner(direction, forward.adjoint(dual))
+    return abs(gap) / (data.norm(change) * data.norm(dual))
 
 
 def taylor_order(
@@ -22,7 +24,13 @@ def taylor_order(
     change = forward.derivative(direction)
     steps = step / 2.0 ** np.arange(4)
     remainders = [
-        space.norm(operator.linearize(sigma + t * direction).value - forward.value - t * change)
+        _data_space(operator, space).norm(
+            operator.linearize(sigma + t * direction).value - forward.value - t * change
+        )
         for t in steps
     ]
     return float(np.polyfit(np.log(steps), np.log(remainders), 1)[0])
+
+
+def _data_space(operator: Operator, space: Space) -> Space:
+    return operator.observation.space if isinstance(operator, Observed) else space

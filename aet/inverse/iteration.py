@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from aet.base.errors import require
-from aet.inverse.method import Method, State
+from aet.inverse.method import Method, State, check_data
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Diverged, InverseProblem
 
@@ -77,6 +77,7 @@ def iterate(
 
 
 def begin(problem: InverseProblem, method: Method, penalty: Penalty) -> Progress:
+    check_data(method, problem)
     state = method.start(problem, penalty)
     residual = problem.relative(problem.misfits(state.sigma))
     return Progress(replace(state, residual=residual), lowest_residual=residual)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 from aet.base.arrays import Array
 from aet.base.errors import require
@@ -26,6 +26,7 @@ class Landweber:
 
     step: float = 1.8
     max_step: float | None = None
+    takes_signals: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require(self.step > 0, "method.step", "above 0", self.step)
@@ -48,7 +49,7 @@ class Landweber:
             forward = equation.operator.linearize(z)
             residual = equation.residual(forward.value)
             dual = duality_map(residual, problem.p)
-            misfits.append(space.inner(dual, residual) ** (1 / problem.p))
+            misfits.append(problem.data_space.inner(dual, residual) ** (1 / problem.p))
             if misfits[-1] <= problem.tau * equation.delta:  # μ = 0
                 updated = zeta if self.coasts() else xi
             else:

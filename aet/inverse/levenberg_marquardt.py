@@ -6,6 +6,7 @@ For L2 that is (Σ H_i'*H_i' + a)κ = Σ H_i'*(y_i − H_i).
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class LevenbergMarquardt:
     damping: float = 1.0
     decay: float = 0.5
     tolerance: float = 0.05
+    takes_signals: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require(self.damping > 0, "method.damping", "above 0", self.damping)
@@ -98,7 +100,7 @@ class _Linearised:
     """All equations at one σ, a row each, weighted so that none counts for more by its amplitude."""
 
     def __init__(self, problem: InverseProblem, sigma: Array, weights: Array | None = None) -> None:
-        self._space, equations = problem.space, problem.equations
+        self._space, equations = problem.data_space, problem.equations
         self._forwards = [each.operator.linearize(sigma) for each in equations]
         pairs = zip(equations, self._forwards, strict=True)
         residuals = np.array([equation.residual(forward.value) for equation, forward in pairs])

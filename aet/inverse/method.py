@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from aet.base.arrays import Array
+from aet.base.errors import InputError
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import InverseProblem
 
@@ -35,3 +36,14 @@ def check_pair(method: Method, penalty: Penalty) -> None:
     """Let a method with a `check(penalty)` refuse the penalty before any work is done."""
     if check := getattr(method, "check", None):
         check(penalty)
+
+
+def check_data(method: Method, problem: InverseProblem) -> None:
+    """A subclass with a sweep of its own must say again that it takes signals."""
+    lineage = [vars(each) for each in type(method).__mro__]
+    nearest: Any = next((each for each in lineage if "sweep" in each or "takes_signals" in each), {})
+    if problem.samples and not nearest.get("takes_signals"):
+        raise InputError(
+            f"the method {type(method).__name__} assumes nodal data, and these are signals; use "
+            "data.two_step=true, or have it take residuals in problem.data_space and set takes_signals"
+        )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.inverse.observation import power_density
 from aet.inverse.problem import InverseProblem, normal_norm
 
 # Huber's ρ turns linear at this share of the noise's size, so that an impulse pulls no harder than that.
@@ -12,8 +13,14 @@ _KNEE = 0.2
 # Most nodes then lie well below the knee; this is the slope of ρ that is taken as typical there.
 _HUBER_SLOPE = 0.6
 _METRIC_FLOOR = 0.01
+_GRAIN = 3.0
 # Data without noise are weighted as if they had this much.
 LOWEST_LEVEL = 1e-3
+
+
+def grain_of(problem: InverseProblem, field: Array) -> float:
+    """The distance over which a random field is alike: about the nodes' spacing for white noise."""
+    return _GRAIN * problem.space.integral(np.abs(field)) / problem.variation.value(field, 0)
 
 
 class Misfit:
@@ -23,19 +30,26 @@ class Misfit:
         self.problem, self.steepest = problem, 1.0 if robust else math.inf
         deltas = np.array([max(each.delta, LOWEST_LEVEL * each.size) for each in problem.equations])
         areas = np.array(
-            [problem.space.norm(each.observed.astype(float), problem.p) for each in problem.equations]
+            [problem.data_space.norm(each.observed.astype(float), problem.p) for each in problem.equations]
         )
         self.deviations = (inflation * (_KNEE if robust else 1) * deltas / (normal_norm(problem.p) * areas))[
             :, None
         ]
 
-    def noise_pull(self) -> float:
-        """How hard the noise pulls on σ at a node with data, on average. ∂H/∂σ is about y there."""
-        pull = np.linalg.norm([each.data for each in self.problem.equations] / self.deviations, axis=0)
+    def noise_reach(self) -> float:
+        """How hard the noise pulls on σ on average, times the distance over which it pulls one way."""
+        problem, space = self.problem, self.problem.space
         typical_slope = 1.0 if math.isinf(self.steepest) else _HUBER_SLOPE
-        return (
-            typical_slope * self.problem.space.integral(pull) / self.problem.space.integral(1.0 * (pull > 0))
-        )
+        if problem.samples is None:  # each node has its own noise, and ∂H/∂σ is about y there
+            pull = np.linalg.norm([each.data for each in problem.equations] / self.deviations, axis=0)
+            grain = problem.grain * problem.spacing
+            return grain * typical_slope * space.integral(pull) / space.integral(1.0 * (pull > 0))
+        # Signals spread their noise over a wavelength, so a draw of it is pulled back.
+        draws = np.random.default_rng(0).standard_normal((len(self.deviations), len(problem.samples.weights)))
+        pairs = zip(problem.equations, draws / self.deviations, strict=True)
+        pulls = [each.operator.linearize(problem.initial).adjoint(each.observed * e) for each, e in pairs]
+        pull = np.sum(pulls, axis=0)
+        return grain_of(problem, pull) * typical_slope * space.mean(np.abs(pull))
 
     def at(self, sigma: Array) -> "Evaluation":
         return Evaluation(self, sigma)
@@ -50,8 +64,10 @@ class Evaluation:
         residuals = np.array([equation.residual(forward.value) for equation, forward in pairs])
         self._scaled = residuals / self._deviations
         self._slopes = self._scaled.clip(-misfit.steepest, misfit.steepest)
-        self.value = problem.space.integral((self._slopes * (self._scaled - self._slopes / 2)).sum(axis=0))
-        self.residual = problem.relative([problem.space.norm(each, problem.p) for each in residuals])
+        self.value = problem.data_space.integral(
+            (self._slopes * (self._scaled - self._slopes / 2)).sum(axis=0)
+        )
+        self.residual = problem.relative([problem.data_space.norm(each, problem.p) for each in residuals])
 
     def gradient(self) -> Array:
         pairs = zip(self._forwards, self._slopes / self._deviations, strict=True)
@@ -59,10 +75,10 @@ class Evaluation:
 
     def metric(self) -> Array:
         """The local part of the Gauss-Newton Hessian, Σ (H_i/σs_i)², kept away from 0."""
-        local = (([each.value for each in self._forwards] / self._deviations / self._sigma) ** 2).sum(axis=0)
+        local = (([*map(power_density, self._forwards)] / self._deviations / self._sigma) ** 2).sum(axis=0)
         return np.asarray(local + _METRIC_FLOOR * self._problem.space.mean(local))
 
     def bend(self, other: "Evaluation") -> float:
         """How far ρ rises above its tangent on the way to `other`. The solver's error enters only squared."""
         along_tangent = (self._slopes * (other._scaled - self._scaled)).sum(axis=0)
-        return other.value - self.value - self._problem.space.integral(along_tangent)
+        return other.value - self.value - self._problem.data_space.integral(along_tangent)

@@ -100,7 +100,8 @@ class InverseProblem:
     """One equation for each current, in units where the background and the domain's extent are 1.
 
     Data are measured in L^p, and an equation is met once its residual is at most `tau * delta`.
-    `outliers` says that the noise is impulsive.
+    `outliers` says that the noise is impulsive. `samples` is the data's space, unless they are nodal.
+    `grain` is the number of node spacings over which nodal noise is alike.
     """
 
     space: Space
@@ -110,6 +111,12 @@ class InverseProblem:
     p: float
     tau: float
     outliers: bool = False
+    samples: Space | None = None
+    grain: float = 1.0
+
+    @property
+    def data_space(self) -> Space:
+        return self.samples or self.space
 
     @property
     def initial(self) -> Array:
@@ -123,7 +130,7 @@ class InverseProblem:
     def misfits(self, sigma: Array) -> list[float]:
         """‖H_i(σ) − y_i‖ for each current."""
         residuals = (each.residual(each.operator.linearize(sigma).value) for each in self.equations)
-        return [self.space.norm(residual, self.p) for residual in residuals]
+        return [self.data_space.norm(residual, self.p) for residual in residuals]
 
     def relative(self, misfits: Sequence[float]) -> float:
         """The mean over the currents of misfit / ‖y‖."""

@@ -1,7 +1,7 @@
 """argmin misfit(σ) + α·TV(σ) within the bounds, by accelerated proximal gradient in a diagonal metric."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from aet.inverse.problem import InverseProblem
 _FIRST_INFLATION, _DEFLATION = 8.0, 0.7
 # The share of the misfit's value that may be the linear solver's error.
 _MARGIN = 0.01
+# Signals say little about wide regions, which therefore settle in this much smaller steps.
+_SLOWER = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,7 +33,7 @@ class AcceleratedState(State):
 
 @dataclass(frozen=True)
 class Variational:
-    """α = strength · node spacing · the noise's mean pull on σ: about enough TV to hold flat regions flat.
+    """α = strength · the noise's grain · its mean pull on σ: about enough TV to hold flat regions flat.
 
     misfit: `auto` is Huber's for impulsive noise and least squares otherwise.
     tolerance: it has converged when a sweep moves σ by less than this times the relative noise level.
@@ -40,6 +42,7 @@ class Variational:
     strength: float = 0.2
     misfit: Literal["auto", "least_squares", "huber"] = "auto"
     tolerance: float = 0.005
+    takes_signals: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require(self.strength > 0, "method.strength", "above 0", self.strength)
@@ -54,7 +57,7 @@ class Variational:
             )
 
     def start(self, problem: InverseProblem, penalty: Penalty) -> AcceleratedState:
-        alpha = self.strength * problem.spacing * Misfit(problem, self._is_robust(problem)).noise_pull()
+        alpha = self.strength * Misfit(problem, self._is_robust(problem)).noise_reach()
         return AcceleratedState(sigma=problem.initial, previous=problem.initial, alpha=alpha)
 
     def sweep(
@@ -65,7 +68,7 @@ class Variational:
         space, bounds, inflation = problem.space, problem.bounds, max(1.0, _FIRST_INFLATION * _DEFLATION**n)
         misfit, alpha = Misfit(problem, self._is_robust(problem), inflation), state.alpha / inflation
         level = max(LOWEST_LEVEL, problem.relative([each.delta for each in problem.equations]))
-        negligible = self.tolerance * level * space.norm(state.sigma)
+        negligible = self.tolerance * level * space.norm(state.sigma) * (_SLOWER if problem.samples else 1)
         momentum = state.age / (state.age + 3) * (state.sigma - state.previous)
         ahead = bounds.clip(np.maximum(state.sigma + momentum, state.sigma / 2))
         here = misfit.at(ahead)

@@ -1,4 +1,4 @@
-"""Power densities with all that a reconstruction needs to know about them, in the user's units."""
+"""Power densities or signals, with all that a reconstruction needs to know, in the user's units."""
 
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -7,13 +7,14 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.files import write_arrays
+from aet.geometry.acoustics import Signals
 from aet.geometry.drives import Drive, Flux, as_drive
 from aet.geometry.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """power_density: a row for each pattern. NaN marks missing data.
+    """power_density: a row for each pattern. NaN marks missing data. None if the data are `signals`.
 
     currents: σ ∂u/∂ν in a row for each pattern, or else the voltages or electrodes.
     noise_level: relative to each current's power density.
@@ -21,10 +22,11 @@ class Dataset:
     measured_model_error: for simulated data, that error as measured, allowed for or not.
     background: the conductivity to start from; None has it estimated.
     outliers: the noise is impulsive.
+    noise_grain: the number of node spacings over which the noise is alike, if it is not white.
     """
 
     mesh: Mesh
-    power_density: Array
+    power_density: Array | None
     currents: Array | Drive
     noise_level: float
     model_error: Array | float = 0.0
@@ -33,6 +35,8 @@ class Dataset:
     sigma_true: Array | None = None
     exact_power_density: Array | None = None
     measured_model_error: Array | None = None
+    signals: Signals | None = None
+    noise_grain: float | None = None
 
     def __post_init__(self) -> None:
         if type(self.currents) is Flux:
@@ -41,6 +45,15 @@ class Dataset:
     @property
     def drive(self) -> Drive:
         return as_drive(self.currents)
+
+    @property
+    def measured(self) -> Array:
+        """A row for each pattern, of either kind."""
+        return self.signals.values if self.signals else np.asarray(self.power_density)
+
+    @property
+    def sound_speed(self) -> float | None:
+        return getattr(self.signals.acoustics, "sound_speed", None) if self.signals else None
 
     @property
     def levels(self) -> Array:
@@ -53,9 +66,9 @@ class Dataset:
         known = {
             each.name: getattr(self, each.name)
             for each in fields(self)
-            if each.name not in ("mesh", "currents")
+            if each.name not in ("mesh", "currents", "signals")
         }
-        known |= self.drive.variables() | more
+        known |= self.drive.variables() | (self.signals.variables() if self.signals else {}) | more
         arrays = {name: value for name, value in known.items() if value is not None}
         write_arrays(Path(path), {"points": self.mesh.points, "cells": self.mesh.cells, **arrays})
 

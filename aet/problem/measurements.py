@@ -3,9 +3,11 @@
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.text import reading, rough_percent
 from aet.geometry.drives import Electrodes
@@ -23,16 +25,20 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class Measurements(DataSource):
-    """An NPZ or MATLAB file in the layout of `fields.npz`, or a CSV of samples."""
+    """An NPZ or MATLAB file in the layout of `fields.npz`, or a CSV of samples.
+
+    fit_sound_speed, two_step: for signals, as in `Ultrasound`.
+    """
 
     path: str | Path
+    fit_sound_speed: bool = False
+    two_step: bool = False
 
     def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Gaussian, p: float) -> Dataset:
-        from aet.problem.plausibility import compare_noise, noise_in, notice_fill, shown_noise
         from aet.problem.readers.data_file import read_dataset
         from aet.problem.readers.samples import read_samples
 
-        path = Path(self.path)
+        path, samples = Path(self.path), None
         target = adapted(mesh, currents).build() if needs_mesh(path) else None
         injected = on_mesh(currents, target) if target else np.empty(0)
         with reading(path):
@@ -43,37 +49,60 @@ class Measurements(DataSource):
                 data = _balanced(read_dataset(path), path)
                 if mesh is None:
                     log.warning("the mesh and the %d currents come from %s", len(data.currents), path)
-            for number, row in enumerate(data.power_density, 1):
-                if not np.nansum(row) > 0:
-                    raise InputError(
-                        f"the power density of current {number} is all missing or mostly negative "
-                        f"({np.sum(row < 0)} values are); mark missing values with NaN"
-                    )
-            outliers = data.outliers or noise.outliers
-            level = data.noise_level if noise.level is None else noise.level
-            model_error = data.model_error if self.model_error is None else self.model_error
-            # Interpolation blurs noise, so it is judged where it was sampled.
-            sampled, values = (samples.mesh, samples.values) if target else (data.mesh, data.power_density)
-            notice_fill(values)
-            shown = (
-                None if outliers else shown_noise(sampled.points, values, p) if target else noise_in(data, p)
+            if self.fit_sound_speed and not data.sound_speed:
+                raise InputError("data.fit_sound_speed needs the signals of pulses, which it does not hold")
+            data = replace(
+                data,
+                noise_level=data.noise_level if noise.level is None else noise.level,
+                model_error=data.model_error if self.model_error is None else self.model_error,
+                background=self.background or data.background,
+                outliers=data.outliers or noise.outliers,
+                signals=data.signals and replace(data.signals, fit_sound_speed=self.fit_sound_speed),
             )
-            if np.isnan(level):
-                level = (shown if isinstance(data.drive, Electrodes) else None) or estimate_level(
-                    sampled, values, p, outliers
-                )
-                log.warning("%s gives no noise level; estimated %.3g%% from the data", path, 100 * level)
-            else:
-                compare_noise(shown, level, np.hypot(level, np.mean(model_error)))
-        if left_out := float(np.average(~data.drive.modelled(data.mesh), weights=data.mesh.weights)):
-            log.warning(
-                "the data next to the electrodes, on %s of the body, are left out: no mesh models them well",
-                rough_percent(left_out),
+            if not data.signals:
+                _check_densities(data, data.measured if samples is None else samples.values)
+            data = replace(data, noise_level=_noise_level(data, samples, p, path))
+        if not self.two_step:
+            return data
+        from aet.problem.two_step import recover_power_density
+
+        return recover_power_density(data, p)
+
+
+def _check_densities(data: Dataset, sampled: Array) -> None:
+    from aet.problem.plausibility import notice_fill
+
+    for number, row in enumerate(data.measured, 1):
+        if not np.nansum(row) > 0:
+            raise InputError(
+                f"the power density of current {number} is all missing or mostly negative "
+                f"({np.sum(row < 0)} values are); mark missing values with NaN"
             )
-        background = self.background or data.background
-        return replace(
-            data, noise_level=level, model_error=model_error, background=background, outliers=outliers
+    notice_fill(sampled)
+    if left_out := float(np.average(~data.drive.modelled(data.mesh), weights=data.mesh.weights)):
+        log.warning(
+            "the data next to the electrodes, on %s of the body, are left out: no mesh models them well",
+            rough_percent(left_out),
         )
+
+
+def _noise_level(data: Dataset, samples: Any, p: float, path: Path) -> float:
+    """Interpolation blurs noise, so it is judged on the samples, if there are any."""
+    from aet.problem.plausibility import compare_noise, noise_in, shown_noise
+
+    level, shown = data.noise_level, None
+    if not data.outliers:
+        shown = noise_in(data, p) if samples is None else shown_noise(samples.mesh.points, samples.values, p)
+    if not np.isnan(level):
+        compare_noise(shown, level, np.hypot(level, np.mean(data.model_error)))
+        return level
+    if data.signals and shown is None:
+        raise InputError("the noise cannot be estimated from these signals; give noise.level")
+    if shown is None or not (data.signals or isinstance(data.drive, Electrodes)):
+        mesh, values = (data.mesh, data.measured) if samples is None else (samples.mesh, samples.values)
+        shown = estimate_level(mesh, values, p, data.outliers)
+    log.warning("%s gives no noise level; estimated %.3g%% from the data", path, 100 * shown)
+    return shown
 
 
 def _balanced(data: Dataset, path: Path) -> Dataset:

@@ -11,10 +11,10 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.text import fraction
 from aet.geometry.mesh import Mesh
-from aet.inverse.problem import normal_norm
+from aet.inverse.problem import Space, normal_norm
 
 
-def norms(mesh: Mesh, fields: Array, p: float) -> Array:
+def norms(mesh: Mesh | Space, fields: Array, p: float) -> Array:
     """The L^p norm of each row, leaving out NaN."""
     return np.asarray((np.abs(np.nan_to_num(fields)) ** p @ mesh.weights) ** (1 / p))
 
@@ -67,7 +67,7 @@ class Impulse(Gaussian):
         return np.where(hit, rng.choice([-1.0, 1.0], len(exact)), 0.0)
 
 
-def add_noise(mesh: Mesh, exact: Array, noise: Gaussian, p: float) -> Array:
+def add_noise(mesh: Mesh | Space, exact: Array, noise: Gaussian, p: float) -> Array:
     """Each current has a stream of its own, so more currents leave the earlier draws as they were."""
     noisy = exact.copy()
     for index, row in enumerate(noisy):

@@ -8,6 +8,8 @@ from scipy.spatial import KDTree
 
 from aet.base.arrays import Array
 from aet.base.text import rough_percent
+from aet.geometry.acoustics import Pulses, Signals
+from aet.geometry.mesh import Mesh
 from aet.inverse.problem import normal_norm
 from aet.problem.dataset import Dataset
 from aet.problem.noise import norms
@@ -15,6 +17,7 @@ from aet.problem.noise import norms
 log = logging.getLogger(__name__)
 
 _PROBES, _FEWEST = 2000, 60
+_SILENT, _LONGEST = 0.01, 3000
 # The stated noise is doubted if the data show this many times more, or less.
 _MORE, _LESS = 1.5, 4.0
 # Below these levels, the first may be the body's own detail, and the second does no harm.
@@ -47,12 +50,31 @@ def shown_noise(points: Array, data: Array, p: float) -> float | None:
 
 def noise_in(data: Dataset, p: float) -> float | None:
     """As `shown_noise`, but away from the electrodes, where H is steep. It still refers to all the data."""
-    mesh, values, modelled = data.mesh, data.power_density, data.drive.modelled(data.mesh)
+    if data.signals:
+        return _out_of_band(data.mesh, data.signals)
+    mesh, values, modelled = data.mesh, data.measured, data.drive.modelled(data.mesh)
     used = np.where(modelled, values, np.nan)
     if (shown := shown_noise(mesh.points, used, p)) is None or modelled.all():
         return shown
     overall = norms(mesh, values, p) / norms(mesh, 1.0 * ~np.isnan(values), p)
     return shown * float(np.mean(np.nanmean(np.abs(used) ** p, axis=1) ** (1 / p) / overall))
+
+
+def _out_of_band(mesh: Mesh, signals: Signals) -> float | None:
+    """White noise shows in the combinations of times that no pulse can make."""
+    pulses = signals.acoustics
+    if not isinstance(pulses, Pulses) or len(pulses.times) > _LONGEST:
+        return None
+    kernel = pulses.kernel(pulses.shells(mesh))
+    strengths, directions = np.linalg.eigh((kernel.T @ kernel).toarray())
+    silent, levels = directions[:, strengths < _SILENT**2 * strengths.max()], []
+    for traces in signals.shaped(signals.values):
+        whole = traces[~np.isnan(traces).any(axis=1)]
+        if len(whole) * silent.shape[1] < _FEWEST:
+            return None
+        noise = np.mean((whole @ silent) ** 2)
+        levels.append(np.sqrt(noise / max(np.nanmean(traces**2) - noise, 1.25 * noise)))
+    return float(f"{np.mean(levels):.4g}")  # without the digits that depend on the processor
 
 
 def compare_noise(shown: float | None, stated: float, allowed: float) -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.base.errors import InputError, require
+from aet.base.errors import require
 from aet.fem.conduction import conduction
 from aet.fem.power_density import PowerDensity
 from aet.fem.settings import Solver
@@ -17,15 +17,15 @@ from aet.fem.total_variation import TotalVariation
 from aet.inverse.iteration import Progress, Stop, begin, iterate
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.penalties import L2
-from aet.inverse.problem import Bounds, Diverged, Equation, InverseProblem
+from aet.inverse.problem import Bounds, Diverged, InverseProblem
 from aet.problem.dataset import Dataset
+from aet.problem.observations import Acoustic, Nodal
+from aet.problem.sound_speed import settle_sound_speed
 from aet.problem.verdict import Verdict
 
 log = logging.getLogger(__name__)
 
 _PILOT_SWEEPS = 40
-# Data that are left out count towards the norm, unless they are this far above a uniform body's.
-_WILD = 2.0
 # Impulses leave most data far more exact than their level says.
 _BETWEEN_IMPULSES = 0.03
 # A given background is doubted if a uniform fit is off by the first factor, and refuted by the second.
@@ -40,12 +40,18 @@ class ScaledProblem:
 
     def __init__(self, data: Dataset, p: float, tau: float, bounds: Bounds, solver: Solver) -> None:
         require(p > 1, "p", "above 1", p)
-        self._data, self._p, self._tau, self._bounds = data, p, tau, bounds
+        self._data, self._tau, self._bounds = data, tau, bounds
         self.space = relative_space(data.mesh)
         level = float(data.levels.min()) * (_BETWEEN_IMPULSES if data.outliers else 1)
         self._solver, self._tolerance = solver, solver.tolerance_at(level)
         self._variation = TotalVariation(self.space, solver, self._tolerance)
-        self._modelled = data.drive.modelled(data.mesh)
+        self.observation = (
+            Acoustic(data, data.signals, self.space) if data.signals else Nodal(data, self.space, p)
+        )
+        self.doubt = ""
+        if isinstance(self.observation, Acoustic):
+            uniform = self._densities(self._problem(data.background or 1.0).initial)
+            self.doubt = settle_sound_speed(self.observation, uniform)
         self.background = self._background()
         self.problem = self._problem(self.background)
 
@@ -53,10 +59,14 @@ class ScaledProblem:
         """An iterate as a whole field in the user's units."""
         return self.background * self.space.gather(sigma)
 
-    def fitted(self, sigma: Array) -> Array:
-        """An iterate's power densities, as whole fields in the user's units."""
-        values = [self.space.gather(each.linearize(sigma).value) for each in self._operators]
-        return np.array(values) * self._units[:, None]
+    def fitted(self, sigma: Array) -> dict[str, Array]:
+        """The data that an iterate gives, whole and in the user's units, by their name in `fields.npz`."""
+        return self.observation.fitted(self._densities(sigma) * self.units[:, None])
+
+    def settled(self) -> Dataset:
+        """With the background and the sound speed that are used."""
+        signals = self.observation.signals if isinstance(self.observation, Acoustic) else None
+        return replace(self._data, background=self.background, signals=signals)
 
     def verdict(self, last: Progress, history: Sequence[float]) -> Verdict:
         sigma, equations = last.state.sigma, self.problem.equations
@@ -66,7 +76,9 @@ class ScaledProblem:
             residuals = np.full(len(equations), last.state.residual)
         whole = self.space.gather(sigma)
         pressed = float(np.mean((whole <= self._bounds.lower) | (whole >= self._bounds.upper)))
-        return Verdict(self._data, self._p, self._tau, last.state.stop, residuals, history, pressed)
+        return Verdict(
+            self._data, self.problem.p, self._tau, last.state.stop, residuals, history, pressed, self.doubt
+        )
 
     def forget(self) -> None:
         """Drop every warm start and old factor, so that what follows depends on the method's state alone."""
@@ -76,32 +88,19 @@ class ScaledProblem:
             operator.forget()
 
     def _problem(self, background: float) -> InverseProblem:
-        data, space, equations = self._data, self.space, []
+        data, space, seen = self._data, self.space, self.observation
         drive, factor = data.drive.relative(data.mesh, background)
         self._system = conduction(space, data.mesh, drive.normalised(), self._solver, self._tolerance)
         self._operators = [PowerDensity(self._system, pattern) for pattern in range(len(drive))]
-        self._units = drive.amplitudes() ** 2 / factor
-        # δ is the norm of the noise, which for simulated data is relative to the exact power density.
-        references = data.power_density if data.exact_power_density is None else data.exact_power_density
-        for index, (operator, unit) in enumerate(zip(self._operators, self._units, strict=True)):
-            values = space.restrict(data.power_density[index]) / unit
-            given = ~np.isnan(values)
-            observed = given & space.restrict(self._modelled)
-            if not space.any(observed):
-                raise InputError(f"pattern {index + 1} has data only next to the electrodes")
-            reference = np.where(given, space.restrict(references[index]) / unit, 0)
-            if data.exact_power_density is None and space.any(left_out := given & ~observed):
-                expected = space.norm(left_out * operator.linearize(np.ones(space.owned)).value, self._p)
-                found = space.norm(left_out * reference, self._p)
-                reference[left_out] *= expected / found if found > _WILD * expected else 1
-            size = space.norm(reference, self._p)
-            # The noise is as large on the data that are left out as on the rest.
-            size *= (space.integral(1.0 * observed) / space.integral(1.0 * given)) ** (1 / self._p)
-            delta = data.levels[index] * size
-            equations.append(Equation(operator, np.where(observed, values, 0), observed, delta, size))
-        return InverseProblem(
-            self.space, equations, self._variation, self._bounds, self._p, self._tau, data.outliers
+        self.units = drive.amplitudes() ** 2 / factor
+        equations = [*map(seen.equation, range(len(drive)), self._operators, self.units)]
+        problem = InverseProblem(
+            space, equations, self._variation, self._bounds, seen.p, self._tau, data.outliers
         )
+        return replace(problem, samples=seen.space if data.signals else None, grain=data.noise_grain or 1.0)
+
+    def _densities(self, sigma: Array) -> Array:
+        return np.array([each.linearize(sigma).value for each in self._operators])
 
     def _background(self) -> float:
         given = self._data.background
@@ -109,7 +108,8 @@ class ScaledProblem:
             return given
         uniform = self._uniform_fit()
         is_plausible = given and 1 / _DOUBTED < uniform / given < _DOUBTED
-        implied = uniform if is_plausible else self._rim_of_a_pilot(uniform)
+        has_reference = self._data.signals and self._data.signals.reference is not None
+        implied = uniform if is_plausible or has_reference else self._rim_of_a_pilot(uniform)
         if not given:
             log.warning("no data.background is given; estimated %.4g from the data", implied)
         elif not 1 / _REFUTED < implied / given < _REFUTED:
@@ -125,9 +125,8 @@ class ScaledProblem:
         guess = self._data.background or 1.0
         problem = self._problem(guess)
         ratios = [
-            self.space.inner(each.operator.linearize(problem.initial).value, each.observed.astype(float))
-            / self.space.integral(each.data)
-            for each in problem.equations
+            self.observation.excess(index, each, each.operator.linearize(problem.initial).value)
+            for index, each in enumerate(problem.equations)
         ]
         return guess * float(np.median(ratios)) ** -self._data.drive.exponent
 
@@ -135,6 +134,6 @@ class ScaledProblem:
         """The median along the driven boundary of a short, rough reconstruction."""
         problem, stop = replace(self._problem(uniform), bounds=Bounds()), Stop(max_sweeps=_PILOT_SWEEPS)
         last = deque(iterate(problem, TPG(), L2(), stop, begin(problem, TPG(), L2())), maxlen=1)[0]
-        mesh, modelled = self._data.mesh, self._modelled
+        mesh, modelled = self._data.mesh, self.observation.modelled
         rim = self._data.drive.driven(mesh) if modelled.all() else mesh.grown(~modelled) & modelled
         return uniform * float(np.median(self.space.gather(last.state.sigma)[rim]))

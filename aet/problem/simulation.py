@@ -11,14 +11,12 @@ from aet.base.arrays import Array
 from aet.base.cache import PACKAGE, CacheEntry, digest_files
 from aet.base.errors import InputError, require
 from aet.base.text import rough_percent
-from aet.geometry.drives import Drive, Flux
-from aet.geometry.mesh import Mesh
-from aet.geometry.refinement import halved_points
-from aet.problem.currents import Currents, adapted, on_mesh
+from aet.problem.currents import Currents
 from aet.problem.dataset import Dataset
 from aet.problem.meshes import MeshSource
 from aet.problem.noise import Gaussian, add_noise, check_level, norms
 from aet.problem.phantoms import Phantom
+from aet.problem.scene import Scene
 
 log = logging.getLogger(__name__)
 
@@ -55,34 +53,38 @@ class Simulation(DataSource):
     def load(
         self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Gaussian, p: float
     ) -> Dataset:
-        if noise.level is None:
-            raise InputError("noise.level must be a number for simulated data, not null")
-        mesh = adapted(mesh, currents)
-        coarse = mesh.build()
-        truth, injected = _conductivity(phantom, coarse, coarse.points), on_mesh(currents, coarse)
-        if not injected.values.any(axis=1).all():
-            raise InputError(
-                "a current is 0 on every boundary node; use a finer mesh or a wider currents.angle"
-            )
-        is_flux = type(injected) is Flux
-        fine = None if is_flux and getattr(mesh, "halves_for_data", False) else mesh.finer(coarse)
-        sharp = None
-        if self.truth == "sharp":
-            sharp = _conductivity(phantom, coarse, fine.points if fine else halved_points(coarse))
-        on_fine = on_mesh(currents, fine, coarse) if fine else injected
-        solved = _solve(coarse, fine, truth, sharp, injected, on_fine)
+        level = self._level(noise)
+        scene = Scene.of(mesh, phantom, currents, self.truth == "sharp", may_nest=True)
+        coarse, injected, solved = scene.coarse, scene.drive, _solve(scene)
         observed = getattr(currents, "observed", lambda points: True)(coarse.relative(coarse.points))
         exact = np.where(observed, solved["exact"], np.nan)
         modelled = injected.modelled(coarse)
         share = (coarse.weights @ modelled / coarse.weights.sum()) ** (1 / p) if not modelled.all() else 1
         measured = norms(coarse, (solved["model"] - exact) * modelled, p) / norms(coarse, exact, p) / share
 
-        large = measured.max() > noise.level / 2
-        partial = (~injected.driven(coarse)[coarse.boundary_weights > 0]).sum() > 1
+        partial = int((~injected.driven(coarse)[coarse.boundary_weights > 0]).sum()) > 1
         outliers = getattr(noise, "outliers", False)
-        matters = large or partial or outliers or self.truth == "sharp"
-        automatic = measured if matters or self.include_model_error == "always" else 0.0
-        if large:
+        return Dataset(
+            mesh=coarse,
+            power_density=add_noise(coarse, exact, noise, p),
+            currents=injected,
+            noise_level=level,
+            model_error=self._allowed(measured, noise, matters=partial or outliers or self.truth == "sharp"),
+            background=self.background or getattr(phantom, "background", None),
+            outliers=outliers,
+            sigma_true=scene.truth,
+            exact_power_density=exact,
+            measured_model_error=measured,
+        )
+
+    def _level(self, noise: Gaussian) -> float:
+        if noise.level is None:
+            raise InputError("noise.level must be a number for simulated data, not null")
+        return noise.level
+
+    def _allowed(self, measured: Array, noise: Gaussian, matters: bool) -> Array | float:
+        """The model error that the tolerance allows for."""
+        if large := measured.max() > self._level(noise) / 2:
             advice = (
                 "the tolerance includes it" if self.model_error is None else "the run may overfit or not stop"
             )
@@ -91,27 +93,18 @@ class Simulation(DataSource):
                 rough_percent(measured.max()),
                 advice,
             )
-        return Dataset(
-            mesh=coarse,
-            power_density=add_noise(coarse, exact, noise, p),
-            currents=injected,
-            noise_level=noise.level,
-            model_error=automatic if self.model_error is None else self.model_error,
-            background=self.background or getattr(phantom, "background", None),
-            outliers=outliers,
-            sigma_true=truth,
-            exact_power_density=exact,
-            measured_model_error=measured,
-        )
+        automatic = measured if large or matters or self.include_model_error == "always" else 0.0
+        return automatic if self.model_error is None else self.model_error
 
 
-def _solve(
-    coarse: Mesh, fine: Mesh | None, truth: Array, sharp: Array | None, on_coarse: Drive, on_fine: Drive
-) -> dict[str, Any]:
+def _solve(scene: Scene) -> dict[str, Any]:
     """The `exact` data from the fine mesh or the halved one, and what the coarse mesh's `model` gives."""
     from aet.fem.backend import MPI, free_unused
 
-    drives = [part for each in (on_coarse, on_fine) for item in each.variables().items() for part in item]
+    coarse, fine, truth, sharp = scene.coarse, scene.fine, scene.truth, scene.sharp
+    drives = [
+        part for each in (scene.drive, scene.fine_drive) for item in each.variables().items() for part in item
+    ]
     code = digest_files(sorted([*PACKAGE.glob("fem/*.*"), *PACKAGE.glob("geometry/*.py"), Path(__file__)]))
     comm, meshes = MPI.COMM_WORLD, (coarse.fingerprint, fine and fine.fingerprint)
     # The partition decides the order of sums, so each rank count has data of its own.
@@ -122,29 +115,15 @@ def _solve(
     from aet.fem.nested import nested_power_densities
     from aet.fem.power_density import power_densities
     from aet.fem.transfer import averaged_power_densities
-    from aet.geometry.locator import Locator
 
     if fine is None:
-        solved = nested_power_densities(coarse, on_coarse.values, truth, sharp)
+        solved = nested_power_densities(coarse, scene.drive.values, truth, sharp)
     else:
-        sigma = Locator(coarse).interpolation(fine.points)[0] @ truth if sharp is None else sharp
         solved = {
-            "exact": averaged_power_densities(fine, on_fine, sigma, coarse),
-            "model": power_densities(coarse, on_coarse, truth),
+            "exact": averaged_power_densities(fine, scene.fine_drive, scene.fine_truth(), coarse),
+            "model": power_densities(coarse, scene.drive, truth),
         }
     free_unused(comm)
     if comm.rank == 0:
         entry.save(solved)
     return solved
-
-
-def _conductivity(phantom: Phantom, frame: Mesh, points: Array) -> Array:
-    is_relative = str(getattr(phantom, "coordinates", None)) != "mesh"
-    sigma = np.asarray(phantom(frame.relative(points) if is_relative else points), dtype=float)
-    if sigma.shape != (len(points),):
-        raise InputError(
-            f"the phantom must give one value for each of {len(points)} points, not {sigma.shape}"
-        )
-    if not (np.isfinite(sigma) & (sigma > 0)).all():
-        raise InputError(f"the phantom's conductivity must be positive and finite, not {sigma.min():g}")
-    return sigma

@@ -25,6 +25,7 @@ class Verdict:
     """residuals: of each current, relative. history: the mean residual after each sweep.
 
     pressed: the share of the nodes at which σ rests on a bound.
+    doubt: what is known to be wrong with the model.
     """
 
     data: Dataset
@@ -34,6 +35,7 @@ class Verdict:
     residuals: Array
     history: Sequence[float]
     pressed: float
+    doubt: str = ""
 
     @property
     def tolerances(self) -> Array:
@@ -43,7 +45,8 @@ class Verdict:
     def fits(self) -> bool:
         each = map(is_fit, self.residuals / _ONE_CURRENT, self.tolerances)
         return (
-            self.stop_reason != "diverged"
+            not self.doubt
+            and self.stop_reason != "diverged"
             and is_fit(self.residuals.mean(), self.tolerances.mean())
             and all(each)
         )
@@ -52,7 +55,7 @@ class Verdict:
         figures = (
             f"the residual is {self.residuals.mean():.3g} and the tolerance {self.tolerances.mean():.3g}"
         )
-        return f"POOR FIT: {figures}; {self._likeliest_cause()}"
+        return f"POOR FIT: {figures}; {self.doubt or self._likeliest_cause()}"
 
     def warn(self) -> None:
         """Of what is amiss even where σ fits."""
@@ -86,6 +89,8 @@ class Verdict:
             return "it was still falling: raise stop.max_sweeps"
         if len(ratios) > 2 and ratios.max() > 2 * np.sort(ratios)[-2]:
             return f"current {ratios.argmax() + 1} fits worst by far: check its data and its pattern"
+        if self.data.signals:
+            return "check the transducers, the pulse and the order of the patterns, or record a reference"
         if residual < 0.03:
             return "the mesh may be too coarse for the body: refine it, or raise data.model_error"
         return (

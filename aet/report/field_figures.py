@@ -133,7 +133,7 @@ def power_densities(gallery: Gallery) -> Iterator[Plate]:
     ]
     limited = groups(runs[runs["currents.sector_only"] != ""], list(dict.fromkeys(axes)))
     found = [(values, fields) for values, group in limited if (fields := gallery.fields(group.iloc[0]))]
-    for name, rows in pages("power_densities", found):
+    for name, rows in pages("power_densities", [each for each in found if "signals" not in each[1].stored]):
         columns = min(4, *(len(fields.drive) for _, fields in rows))
         figure, panels = grid(len(rows), columns, 2.15, 2.2, margin=1.6)
         norm = PowerNorm(0.5, 0, max(np.nanmax(fields.power_density) for _, fields in rows))

@@ -39,7 +39,10 @@ type Record = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """What pictures and comparisons need of `fields.npz`. `power_density` is free of noise, if known."""
+    """What pictures and comparisons need of `fields.npz`. `power_density` is free of noise, if known.
+
+    For signals, it and `measured` are those.
+    """
 
     mesh: Mesh
     sigma: Array
@@ -48,16 +51,17 @@ class Fields:
     power_density: Array
     measured: Array
     fitted: Array | None
+    stored: Mapping[str, Any]
 
     @classmethod
     def read(cls, path: Path) -> "Fields":
         if (stored := read_intact_arrays(path)) is None:
             raise InputError(f"{path} is missing or damaged")
-        measured = stored["power_density"]
+        measured = stored["signals" if "signals" in stored else "power_density"]
         clean = stored.get("exact_power_density", measured)
         mesh = Mesh(stored["points"], stored["cells"])
         truth, fitted = stored.get("sigma_true"), stored.get("fitted_power_density")
-        return cls(mesh, stored["sigma"], truth, stored_drive(stored), clean, measured, fitted)
+        return cls(mesh, stored["sigma"], truth, stored_drive(stored), clean, measured, fitted, stored)
 
 
 def portable(path: Path | str) -> Path:
@@ -155,8 +159,13 @@ def write_volume(path: Path, mesh: Mesh, fields: Mapping[str, Array]) -> None:
 
 def draw_picture(folder: Path, title: str) -> None:
     from aet.geometry.drawing import Sheet, comparison, unexplained
+    from aet.geometry.signal_drawing import with_signals
 
     fields = Fields.read(folder / FIELDS)
+    if "signals" in fields.stored:
+        figure = with_signals(fields.mesh, fields.stored, comparison(fields.sigma, fields.sigma_true), title)
+        with atomic(folder / PICTURE) as scratch:
+            return figure.savefig(scratch, dpi=100)
     if fields.fitted is None:
         panels = comparison(fields.sigma, fields.sigma_true)
     else:

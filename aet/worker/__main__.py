@@ -10,7 +10,6 @@ import socket
 import sys
 import traceback
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from aet.base.environment import collect_rarely
@@ -74,8 +73,10 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
     if not data_file:
         return Reconstruction(attempt, data, notes.given).solve()
     if check:
-        background = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver).background
-        data = replace(data, background=background)
+        scaled = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver)
+        data = scaled.settled()
+        if scaled.doubt:
+            logging.getLogger("aet").warning(scaled.doubt)
     if WORLD.rank == 0:
         data.save(data_file)
 

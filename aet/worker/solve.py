@@ -66,8 +66,8 @@ class Reconstruction:
         sigma = self._scaled.conductivity(progress.state.sigma)
         verdict = self._scaled.verdict(progress, [each["residual"] or math.inf for each in self._history])
         # Without a truth, the picture shows what σ leaves unexplained.
-        is_shown = self._data.sigma_true is None and progress.state.stop != "diverged"
-        fitted = {"fitted_power_density": self._scaled.fitted(progress.state.sigma)} if is_shown else {}
+        is_shown = (self._data.sigma_true is None or self._data.signals) and progress.state.stop != "diverged"
+        fitted = self._scaled.fitted(progress.state.sigma) if is_shown else {}
         if isinstance(drive := self._data.drive, Electrodes):
             fitted["electrode_voltages"] = electrode_voltages(self._data.mesh, drive, sigma)
         if WORLD.rank == 0:
@@ -99,7 +99,7 @@ class Reconstruction:
         """`earlier` is the folder of the attempt that this one continues."""
         same = earlier is not None and earlier.resolve() == self._folder.resolve()
         folder.clear(self._folder, keep_iterates=same)
-        hashes = {"mesh_hash": self._data.mesh.fingerprint, "data_hash": digest(self._data.power_density)}
+        hashes = {"mesh_hash": self._data.mesh.fingerprint, "data_hash": digest(self._data.measured)}
         bits = {"arithmetic": self._arithmetic, "mixed_arithmetic": self._origin.arithmetic is None}
         write_json(self._folder / folder.PROVENANCE, self._attempt.provenance | hashes | bits)
         folder.write_config(self._folder, self._config.to_dict())
@@ -129,10 +129,11 @@ class Reconstruction:
         return self._config.stop.tau * float(self._data.levels.mean())
 
     def _write(self, progress: Progress, verdict: Verdict, **found: Array) -> None:
-        data, background, sigma = self._data, self._scaled.background, found["sigma"]
-        replace(data, background=background).save(self._folder / folder.FIELDS, **found)
+        data, background, sigma = self._scaled.settled(), self._scaled.background, found["sigma"]
+        data.save(self._folder / folder.FIELDS, **found)
         folder.write_history(self._folder, self._history)
-        fields = {"sigma": sigma} | {f"H{number}": row for number, row in enumerate(data.power_density, 1)}
+        densities = () if data.signals else data.measured
+        fields = {"sigma": sigma} | {f"H{number}": row for number, row in enumerate(densities, 1)}
         if data.sigma_true is not None:
             fields |= {"sigma_true": data.sigma_true, "error": sigma - data.sigma_true}
         folder.write_volume(self._folder / folder.VOLUME, data.mesh, fields)
@@ -149,6 +150,7 @@ class Reconstruction:
             "noise_level": data.noise_level,
             "model_error": float(np.max(model_error)),
             "background": background,
+            "sound_speed": data.sound_speed,
             "alpha": getattr(progress.state, "alpha", None),
             "nodes": len(sigma),
             "peak_memory_mb": _peak_memory_mb(),

@@ -4,5 +4,7 @@ data:
   path: ???
   model_error: null
   background: null
+  fit_sound_speed: false
+  two_step: false
 noise:
   level: null  # from the file, or else estimated

@@ -1,6 +1,9 @@
 """The same bits from the command, whatever the processor's kernels and the cache's history."""
 
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +51,7 @@ def test_numpys_vector_kernels_change_nothing(run, monkeypatch):
     used = provenance("on")["arithmetic"]
     assert len(found) == 1
     assert used["numpy_kernels"] == "X86_V3, baseline(X86_V2)"
-    assert used["blas_kernels"] == "Haswell on 1 thread(s)"
+    assert used["blas_kernels"] == "Sandybridge on 1 thread(s)"
 
 
 def test_each_rank_count_repeats_whoever_filled_the_cache(run):
@@ -111,3 +114,10 @@ def test_no_probe_excuses_a_changed_method(data, changed, probes):
 
     verdict = agreement.judge(recorded(aet.TV(beta=0.04), **{changed: 2}), recorded(aet.TV()), None, probe)
     assert not verdict.agrees and len(made) == probes
+
+
+def test_the_pinned_kernels_multiply_matrices_of_any_depth():
+    code = (
+        "from numpy import ones; assert all((ones((32, k)) @ ones((k, 121)) == k).all() for k in range(600))"
+    )
+    subprocess.run([sys.executable, "-c", code], env=pinned(os.environ), check=True)

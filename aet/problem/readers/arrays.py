@@ -27,6 +27,7 @@ class Variable:
     shape: tuple[int, ...]
     is_numeric: bool
     load: Callable[[], Any]
+    is_sparse: bool = False
 
     @property
     def size(self) -> int:
@@ -36,14 +37,15 @@ class Variable:
     def field(self) -> str:
         return self.name.rpartition(".")[2]
 
-    def read(self, limit: int = MAX_VALUES) -> Any:
-        refuse_above(limit, self.size, f"values in {self.name}")
+    def read(self, limit: int = MAX_VALUES, keep_sparse: bool = False) -> Any:
+        keep_sparse &= self.is_sparse
+        refuse_above(limit, max(self.shape) if keep_sparse else self.size, f"values in {self.name}")
         array = self.load() if self.is_numeric else None
         if array is None or array.dtype.kind not in "biuf":
             raise InputError(
                 f"{self.name} must hold real numbers; text, complex values and pickled objects are not read"
             )
-        return array.toarray() if sparse.issparse(array) else array
+        return array.toarray() if sparse.issparse(array) and not keep_sparse else array
 
 
 @contextmanager
@@ -94,7 +96,7 @@ def _mat5(path: Path) -> Iterator[Variable]:
                 value = record[field].item()
                 yield Variable(f"{name}.{field}", value.shape, value.dtype.kind in "biufc", lambda v=value: v)  # type: ignore[misc]
         elif not name.startswith("__"):
-            yield Variable(name, shape, kind in _MATLAB_NUMBERS, partial(load, name))
+            yield Variable(name, shape, kind in _MATLAB_NUMBERS, partial(load, name), kind == "sparse")
 
 
 def _mat73(group: Any, prefix: str = "") -> Iterator[Variable]:
@@ -107,7 +109,7 @@ def _mat73(group: Any, prefix: str = "") -> Iterator[Variable]:
             yield Variable(prefix + name, shape, is_numeric, partial(np.transpose, item))
         elif "MATLAB_sparse" in item.attrs:
             shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
-            yield Variable(prefix + name, shape, True, partial(_sparse, item, shape))
+            yield Variable(prefix + name, shape, True, partial(_sparse, item, shape), True)
         elif prefix:
             yield Variable(prefix + name, (1, 1), False, lambda: None)
         else:

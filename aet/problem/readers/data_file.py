@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,26 +14,27 @@ from aet.base.files import check_version
 from aet.base.limits import MAX_CELLS, MAX_NODES, MAX_VALUES, refuse_above
 from aet.problem.dataset import Dataset
 from aet.problem.noise import check_level
+from aet.problem.readers import drive_variables, signal_variables
 from aet.problem.readers.arrays import Variable, variables
-from aet.problem.readers.drive_variables import KINDS, needed, read_drive
 from aet.problem.readers.meshes.check import checked_mesh
 
 log = logging.getLogger(__name__)
 
 _FIELDS = ("power_density", "exact_power_density", "sigma_true", "currents", "voltages", "electrodes")
 # A run's own fields.npz has these too.
-_RESULTS = ("sigma", "measured_model_error", "fitted_power_density", "electrode_voltages")
-_REQUIRED = ("points", "cells", "power_density")
+_RESULTS = ("sigma", "measured_model_error", "fitted_power_density", "fitted_signals", "electrode_voltages")
+_REQUIRED = ("points", "cells")
 _OPTIONAL = (
     "noise_level",
     "model_error",
     "background",
     "outliers",
+    "noise_grain",
     "sigma_true",
     "exact_power_density",
     "format_version",
 )
-_KNOWN = (*_REQUIRED, *_OPTIONAL, *(name for kind in KINDS for name in kind))
+_KNOWN = (*_REQUIRED, *_OPTIONAL, *_FIELDS, *signal_variables.NAMES, *chain(*drive_variables.KINDS))
 
 
 def read_dataset(path: Path) -> Dataset:
@@ -47,16 +49,16 @@ def read_dataset(path: Path) -> Dataset:
     if unused := len(points) - len(kept):
         log.warning("%s: %d points belong to no cell, so their data are dropped; check cells", path, unused)
     fields = {name: _fields(stored[name], len(points))[:, kept] for name in _FIELDS if name in stored}
-    data, exact, truth = fields["power_density"], fields.get("exact_power_density"), fields.get("sigma_true")
-    drive = read_drive(mesh, stored | fields)
+    density, exact, truth = map(fields.get, ("power_density", "exact_power_density", "sigma_true"))
+    signals = None if density is not None else signal_variables.read_signals(mesh, kept, len(points), stored)
+    data, kind = (signals.values, "signals") if signals else (fields["power_density"], "power_density")
+    drive = drive_variables.read_drive(mesh, stored | fields)
     for name, rows in {drive.variable: drive, "exact_power_density": exact}.items():
         if rows is not None and len(rows) != len(data):
-            raise InputError(
-                f"the shapes do not match: {name} has {len(rows)} rows, power_density {len(data)}"
-            )
+            raise InputError(f"the shapes do not match: {name} has {len(rows)} rows, {kind} {len(data)}")
     if np.isinf(data).any():
         raise InputError("power_density must be finite or NaN")
-    if exact is not None and not np.isfinite(exact[~np.isnan(data)]).all():
+    if exact is not None and not signals and not np.isfinite(exact[~np.isnan(data)]).all():
         raise InputError("exact_power_density must be finite wherever power_density is")
     if truth is not None and not (len(truth) == 1 and (np.isfinite(truth) & (truth > 0)).all()):
         raise InputError("sigma_true must be one field of positive conductivities")
@@ -73,21 +75,25 @@ def read_dataset(path: Path) -> Dataset:
     for each in model_error:
         check_level(float(each), "model_error")
     require(background is None or 0 < background < np.inf, "background", "above 0", background)
+    grain = _scalar(stored, "noise_grain", None)
+    require(grain is None or 0 < grain < np.inf, "noise_grain", "above 0", grain)
     outliers = bool(_scalar(stored, "outliers", False))
     return Dataset(
         mesh,
-        data,
+        density,
         drive,
         level,
         model_error,
         background,
         outliers,
         None if truth is None else truth[0],
-        exact,
+        None if signals else exact,
+        signals=signals,
+        noise_grain=grain,
     )
 
 
-def _read(path: Path) -> dict[str, Array]:
+def _read(path: Path) -> dict[str, Any]:
     """The known variables by their names in lower case, once their headers have passed."""
     known: dict[str, Variable] = {}
     with variables(path) as found:
@@ -98,7 +104,9 @@ def _read(path: Path) -> dict[str, Array]:
                     raise InputError(f"it has both {first.name} and {each.name}; keep one")
         if "format_version" in known:
             check_version(known["format_version"].read(1).item(), "it")
-        required = _REQUIRED + needed(known)
+        if "signals" not in known:  # a workspace may have such names for other things
+            known = {name: each for name, each in known.items() if name not in signal_variables.NAMES}
+        required = _REQUIRED + signal_variables.needed(known) + drive_variables.needed(known)
         if missing := [name for name in required if name not in known]:
             names = ", ".join(each.name for each in found)[:200] or "none"
             raise InputError(f"it lacks the numeric arrays {', '.join(missing)}; its variables are {names}")
@@ -107,21 +115,25 @@ def _read(path: Path) -> dict[str, Array]:
         _check_sizes(known)
         if dropped := [v for v in found if v.size and v not in known.values() and v.field not in _RESULTS]:
             log.warning("%s: these variables are not read: %s", path, ", ".join(map(_hinted, dropped[:12])))
-        return {name: np.asarray(each.read(), dtype=float) for name, each in known.items()}
+        return {
+            name: each.read(keep_sparse=name == "pressure").astype(float, copy=False)
+            for name, each in known.items()
+        }
 
 
 def _check_sizes(known: dict[str, Variable]) -> None:
     points = known["points"]
     refuse_above(MAX_NODES, max([*points.shape, points.size // 3]), "nodes")
     refuse_above(MAX_CELLS, known["cells"].size // 4, "cells")
-    refuse_above(MAX_VALUES, sum(each.size for each in known.values()), "values")
+    dense = (each for name, each in known.items() if not (name == "pressure" and each.is_sparse))
+    refuse_above(MAX_VALUES, sum(each.size for each in dense), "values")
     if len(points.shape) != 2 or not {2, 3} & {*points.shape}:
         return
     nodes = points.shape[points.shape[1] not in (2, 3)]
     for name, each in known.items():
         if name in _FIELDS and (len(each.shape) > 2 or nodes not in each.shape):
             raise InputError(f"the shapes do not match: {name} is {each.shape}, but there are {nodes} points")
-        if name not in (*_FIELDS, "points", "cells"):
+        if name not in (*_FIELDS, *_REQUIRED, *signal_variables.NAMES):
             require(each.size <= 10**6, name, "one number", f"an array of shape {each.shape}")
 
 

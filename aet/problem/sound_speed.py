@@ -1,0 +1,66 @@
+"""The sound speed that signals show.
+
+The echoes of the body's rim, where H jumps to 0, hardly depend on its inside. So a uniform body's signals
+align with the data at the true speed, before anything is reconstructed.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from aet.base.arrays import Array
+from aet.base.errors import InputError
+from aet.geometry.acoustics import Pulses
+from aet.problem.observations import Acoustic
+
+log = logging.getLogger(__name__)
+
+_RANGE = 1.15
+# Below this correlation, the echoes are not found.
+_ALIKE = 0.3
+# An error of the speed that moves the farthest echo by this share of a wavelength spoils the image.
+_SPOILING = 0.02
+
+
+def settle_sound_speed(seen: Acoustic, uniform: Array) -> str:
+    """Fit it if that is asked for. Returns the complaint about a wrong one, given a uniform body's H."""
+    correlation, pulses = seen.correlation(uniform), seen.signals.acoustics
+    if not isinstance(pulses, Pulses):
+        _check_sign(correlation(None), -correlation(None))
+        return ""
+    stated = pulses.sound_speed
+    wavelength = pulses.period * stated / seen.shells[-1]
+    best, opposite = (_peak(lambda c, s=sign: s * correlation(c), stated, wavelength) for sign in (1, -1))  # type: ignore[misc]
+    _check_sign(correlation(best), -correlation(opposite))
+    if correlation(best) < _ALIKE:
+        log.warning(
+            "the signals show no echo of the body's rim at any sound speed within 15%% of %.5g, so it is "
+            "neither checked nor fitted; check it, the times and the transducers",
+            stated,
+        )
+    elif seen.signals.fit_sound_speed:
+        log.warning("the sound speed is fitted as %.6g, where %.6g was stated", best, stated)
+        seen.use_speed(best)
+    elif abs(best / stated - 1) > _SPOILING * wavelength:
+        return f"the echoes show a sound speed of {best:.5g}, not {stated:.5g}: set data.fit_sound_speed=true"
+    return ""
+
+
+def _check_sign(alike: float, opposite: float) -> None:
+    if opposite > max(alike + _ALIKE / 2, _ALIKE):
+        raise InputError(
+            "the signals have the opposite sign to −coupling · ∫ p H dx; change the sign of coupling"
+        )
+
+
+def _peak(correlation: Callable[[float], float], stated: float, wavelength: float) -> float:
+    """A scan in steps that move the farthest echo by an eighth of its wavelength, then a line search."""
+    step = min(0.02, wavelength / 8)
+    best = max(stated * np.exp(np.arange(-math.log(_RANGE), math.log(_RANGE), step)), key=correlation)
+    found = minimize_scalar(
+        lambda shift: -correlation(best * (1 + shift)), bounds=(-step, step), options={"xatol": 1e-8}
+    )
+    return float(best * (1 + found.x))

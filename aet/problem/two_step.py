@@ -1,0 +1,72 @@
+"""The first of two steps: each power density from its own signals, without the PDE."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.base.errors import InputError
+from aet.fem.settings import Solver
+from aet.inverse.iteration import Stop, begin, iterate
+from aet.inverse.levenberg_marquardt import LevenbergMarquardt
+from aet.inverse.method import Method, State
+from aet.inverse.misfit import grain_of
+from aet.inverse.observation import Observed, power_density
+from aet.inverse.penalties import L2, TV, Penalty
+from aet.inverse.problem import Bounds, InverseProblem
+from aet.inverse.variational import Variational
+from aet.problem.dataset import Dataset
+from aet.problem.scaled import ScaledProblem
+
+# Where a uniform body's H vanishes, another's need not. This is a share of its mean.
+_FLOOR = 0.1
+_MOST_SWEEPS, _PILOT_STEPS = 500, 6
+_MARGIN = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class _Modulated:
+    """H = value + scale·(m − 1), as an operator in m and as its own linearisation."""
+
+    value: Array
+    scale: Array
+
+    def linearize(self, sigma: Array) -> "_Modulated":
+        return replace(self, value=self.value + self.scale * (sigma - 1))
+
+    def derivative(self, direction: Array) -> Array:
+        return self.scale * direction
+
+    adjoint = derivative
+
+
+def recover_power_density(data: Dataset, p: float) -> Dataset:
+    """H is the uniform body's times a factor, which the variational method finds as it would σ.
+
+    Its error is not white, so its level and grain are taken from the part of H that no conductivity explains.
+    """
+    if data.signals is None:
+        raise InputError("data.two_step needs signals, and these data are power densities")
+    scaled = ScaledProblem(data, p, Stop().tau, Bounds(), Solver())
+    problem, found = scaled.problem, []
+    for equation, unit in zip(problem.equations, scaled.units, strict=True):
+        uniform = power_density(equation.operator.linearize(problem.initial))
+        model = _Modulated(uniform, uniform + _FLOOR * problem.space.mean(uniform))
+        alone = replace(equation, operator=Observed(model, scaled.observation))  # type: ignore[arg-type]
+        factor = _last(replace(problem, equations=[alone]), Variational(), TV(), _MOST_SWEEPS).sigma
+        found.append(unit * scaled.space.gather(model.linearize(factor).value))
+        scaled.forget()
+    known = Dataset(
+        data.mesh, np.array(found), data.drive, 0.01, 0.0, scaled.background, False, data.sigma_true
+    )
+    pilot = ScaledProblem(known, p, Stop().tau, Bounds(), Solver()).problem
+    rough = _last(pilot, LevenbergMarquardt(), L2(), _PILOT_STEPS)
+    left = (each.residual(each.operator.linearize(rough.sigma).value) for each in pilot.equations)
+    grain = float(np.mean([grain_of(pilot, each) for each in left])) / pilot.spacing
+    return replace(known, noise_level=min(0.9, _MARGIN * rough.residual), noise_grain=max(1.0, grain))
+
+
+def _last(problem: InverseProblem, method: Method, penalty: Penalty, sweeps: int) -> State:
+    steps = iterate(problem, method, penalty, Stop(max_sweeps=sweeps), begin(problem, method, penalty))
+    return deque(steps, maxlen=1)[0].state

@@ -1,0 +1,155 @@
+"""Ultrasound signals, simulated on a finer mesh than the reconstruction's."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from aet.base.arrays import Array
+from aet.base.errors import require
+from aet.base.limits import MAX_ECHOES, refuse_above
+from aet.geometry.acoustics import Pressures, Pulses, Signals
+from aet.geometry.drives import Drive
+from aet.geometry.mesh import Mesh
+from aet.inverse.observation import Samples
+from aet.problem.currents import Currents
+from aet.problem.dataset import Dataset
+from aet.problem.meshes import MeshSource
+from aet.problem.noise import Gaussian, add_noise
+from aet.problem.phantoms import Phantom
+from aet.problem.scene import Scene
+from aet.problem.simulation import Simulation
+
+_USUAL_WAVELENGTH, _NODES_PER_WAVELENGTH = 0.08, 7
+# Each pulse's reach on either side of its peak, and its shape, in periods.
+_PULSES: dict[str, tuple[float, Callable[[Array], Array]]] = {
+    "ricker": (1.25, lambda t: (1 - 2 * (np.pi * t) ** 2) * np.exp(-((np.pi * t) ** 2))),
+    "burst": (2.0, lambda t: np.cos(2 * np.pi * t) * np.cos(np.pi * t / 4) ** 2),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ultrasound(Simulation):
+    """Pulses from point transducers round the body, or a focused beam that is scanned over it.
+
+    ring, wavelength: in units of the mesh's extent. A wavelength of None is 0.08, or at least 7 nodes.
+    sampling: samples in a period. sound_speed_error: the stated speed is off by this share of the true one.
+    reference: also record the uniform body, without noise. two_step: give a recovered H as the data.
+    """
+
+    beam: Literal["pulses", "focused"] = "pulses"
+    transducers: int = 32
+    ring: float = 0.6
+    pulse: Literal["ricker", "burst"] = "ricker"
+    wavelength: float | None = None
+    sampling: float = 8.0
+    sound_speed: float = 1500.0
+    coupling: float = 3.4e-4
+    sound_speed_error: float = 0.0
+    fit_sound_speed: bool = False
+    reference: bool = False
+    two_step: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.beam in ("pulses", "focused"), "data.beam", "pulses or focused", self.beam)
+        require(self.pulse in _PULSES, "data.pulse", " or ".join(_PULSES), self.pulse)
+        require(1 <= self.transducers <= 4096, "data.transducers", "from 1 to 4096", self.transducers)
+        require(0 < self.ring <= 100, "data.ring", "above 0 and at most 100", self.ring)
+        valid = self.wavelength is None or 1e-3 <= self.wavelength <= 2
+        require(valid, "data.wavelength", "null or from 0.001 to 2", self.wavelength)
+        require(0 < self.sampling <= 256, "data.sampling", "above 0 and at most 256", self.sampling)
+        require(self.sound_speed > 0, "data.sound_speed", "above 0", self.sound_speed)
+        require(self.coupling != 0, "data.coupling", "other than 0", self.coupling)
+        error = self.sound_speed_error
+        require(abs(error) <= 0.5, "data.sound_speed_error", "from -0.5 to 0.5", error)
+        has_speed = self.beam == "pulses" or not (self.fit_sound_speed or error)
+        require(has_speed, "data.beam", "pulses, for a sound speed to be wrong or fitted", self.beam)
+
+    def load(
+        self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Gaussian, p: float
+    ) -> Dataset:
+        scene = Scene.of(mesh, phantom, currents, self.truth == "sharp", may_nest=False)
+        coarse, fine = scene.coarse, scene.fine or scene.coarse
+        usual = max(_USUAL_WAVELENGTH, _NODES_PER_WAVELENGTH * coarse.spacing / coarse.extent)
+        wavelength = (self.wavelength or usual) * coarse.extent
+        if self.beam == "pulses":
+            true = on_fine = self._pulses(coarse, wavelength)
+            stated: Pulses | Pressures = replace(
+                true, sound_speed=true.sound_speed * (1 + self.sound_speed_error)
+            )
+            true.check(coarse)
+        else:
+            true, on_fine = (self._foci(each, coarse, wavelength) for each in (coarse, fine))  # type: ignore[assignment]
+            stated = true
+        background = self.background or getattr(phantom, "background", None)
+        exact = _signals(on_fine, fine, scene.fine_drive, scene.fine_truth())
+        missed, reference = exact - _signals(true, coarse, scene.drive, scene.truth), None
+        if self.reference:
+            require(background, "data.background", "given for the reference's uniform body", background)
+            reference = _signals(on_fine, fine, scene.fine_drive, background)
+            missed -= reference - _signals(true, coarse, scene.drive, background)
+        measured = np.linalg.norm(missed, axis=1) / np.linalg.norm(exact, axis=1)
+        noisy = add_noise(Samples(exact.shape[1]), exact, noise, 2)
+        data = Dataset(
+            mesh=coarse,
+            power_density=None,
+            currents=scene.drive,
+            noise_level=self._level(noise),
+            model_error=self._allowed(measured, noise, matters=True),
+            background=background,
+            outliers=getattr(noise, "outliers", False),
+            sigma_true=scene.truth,
+            measured_model_error=measured,
+            signals=Signals(stated, noisy, exact, reference, self.fit_sound_speed),
+        )
+        if not self.two_step:
+            return data
+        from aet.problem.two_step import recover_power_density
+
+        return recover_power_density(data, p)
+
+    def _pulses(self, mesh: Mesh, wavelength: float) -> Pulses:
+        places = mesh.centre + self.ring * mesh.extent * _directions(self.transducers, mesh.dimension)
+        rim = mesh.points[np.unique(mesh.boundary)]
+        spans = [(r.min(), r.max()) for r in (np.linalg.norm(rim - each, axis=1) for each in places)]
+        (reach, shape), period = _PULSES[self.pulse], wavelength / self.sound_speed
+        first, last = np.min(spans) / wavelength - reach, np.max(spans) / wavelength + reach
+        phases = np.linspace(-reach, reach, int(128 * reach) + 1)
+        times = np.arange(first, last + 1 / self.sampling, 1 / self.sampling)
+        return Pulses(period * times, places, shape(phases), period * phases, self.sound_speed, self.coupling)
+
+    def _foci(self, mesh: Mesh, frame: Mesh, wavelength: float) -> Pressures:
+        """Gaussian spots of half a wavelength's width at half height, on a grid of that pitch."""
+        pitch, deviation = wavelength / 2, wavelength / 2 / 2.355
+        allowed = f"at least {3 * frame.spacing / frame.extent:.3g}, or the focus is too short for the mesh"
+        require(wavelength >= 3 * frame.spacing, "data.wavelength", allowed, self.wavelength)
+        foci = frame.centre + pitch * np.unique(np.rint((frame.points - frame.centre) / pitch), axis=0)
+        refuse_above(MAX_ECHOES, 20 * len(mesh.points), "pairs of a node and a focus")
+        near = KDTree(foci).sparse_distance_matrix(KDTree(mesh.points), 4 * deviation, output_type="ndarray")
+        values = np.exp(-((near["v"] / deviation) ** 2) / 2)
+        pressure = sparse.csr_array((values, (near["i"], near["j"])), (len(foci), len(mesh.points)))
+        return Pressures(pressure, self.coupling)
+
+
+def _directions(count: int, dimension: int) -> Array:
+    """Evenly round the circle, or along a golden spiral on the sphere."""
+    steps = np.arange(count)
+    if dimension == 2:
+        return np.c_[np.cos(angles := 2 * np.pi * steps / count), np.sin(angles)]
+    heights, angles = 1 - (2 * steps + 1) / count, np.pi * (3 - math.sqrt(5)) * steps
+    return np.c_[np.c_[np.cos(angles), np.sin(angles)] * np.sqrt(1 - heights**2)[:, None], heights]
+
+
+def _signals(acoustics: Pulses | Pressures, mesh: Mesh, drive: Drive, sigma: Array | float | None) -> Array:
+    from aet.fem.power_density import power_densities
+    from aet.fem.space import relative_space
+
+    space = relative_space(mesh)
+    sensing = acoustics.sensing(mesh, space.nodes[: space.owned])
+    densities = power_densities(mesh, drive, np.full(space.size, sigma, float))
+    return space.cells.sums(np.array([sensing(space.restrict(each)) for each in densities]))

@@ -1,0 +1,16 @@
+_target_: aet.Ultrasound
+truth: representable
+model_error: null
+background: null
+beam: pulses
+transducers: 32
+ring: 0.6
+pulse: ricker
+wavelength: null
+sampling: 8
+sound_speed: 1500
+coupling: 3.4e-4
+sound_speed_error: 0
+fit_sound_speed: false
+reference: false
+two_step: false
