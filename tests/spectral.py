@@ -60,6 +60,27 @@ class Tank:
         )
         return self.conductivity(points) * abs(slope / self.radius) ** 2
 
+    def uniform_mesh(self, disk):
+        """The variables of a data file, for a mesh of the unit disk that has 160 edges on its rim."""
+        z = self.radius * (disk.points @ [1, 1j]) / (disk.points[disk.boundary[0, 0]] @ [1, 1j])
+        points = np.c_[z.real, z.imag]
+        currents = 0.002 * np.array([np.cos(self.centres), np.sin(self.centres), np.cos(2 * self.centres)])
+        drive = {"electrode_currents": currents, "contact_impedance": self.impedance}
+        return {"points": points, "cells": disk.cells, "electrodes": self.electrodes(points), **drive}
+
+    def integrals(self, currents, fields):
+        """∫ p H for each pattern and each p in `fields(points)`, by Gauss's rule on the two rings."""
+        nodes, weights = np.polynomial.legendre.leggauss(30)
+        halves = np.array([[self.inner], [self.radius - self.inner]]) / 2
+        radii = (np.array([[0], [self.inner]]) + halves * (1 + nodes)).ravel()
+        z = np.outer(radii, np.exp(2j * np.pi * np.arange(480) / 480)).ravel()
+        points, areas = (
+            np.c_[z.real, z.imag],
+            np.repeat((halves * weights).ravel() * radii, 480) * np.pi / 240,
+        )
+        power = self.power_density(currents, points) * areas
+        return np.array([np.einsum("in,...n->i...", power, p) for p in fields(points)]).swapaxes(0, 1)
+
     def electrodes(self, points):
         """Each node's electrode, for a mesh with nodes on their edges."""
         z = points @ [1, 1j]

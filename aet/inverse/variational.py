@@ -17,7 +17,7 @@ _FIRST_INFLATION, _DEFLATION = 8.0, 0.7
 # The share of the misfit's value that may be the linear solver's error.
 _MARGIN = 0.01
 # Signals say little about wide regions, which therefore settle in this much smaller steps.
-_SLOWER = 0.1
+_SLOWER = 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

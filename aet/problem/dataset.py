@@ -23,6 +23,7 @@ class Dataset:
     background: the conductivity to start from; None has it estimated.
     outliers: the noise is impulsive.
     noise_grain: the number of node spacings over which the noise is alike, if it is not white.
+    doubt: what was found wrong with the signals that the power densities come from.
     """
 
     mesh: Mesh
@@ -37,6 +38,7 @@ class Dataset:
     measured_model_error: Array | None = None
     signals: Signals | None = None
     noise_grain: float | None = None
+    doubt: str = ""
 
     def __post_init__(self) -> None:
         if type(self.currents) is Flux:
@@ -66,7 +68,7 @@ class Dataset:
         known = {
             each.name: getattr(self, each.name)
             for each in fields(self)
-            if each.name not in ("mesh", "currents", "signals")
+            if each.name not in ("mesh", "currents", "signals", "doubt")
         }
         known |= self.drive.variables() | (self.signals.variables() if self.signals else {}) | more
         arrays = {name: value for name, value in known.items() if value is not None}

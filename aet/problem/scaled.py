@@ -26,8 +26,8 @@ from aet.problem.verdict import Verdict
 log = logging.getLogger(__name__)
 
 _PILOT_SWEEPS = 40
-# Impulses leave most data far more exact than their level says.
-_BETWEEN_IMPULSES = 0.03
+# Data with impulses, and signals, tell H far more exactly than their noise level says.
+_MORE_EXACT = 0.03
 # A given background is doubted if a uniform fit is off by the first factor, and refuted by the second.
 _DOUBTED, _REFUTED = 1.25, 1.6
 
@@ -42,13 +42,13 @@ class ScaledProblem:
         require(p > 1, "p", "above 1", p)
         self._data, self._tau, self._bounds = data, tau, bounds
         self.space = relative_space(data.mesh)
-        level = float(data.levels.min()) * (_BETWEEN_IMPULSES if data.outliers else 1)
+        level = float(data.levels.min()) * (_MORE_EXACT if data.outliers or data.signals else 1)
         self._solver, self._tolerance = solver, solver.tolerance_at(level)
         self._variation = TotalVariation(self.space, solver, self._tolerance)
         self.observation = (
             Acoustic(data, data.signals, self.space) if data.signals else Nodal(data, self.space, p)
         )
-        self.doubt = ""
+        self.doubt = data.doubt
         if isinstance(self.observation, Acoustic):
             uniform = self._densities(self._problem(data.background or 1.0).initial)
             self.doubt = settle_sound_speed(self.observation, uniform)

@@ -1,5 +1,6 @@
 """The first of two steps: each power density from its own signals, without the PDE."""
 
+import logging
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -49,6 +50,8 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
     if data.signals is None:
         raise InputError("data.two_step needs signals, and these data are power densities")
     scaled = ScaledProblem(data, p, Stop().tau, Bounds(), Solver())
+    if scaled.doubt:
+        logging.getLogger(__name__).warning(scaled.doubt)
     problem, found = scaled.problem, []
     for equation, unit in zip(problem.equations, scaled.units, strict=True):
         uniform = power_density(equation.operator.linearize(problem.initial))
@@ -64,7 +67,9 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
     rough = _last(pilot, LevenbergMarquardt(), L2(), _PILOT_STEPS)
     left = (each.residual(each.operator.linearize(rough.sigma).value) for each in pilot.equations)
     grain = float(np.mean([grain_of(pilot, each) for each in left])) / pilot.spacing
-    return replace(known, noise_level=min(0.9, _MARGIN * rough.residual), noise_grain=max(1.0, grain))
+    return replace(
+        known, noise_level=min(0.9, _MARGIN * rough.residual), noise_grain=max(1.0, grain), doubt=scaled.doubt
+    )
 
 
 def _last(problem: InverseProblem, method: Method, penalty: Penalty, sweeps: int) -> State:

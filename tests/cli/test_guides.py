@@ -53,3 +53,9 @@ def test_your_own_method(cli):
 def test_electrodes(cli):
     follow("electrodes.md", cli)
     assert result("tank")["fits"] and result("tank")["PSNR"] > 28 and Path("tank/picture.png").exists()
+
+
+def test_ultrasound(cli):
+    follow("ultrasound.md", cli)
+    assert result("one")["fits"] and result("one")["sound_speed"] == pytest.approx(1500, rel=0.002)
+    assert result("one")["PSNR"] > 22 and result("two")["PSNR"] > 20 and Path("one/picture.png").exists()

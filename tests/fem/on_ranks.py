@@ -43,5 +43,12 @@ for name, source in {
     )
     found |= {f"{name} data": data.power_density, f"{name} sigma": result.sigma}
 found["electrodes' voltages"] = aet.electrode_voltages(data, data.sigma_true) + 10
+for name, sound in {"pulses": aet.Ultrasound(transducers=6), "foci": aet.Ultrasound(beam="focused")}.items():
+    data = aet.simulate(aet.phantom("geometry"), aet.Disk(0.08), ultrasound=sound)
+    result = aet.reconstruct(data, aet.Variational(), aet.TV(), solver=tight, stop=aet.Stop(max_sweeps=1))
+    found |= {
+        f"{name} data": 1 + data.measured / np.abs(data.measured).max() / 2,
+        f"{name} sigma": result.sigma,
+    }
 if space.comm.rank == 0:
     np.savez(sys.argv[1], shares=shares, **found)

@@ -116,16 +116,11 @@ def test_electrodes_that_touch_or_miss_the_mesh():
 
 @pytest.fixture(scope="module")
 def tank():
-    """A uniform mesh of 160 edges on the rim, with the Fourier solution's values at its nodes."""
-    mesh = aet.Disk(np.pi / 159.5).build()
-    turn = mesh.points[mesh.boundary[0, 0]] @ [1, 1j]
-    z = TANK.radius * (mesh.points @ [1, 1j]) / turn
-    points = np.c_[z.real, z.imag]
-    currents = 0.002 * np.array([np.cos(TANK.centres), np.sin(TANK.centres), np.cos(2 * TANK.centres)])
-    exact = TANK.power_density(currents, points)
+    """The Fourier solution's values at the nodes of a uniform mesh."""
+    given = TANK.uniform_mesh(aet.Disk(np.pi / 159.5).build())
+    exact = TANK.power_density(given["electrode_currents"], given["points"])
     noise = 0.02 * np.median(exact, axis=1, keepdims=True) * np.random.default_rng(0).normal(size=exact.shape)
-    drive = {"electrodes": TANK.electrodes(points), "electrode_currents": currents, "contact_impedance": 0.02}
-    return {"points": points, "cells": mesh.cells, "power_density": exact + noise, **drive}
+    return given | {"power_density": exact + noise}
 
 
 def test_an_independent_tank_reconstructs_from_npz_and_mat(tank, cli):

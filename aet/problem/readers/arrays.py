@@ -85,7 +85,7 @@ def _mat5(path: Path) -> Iterator[Variable]:
     from scipy import io
 
     def load(name: str) -> Any:
-        return io.loadmat(path, variable_names=[name])[name]
+        return io.loadmat(path, variable_names=[name], spmatrix=False)[name]
 
     with path.open("rb") as file:
         if file.read(20).startswith((b"# Created by Octave", b"Octave-")):

@@ -1,0 +1,6 @@
+# @package _global_
+defaults:
+  - override /data: ultrasound
+
+noise:
+  level: 0.1
