@@ -12,7 +12,6 @@ from spectral import Tank
 import aet
 from aet.fem.power_density import power_densities
 from aet.geometry.acoustics import Pressures
-from aet.geometry.drives import Flux
 
 SMALL, TANK, NOISE = aet.Disk(0.05), Tank(modes=200), aet.Gaussian(0.05)
 ELECTRODES = aet.ElectrodeCurrents(6)

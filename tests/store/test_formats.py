@@ -84,3 +84,13 @@ def test_a_newer_checkpoint_config_or_history_is_refused(stored, data):
     for name, read in readers.items():
         with pytest.raises(aet.InputError, match=f"{name} has format_version 99"):
             read(Path(name))
+
+
+def test_the_drives_and_signals_of_format_2(project):
+    with zipfile.ZipFile(ROOT / "tests/fixtures/format_2.zip") as archive:
+        archive.extractall(project)
+    for name in ("voltages", "pulses", "focused"):
+        data = aet.load(f"{name}.npz")
+        problem = aet.inverse_problem(data)
+        residual = problem.relative(problem.misfits(problem.space.restrict(data.sigma_true)))
+        assert residual == pytest.approx(data.levels.mean(), rel=0.25)
