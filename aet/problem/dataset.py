@@ -23,7 +23,7 @@ class Dataset:
     background: the conductivity to start from; None has it estimated.
     outliers: the noise is impulsive.
     noise_grain: the number of node spacings over which the noise is alike, if it is not white.
-    doubt: what was found wrong with the signals that the power densities come from.
+    doubt, used_sound_speed: for power densities from signals, what was wrong with those, and their speed.
     """
 
     mesh: Mesh
@@ -39,6 +39,7 @@ class Dataset:
     signals: Signals | None = None
     noise_grain: float | None = None
     doubt: str = ""
+    used_sound_speed: float | None = None
 
     def __post_init__(self) -> None:
         if type(self.currents) is Flux:
@@ -55,7 +56,7 @@ class Dataset:
 
     @property
     def sound_speed(self) -> float | None:
-        return getattr(self.signals.acoustics, "sound_speed", None) if self.signals else None
+        return getattr(self.signals.acoustics, "sound_speed", None) if self.signals else self.used_sound_speed
 
     @property
     def levels(self) -> Array:
@@ -71,6 +72,7 @@ class Dataset:
             if each.name not in ("mesh", "currents", "signals", "doubt")
         }
         known |= self.drive.variables() | (self.signals.variables() if self.signals else {}) | more
+        known["doubtful"] = bool(self.doubt) or None
         arrays = {name: value for name, value in known.items() if value is not None}
         write_arrays(Path(path), {"points": self.mesh.points, "cells": self.mesh.cells, **arrays})
 

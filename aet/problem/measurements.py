@@ -35,6 +35,7 @@ class Measurements(DataSource):
     two_step: bool = False
 
     def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Gaussian, p: float) -> Dataset:
+        from aet.problem.plausibility import out_of_band
         from aet.problem.readers.data_file import read_dataset
         from aet.problem.readers.samples import read_samples
 
@@ -49,7 +50,7 @@ class Measurements(DataSource):
                 data = _balanced(read_dataset(path), path)
                 if mesh is None:
                     log.warning("the mesh and the %d currents come from %s", len(data.currents), path)
-            if self.fit_sound_speed and not data.sound_speed:
+            if self.fit_sound_speed and not (data.signals and data.sound_speed):
                 raise InputError("data.fit_sound_speed needs the signals of pulses, which it does not hold")
             data = replace(
                 data,
@@ -61,6 +62,9 @@ class Measurements(DataSource):
             )
             if not data.signals:
                 _check_densities(data, data.measured if samples is None else samples.values)
+            elif data.signals.reference is not None:  # whose own noise is subtracted with it
+                added = out_of_band(data.signals, data.signals.reference) or 0
+                data = replace(data, model_error=np.maximum(data.model_error, added))
             data = replace(data, noise_level=_noise_level(data, samples, p, path))
         if not self.two_step:
             return data
@@ -97,7 +101,9 @@ def _noise_level(data: Dataset, samples: Any, p: float, path: Path) -> float:
         compare_noise(shown, level, np.hypot(level, np.mean(data.model_error)))
         return level
     if data.signals and shown is None:
-        raise InputError("the noise cannot be estimated from these signals; give noise.level")
+        raise InputError(
+            "noise is estimated only from pulses that are finely sampled, without NaN; give noise.level"
+        )
     if shown is None or not (data.signals or isinstance(data.drive, Electrodes)):
         mesh, values = (data.mesh, data.measured) if samples is None else (samples.mesh, samples.values)
         shown = estimate_level(mesh, values, p, data.outliers)

@@ -87,6 +87,7 @@ class Acoustic:
             values = values - signals.reference[index] / unit + uniform
         observed = ~np.isnan(values)
         size = self.space.norm(np.where(observed, exact, 0))
+        size /= math.hypot(1, self._data.noise_level) if signals.exact is None else 1  # less their noise
         return Equation(operator, np.nan_to_num(values), observed, self._data.levels[index] * size, size)
 
     def excess(self, index: int, equation: Equation, value: Array) -> float:
@@ -103,10 +104,9 @@ class Acoustic:
             "fitted_signals": self.signals.shaped(self._gain * np.array([self(each) for each in densities]))
         }
 
-    def correlation(self, densities: Array) -> Callable[[float | None], float]:
-        """Of these power densities' signals with the data, as a function of the sound speed."""
+    def correlation(self, densities: Array, values: Array) -> Callable[[float | None], float]:
+        """Of these power densities' signals with a recording, as a function of the sound speed."""
         gathered = self._nodes.cells.sums(np.array([self._sensing.gathered(each) for each in densities]))
-        values = self.signals.values if self.signals.reference is None else self.signals.reference
         observed, values = ~np.isnan(values), np.nan_to_num(values)
 
         def at(speed: float | None) -> float:

@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 from aet.base.arrays import Array
 from aet.base.text import rough_percent
 from aet.geometry.acoustics import Pulses, Signals
-from aet.geometry.mesh import Mesh
 from aet.inverse.problem import normal_norm
 from aet.problem.dataset import Dataset
 from aet.problem.noise import norms
@@ -17,7 +16,7 @@ from aet.problem.noise import norms
 log = logging.getLogger(__name__)
 
 _PROBES, _FEWEST = 2000, 60
-_SILENT, _LONGEST = 0.01, 3000
+_SILENT, _LONGEST = 0.01, 2000
 # The stated noise is doubted if the data show this many times more, or less.
 _MORE, _LESS = 1.5, 4.0
 # Below these levels, the first may be the body's own detail, and the second does no harm.
@@ -51,7 +50,7 @@ def shown_noise(points: Array, data: Array, p: float) -> float | None:
 def noise_in(data: Dataset, p: float) -> float | None:
     """As `shown_noise`, but away from the electrodes, where H is steep. It still refers to all the data."""
     if data.signals:
-        return _out_of_band(data.mesh, data.signals)
+        return out_of_band(data.signals, data.signals.values)
     mesh, values, modelled = data.mesh, data.measured, data.drive.modelled(data.mesh)
     used = np.where(modelled, values, np.nan)
     if (shown := shown_noise(mesh.points, used, p)) is None or modelled.all():
@@ -60,20 +59,26 @@ def noise_in(data: Dataset, p: float) -> float | None:
     return shown * float(np.mean(np.nanmean(np.abs(used) ** p, axis=1) ** (1 / p) / overall))
 
 
-def _out_of_band(mesh: Mesh, signals: Signals) -> float | None:
-    """White noise shows in the combinations of times that no pulse can make."""
+def out_of_band(signals: Signals, recording: Array) -> float | None:
+    """A recording's white noise, relative to the signals. It shows in what no delay of the pulse can make."""
     pulses = signals.acoustics
     if not isinstance(pulses, Pulses) or len(pulses.times) > _LONGEST:
         return None
-    kernel = pulses.kernel(pulses.shells(mesh))
+    recording, values = signals.shaped(recording), signals.shaped(signals.values)
+    is_kept = ~np.isnan(recording).all(axis=(0, 1))
+    step = max(pulses.period / 12, np.ptp(pulses.times) / (4 * _LONGEST))
+    delays = np.arange(
+        pulses.times[0] - pulses.pulse_times[-1], pulses.times[-1] - pulses.pulse_times[0], step
+    )
+    kernel = pulses.kernel(delays * pulses.sound_speed)[:, is_kept]
     strengths, directions = np.linalg.eigh((kernel.T @ kernel).toarray())
     silent, levels = directions[:, strengths < _SILENT**2 * strengths.max()], []
-    for traces in signals.shaped(signals.values):
+    for traces, measured in zip(recording[..., is_kept], values, strict=True):
         whole = traces[~np.isnan(traces).any(axis=1)]
         if len(whole) * silent.shape[1] < _FEWEST:
             return None
         noise = np.mean((whole @ silent) ** 2)
-        levels.append(np.sqrt(noise / max(np.nanmean(traces**2) - noise, 1.25 * noise)))
+        levels.append(np.sqrt(noise / max(np.nanmean(measured**2) - noise, 1.25 * noise)))
     return float(f"{np.mean(levels):.4g}")  # without the digits that depend on the processor
 
 

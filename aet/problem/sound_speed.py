@@ -23,11 +23,18 @@ _RANGE = 1.15
 _ALIKE = 0.3
 # An error of the speed that moves the farthest echo by this share of a wavelength spoils the image.
 _SPOILING = 0.02
+# With fewer transducers, the inside of the body shifts the estimate by more than that.
+_ENOUGH = 4
 
 
 def settle_sound_speed(seen: Acoustic, uniform: Array) -> str:
     """Fit it if that is asked for. Returns the complaint about a wrong one, given a uniform body's H."""
-    correlation, pulses = seen.correlation(uniform), seen.signals.acoustics
+    signals, pulses = seen.signals, seen.signals.acoustics
+    correlation = seen.correlation(
+        uniform, signals.values if signals.reference is None else signals.reference
+    )
+    if signals.reference is not None and np.nansum(signals.reference * signals.values) < 0:
+        raise InputError("signals and reference_signals have opposite signs")
     if not isinstance(pulses, Pulses):
         _check_sign(correlation(None), -correlation(None))
         return ""
@@ -35,7 +42,7 @@ def settle_sound_speed(seen: Acoustic, uniform: Array) -> str:
     wavelength = pulses.period * stated / seen.shells[-1]
     best, opposite = (_peak(lambda c, s=sign: s * correlation(c), stated, wavelength) for sign in (1, -1))  # type: ignore[misc]
     _check_sign(correlation(best), -correlation(opposite))
-    if correlation(best) < _ALIKE:
+    if correlation(best) < _ALIKE or not 1 / _RANGE < best / stated < _RANGE:
         log.warning(
             "the signals show no echo of the body's rim at any sound speed within 15%% of %.5g, so it is "
             "neither checked nor fitted; check it, the times and the transducers",
@@ -44,7 +51,7 @@ def settle_sound_speed(seen: Acoustic, uniform: Array) -> str:
     elif seen.signals.fit_sound_speed:
         log.warning("the sound speed is fitted as %.6g, where %.6g was stated", best, stated)
         seen.use_speed(best)
-    elif abs(best / stated - 1) > _SPOILING * wavelength:
+    elif abs(best / stated - 1) > _SPOILING * wavelength and len(pulses.transducers) >= _ENOUGH:
         return f"the echoes show a sound speed of {best:.5g}, not {stated:.5g}: set data.fit_sound_speed=true"
     return ""
 
@@ -59,7 +66,8 @@ def _check_sign(alike: float, opposite: float) -> None:
 def _peak(correlation: Callable[[float], float], stated: float, wavelength: float) -> float:
     """A scan in steps that move the farthest echo by an eighth of its wavelength, then a line search."""
     step = min(0.02, wavelength / 8)
-    best = max(stated * np.exp(np.arange(-math.log(_RANGE), math.log(_RANGE), step)), key=correlation)
+    reach = 2 * math.log(_RANGE)  # so that a peak beyond the range is not taken for one at its end
+    best = max(stated * np.exp(np.arange(-reach, reach, step)), key=correlation)
     found = minimize_scalar(
         lambda shift: -correlation(best * (1 + shift)), bounds=(-step, step), options={"xatol": 1e-8}
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.fit import is_fit
 from aet.fem.settings import Solver
 from aet.inverse.iteration import Stop, begin, iterate
 from aet.inverse.levenberg_marquardt import LevenbergMarquardt
@@ -24,6 +25,8 @@ from aet.problem.scaled import ScaledProblem
 _FLOOR = 0.1
 _MOST_SWEEPS, _PILOT_STEPS = 500, 6
 _MARGIN = 1.2
+# H is doubted if it is this many times noisier than the signals, and noisier than the second figure.
+_WORST, _HARMLESS = 2.0, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +53,15 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
     if data.signals is None:
         raise InputError("data.two_step needs signals, and these data are power densities")
     scaled = ScaledProblem(data, p, Stop().tau, Bounds(), Solver())
-    if scaled.doubt:
-        logging.getLogger(__name__).warning(scaled.doubt)
-    problem, found = scaled.problem, []
+    problem, doubt, found = scaled.problem, scaled.doubt, list[Array]()
     for equation, unit in zip(problem.equations, scaled.units, strict=True):
         uniform = power_density(equation.operator.linearize(problem.initial))
         model = _Modulated(uniform, uniform + _FLOOR * problem.space.mean(uniform))
         alone = replace(equation, operator=Observed(model, scaled.observation))  # type: ignore[arg-type]
-        factor = _last(replace(problem, equations=[alone]), Variational(), TV(), _MOST_SWEEPS).sigma
-        found.append(unit * scaled.space.gather(model.linearize(factor).value))
+        factor = _last(replace(problem, equations=[alone]), Variational(), TV(), _MOST_SWEEPS)
+        if not (doubt or is_fit(factor.residual, problem.tau * alone.delta / alone.size)):
+            doubt = f"no power density explains the signals of pattern {len(found) + 1}: check the set-up"
+        found.append(unit * scaled.space.gather(model.linearize(factor.sigma).value))
         scaled.forget()
     known = Dataset(
         data.mesh, np.array(found), data.drive, 0.01, 0.0, scaled.background, False, data.sigma_true
@@ -67,9 +70,13 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
     rough = _last(pilot, LevenbergMarquardt(), L2(), _PILOT_STEPS)
     left = (each.residual(each.operator.linearize(rough.sigma).value) for each in pilot.equations)
     grain = float(np.mean([grain_of(pilot, each) for each in left])) / pilot.spacing
-    return replace(
-        known, noise_level=min(0.9, _MARGIN * rough.residual), noise_grain=max(1.0, grain), doubt=scaled.doubt
-    )
+    level = min(0.9, _MARGIN * rough.residual)
+    if not doubt and level > max(_WORST * data.levels.mean(), _HARMLESS):
+        doubt = "no conductivity explains the recovered H: check the transducers and the patterns' order"
+    if doubt:
+        logging.getLogger(__name__).warning(doubt)
+    speed = scaled.settled().sound_speed
+    return replace(known, noise_level=level, noise_grain=max(1.0, grain), doubt=doubt, used_sound_speed=speed)
 
 
 def _last(problem: InverseProblem, method: Method, penalty: Penalty, sweeps: int) -> State:

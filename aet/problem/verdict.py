@@ -90,7 +90,9 @@ class Verdict:
         if len(ratios) > 2 and ratios.max() > 2 * np.sort(ratios)[-2]:
             return f"current {ratios.argmax() + 1} fits worst by far: check its data and its pattern"
         if self.data.signals:
-            return "check the transducers, the pulse and the order of the patterns, or record a reference"
+            return (
+                "check the sound speed, the transducers and the order of the patterns, or record a reference"
+            )
         if residual < 0.03:
             return "the mesh may be too coarse for the body: refine it, or raise data.model_error"
         return (

@@ -126,7 +126,7 @@ def test_every_method_in_one_step_and_in_two():
     start, densities = aet.score(data, 0 * data.sigma_true + 1)["e_L1"], aet.recover_power_density(data)
     for method in (aet.Landweber(), aet.TPG(), aet.LevenbergMarquardt(), aet.Variational()):
         assert error(data, method, aet.TV()) < 0.8 * start
-    assert densities.signals is None and error(densities) < 0.8 * start
+    assert densities.sound_speed == 1500 and densities.signals is None and error(densities) < 0.8 * start
     densities.save("h.npz")
     assert aet.load("h.npz").noise_grain == densities.noise_grain > 1
 
@@ -155,6 +155,24 @@ def test_a_wrong_sound_speed_is_a_poor_fit(caplog, two_step):
     data = simulated(sound_speed_error=0.01, two_step=two_step)
     assert not aet.reconstruct(data, aet.Variational(), aet.TV(), stop=aet.Stop(max_sweeps=30)).fits
     assert "POOR FIT" in caplog.text and "set data.fit_sound_speed=true" in caplog.text
+
+
+def test_the_first_of_two_steps_passes_on_that_it_failed():
+    data = simulated()
+    mixed = replace(data.signals.acoustics, transducers=np.roll(data.signals.acoustics.transducers, 2, 0))
+    aet.recover_power_density(replace(data, signals=replace(data.signals, acoustics=mixed))).save("h.npz")
+    assert not aet.reconstruct(aet.load("h.npz"), stop=aet.Stop(max_sweeps=20)).fits
+
+
+@pytest.mark.parametrize("off", [0.1, 0.5])
+def test_the_noise_of_both_recordings_is_estimated_at_any_speed(off):
+    data = simulated(reference=True, sound_speed_error=off)
+    noisy = data.signals.reference + 2 * (data.measured - data.signals.exact)[:, ::-1]
+    signals = replace(data.signals, reference=noisy, exact=None)
+    replace(data, noise_level=None, model_error=0, signals=signals).save("a.npz")
+    read = aet.load("a.npz")
+    assert [read.noise_level, read.model_error.mean()] == pytest.approx([0.05, 0.1], rel=0.1)
+    assert not aet.reconstruct(read, aet.LevenbergMarquardt(), aet.L2(), stop=aet.Stop(max_sweeps=3)).fits
 
 
 def test_a_method_that_assumes_nodal_data_is_refused():
@@ -246,6 +264,8 @@ def test_independent_pressure_fields_reconstruct_from_npz_and_mat(tank):
         (lambda t: {"pulse": t["pulse"][1:]}, "shapes do not match: pulse"),
         (lambda t: {"signals": t["signals"][1:]}, "has 3 rows, signals 2"),
         (lambda t: {"signals": 0 * t["signals"]}, "all 0 or missing"),
+        (lambda t: {"reference_signals": 0 * t["signals"]}, "all 0 or missing"),
+        (lambda t: {"reference_signals": -t["signals"]}, "opposite signs"),
         (lambda t: {"coupling": 0}, "other than 0"),
         (lambda t: {"coupling": -3.4e-10}, "opposite sign"),
         (lambda t: {"sound_speed": []}, "lacks the numeric arrays sound_speed"),

@@ -22,7 +22,14 @@ log = logging.getLogger(__name__)
 
 _FIELDS = ("power_density", "exact_power_density", "sigma_true", "currents", "voltages", "electrodes")
 # A run's own fields.npz has these too.
-_RESULTS = ("sigma", "measured_model_error", "fitted_power_density", "fitted_signals", "electrode_voltages")
+_RESULTS = (
+    "sigma",
+    "measured_model_error",
+    "fitted_power_density",
+    "fitted_signals",
+    "used_sound_speed",
+    "electrode_voltages",
+)
 _REQUIRED = ("points", "cells")
 _OPTIONAL = (
     "noise_level",
@@ -30,6 +37,7 @@ _OPTIONAL = (
     "background",
     "outliers",
     "noise_grain",
+    "doubtful",
     "sigma_true",
     "exact_power_density",
     "format_version",
@@ -90,6 +98,8 @@ def read_dataset(path: Path) -> Dataset:
         None if signals else exact,
         signals=signals,
         noise_grain=grain,
+        doubt="the first of the two steps failed, as it said: recover H again"
+        * bool(_scalar(stored, "doubtful", 0)),
     )
 
 

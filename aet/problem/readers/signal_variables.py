@@ -41,8 +41,6 @@ def read_signals(mesh: Mesh, kept: Indices, nodes: int, variables: Mapping[str, 
         acoustics = Pressures(_pressure(variables, nodes)[:, kept], coupling.item())
     values, exact, reference = (_rows(variables, name, acoustics) for name in _RECORDINGS)
     assert values is not None
-    if len(silent := np.flatnonzero(~np.nan_to_num(values).any(axis=1))):
-        raise InputError(f"the signals of pattern {silent[0] + 1} are all 0 or missing")
     for name, other in zip(_RECORDINGS[1:], (exact, reference), strict=True):
         if other is not None and (other.shape != values.shape or np.isnan(other[~np.isnan(values)]).any()):
             raise InputError(f"{name} must have the shape of signals, and a value wherever that has one")
@@ -57,7 +55,10 @@ def _rows(variables: Mapping[str, Any], name: str, acoustics: Pulses | Pressures
         raise InputError(f"{name} must be finite or NaN")
     for turned in (array, array[None], array.T):
         if turned.shape[1:] == acoustics.shape:
-            return np.ascontiguousarray(turned.reshape(len(turned), -1))
+            rows = np.ascontiguousarray(turned.reshape(len(turned), -1))
+            if len(silent := np.flatnonzero(~np.nan_to_num(rows).any(axis=1))):
+                raise InputError(f"the {name} of pattern {silent[0] + 1} are all 0 or missing")
+            return rows
     what = "transducers and times" if isinstance(acoustics, Pulses) else "pressure fields"
     raise InputError(
         f"the shapes do not match: {name} is {array.shape}, but after the patterns must come "
@@ -101,6 +102,6 @@ def _pressure(variables: Mapping[str, Any], nodes: int) -> Any:
     pressure = variables["pressure"]
     if pressure.ndim > 2 or nodes not in pressure.shape:
         raise InputError(
-            f"the shapes do not match: pressure is {pressure.shape}, but there are {nodes} points"
+            f"the shapes do not match: pressure is {pressure.shape}, not fields × {nodes} points"
         )
     return sparse.csr_array((pressure if pressure.shape[-1] == nodes else pressure.T).reshape(-1, nodes))
