@@ -3,7 +3,7 @@ READY := .venv/.ready
 # Overrides for the sweeps, as in: make tables ARGS="mesh=coarse name=trial"
 ARGS ?=
 
-.PHONY: tables demo paper setup test lint bench lock install-test browser-test container-test slurm-test \
+.PHONY: tables demo paper setup test slow-test lint bench lock install-test browser-test container-test slurm-test \
 	kill-test hydra-next-test sid-test
 
 tables demo: $(READY)
@@ -21,6 +21,9 @@ $(READY): requirements.lock pyproject.toml scripts/setup.sh
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal
+
+slow-test: $(READY)
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -47,7 +50,8 @@ hydra-next-test: $(READY)
 	$(BIN)/uv pip install --quiet --python .venv --target .venv/hydra-next --no-deps --upgrade --prerelease allow \
 		$(foreach name,core joblib-launcher submitit-launcher optuna-sweeper,'hydra-$(name)>=1.4.0rc3') \
 		'omegaconf>=2.4.0rc1' 'optuna>=5'
-	PYTHONPATH=$(CURDIR)/.venv/hydra-next $(BIN)/pytest -n 2 --dist worksteal
+	PYTHONPATH=$(CURDIR)/.venv/hydra-next $(BIN)/pytest -n 2 --dist worksteal \
+		-m 'not (browser or slurm or install or kills)'
 
 browser-test: $(READY)
 	@scripts/apt-install.sh chromium chromium-driver

@@ -29,7 +29,8 @@ def test_a_sweeps_axes_may_be_lists_and_mistakes_are_explained(cli, planned):
 def test_each_shipped_sweep_composes(planned, path):
     sizes = {"tables": 32, "quick": 4, "limited_angle": 12, "seeds": 16, "shootout": 24}
     one_case = ["phantom=brain", "noise.level=0.02"]
-    fewer = {"seeds": ["noise.seed=3"], "shootout": ["phantom=brain"], "quick": one_case}.get(path.stem, [])
+    fewer = {"seeds": ["noise.seed=3"], "quick": one_case, "ultrasound": ["data.two_step=true"]}
+    fewer = (fewer | dict.fromkeys(["shootout", "electrodes"], ["phantom=brain"])).get(path.stem, [])
     runs = planned(f"+experiment={path.stem}", *fewer)
     assert len({run.title for run in runs}) == len(runs)
     assert len(runs) == sizes.get(path.stem, len(runs)) > 1
@@ -37,7 +38,7 @@ def test_each_shipped_sweep_composes(planned, path):
 
     as_printed = path.stem in ("tables", "seeds", "mesh_study", "beta", "truth")
     for config in (run.config for run in runs):
-        assert config.data["include_model_error"] == ("always" if as_printed else "auto")
+        assert config.build("data").include_model_error == ("always" if as_printed else "auto")
         if config.choices["method"] == "tpg":
             assert config.build("method") == (aet.TPG(safeguard=30, coast=True) if as_printed else aet.TPG())
         if config.choices["penalty"] == "tv" and path.stem != "beta":

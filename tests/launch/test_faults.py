@@ -34,6 +34,7 @@ def sigma(folder):
     return np.load(Path(folder, "fields.npz"))["sigma"]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_goes_on_to_the_tables_of_an_unbroken_one(cli, project):
     arguments = ["demo", *with_faults(), "penalty=tv", "noise.level=0.04,0.02", "hydra.launcher.n_jobs=2"]
     Path("hang").touch()
@@ -142,6 +143,7 @@ def test_a_hung_run_ends_at_its_time_limit(cli, project):
     assert statuses("runs") == ["KILLED"] and not workers_in(project)
 
 
+@pytest.mark.slow
 def test_a_sweep_outlives_the_death_of_a_launchers_process(project):
     Path("hang").touch()
     sweep = start("run", "-m", *with_faults(), "noise.seed=1,2", "hydra.launcher.n_jobs=2")
@@ -152,6 +154,7 @@ def test_a_sweep_outlives_the_death_of_a_launchers_process(project):
     assert statuses("runs").count("FINISHED") == 2 and "RUNNING" not in statuses("runs")
 
 
+@pytest.mark.slow
 def test_a_result_that_outlives_its_launchers_process_is_logged_once(project):
     Path("hang").touch()
     sweep = start("run", "-m", "--force", *with_faults(), "hydra.launcher.n_jobs=2", "hydra.sweep.dir=out")
@@ -186,6 +189,7 @@ def test_a_run_leaves_nothing_in_the_next_ones_process(cli):
     assert [np.load(f"out/{number}/fields.npz")["sigma_true"].max() for number in (0, 1)] == [1, 1]
 
 
+@pytest.mark.slow
 def test_two_sweeps_start_together_on_an_empty_store_and_cold_caches(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cold = os.environ | {"AET_CACHE": str(tmp_path / "cache"), "XDG_CACHE_HOME": str(tmp_path / "home")}

@@ -16,6 +16,7 @@ from aet.launch.plan import guess_seconds
 OPTUNA = ["run", "-m", "hydra/sweeper=optuna", "hydra.sweeper.sampler.seed=1", "mesh=coarse"]
 
 
+@pytest.mark.slow
 def test_optuna_gets_each_runs_score_and_a_skipped_runs_stored_one(cli):
     command = [*OPTUNA, "hydra.sweeper.n_trials=3", "hydra.sweeper.n_jobs=2", "noise.level=8%"]
     command.append("penalty.beta=interval(0.1,3)")

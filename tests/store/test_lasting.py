@@ -133,6 +133,7 @@ def test_experiments_past_the_first_page_are_listed(project):
     assert len(Store().experiments()) == 1201
 
 
+@pytest.mark.slow
 def test_a_dashboard_shows_what_a_command_on_another_mount_logs(cli, project, monkeypatch):
     """The command's mount has a path that does not exist for the dashboard."""
     dashboard = start("ui", "--port", port := free_port())

@@ -5,6 +5,7 @@ import socket
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 from helpers import (
     BIN,
     assert_refused,
@@ -47,6 +48,7 @@ def serving(port, home):
         yield
 
 
+@pytest.mark.slow
 def test_a_result_waits_for_a_server_that_went_away(cli, project, tmp_path, monkeypatch):
     home, port = tmp_path / "server", free_port()
     home.mkdir()
