@@ -14,6 +14,7 @@ from aet.fem.power_density import PowerDensity
 from aet.fem.settings import Solver
 from aet.fem.space import relative_space
 from aet.fem.total_variation import TotalVariation
+from aet.geometry.drives import Electrodes
 from aet.inverse.iteration import Progress, Stop, begin, iterate
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.penalties import L2
@@ -106,7 +107,9 @@ class ScaledProblem:
         given = self._data.background
         if given and self._data.measured_model_error is not None:  # simulated, so it is known
             return given
-        uniform = self._uniform_fit()
+        uniform = self._uniform_fit(given or 1.0)
+        if isinstance(self._data.drive, Electrodes):  # their impedance counts relative to the guess
+            uniform = self._uniform_fit(uniform)
         is_plausible = given and 1 / _DOUBTED < uniform / given < _DOUBTED
         has_reference = self._data.signals and self._data.signals.reference is not None
         implied = uniform if is_plausible or has_reference else self._rim_of_a_pilot(uniform)
@@ -121,8 +124,7 @@ class ScaledProblem:
             )
         return given or implied
 
-    def _uniform_fit(self) -> float:
-        guess = self._data.background or 1.0
+    def _uniform_fit(self, guess: float) -> float:
         problem = self._problem(guess)
         ratios = [
             self.observation.excess(index, each, each.operator.linearize(problem.initial).value)

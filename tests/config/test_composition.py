@@ -29,8 +29,9 @@ def test_a_sweeps_axes_may_be_lists_and_mistakes_are_explained(cli, planned):
 def test_each_shipped_sweep_composes(planned, path):
     sizes = {"tables": 32, "quick": 4, "limited_angle": 12, "seeds": 16, "shootout": 24}
     one_case = ["phantom=brain", "noise.level=0.02"]
-    fewer = {"seeds": ["noise.seed=3"], "quick": one_case, "ultrasound": ["data.two_step=true"]}
-    fewer = (fewer | dict.fromkeys(["shootout", "electrodes"], ["phantom=brain"])).get(path.stem, [])
+    brain = ["phantom=brain"]
+    fewer = {"seeds": ["noise.seed=3"], "quick": one_case, "shootout": brain, "electrodes": brain}
+    fewer = (fewer | {"ultrasound": ["data.two_step=true"]}).get(path.stem, [])
     runs = planned(f"+experiment={path.stem}", *fewer)
     assert len({run.title for run in runs}) == len(runs)
     assert len(runs) == sizes.get(path.stem, len(runs)) > 1

@@ -291,3 +291,10 @@ def test_the_command_checks_signals(cli):
     done = cli("check", "mesh=coarse", "data=ultrasound", "data.sound_speed_error=0.02")
     assert "signals of the shape (3, 32," in done.out and "the echoes show a sound speed of 1" in done.err
     assert_refused(cli("run", "mesh=coarse", "data=ultrasound", "data.ring=0.4"), "inside the body")
+
+
+def test_a_reference_gives_the_background_in_any_units():
+    source, sound = aet.ElectrodeCurrents(6, impedance=20), aet.Ultrasound(transducers=8, reference=True)
+    data = aet.simulate(aet.Shapes(background=1e-3), SMALL, source, ultrasound=sound)
+    found = aet.reconstruct(replace(data, background=None, measured_model_error=None))
+    np.testing.assert_allclose(found.sigma, 1e-3, rtol=0.02)
