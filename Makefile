@@ -40,7 +40,7 @@ lock: $(READY)
 		--no-header --no-annotate --output-file requirements.lock
 
 install-test: $(READY)
-	$(BIN)/pytest -m install
+	$(BIN)/pytest -n 2 -m install
 
 kill-test: $(READY)
 	$(BIN)/pytest -m kills --capture=no

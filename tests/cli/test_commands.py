@@ -36,6 +36,7 @@ def test_help_imports_neither_dolfinx_nor_mlflow():
     assert not any(name in done.stderr for name in ("dolfinx", "mlflow", "numpy"))
 
 
+@pytest.mark.slow
 def test_a_sweep_from_an_empty_folder_to_its_tables(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = ["sweep", "tables", "mesh=coarse", "phantom=geometry", "noise.level=4%"]

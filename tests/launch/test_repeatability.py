@@ -54,6 +54,7 @@ def test_numpys_vector_kernels_change_nothing(run, monkeypatch):
     assert used["blas_kernels"] == "Sandybridge on 1 thread(s)"
 
 
+@pytest.mark.slow
 def test_each_rank_count_repeats_whoever_filled_the_cache(run):
     serial, parallel = run("a", SHORT, cache="by_one"), run("b", SHORT, "ranks=2", cache="by_two")
     assert run("c", SHORT, cache="by_two") == serial != parallel
@@ -75,6 +76,7 @@ def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, preconditioner):
     assert bits("continued") == bits("unbroken") and provenance("continued") == provenance("unbroken")
 
 
+@pytest.mark.slow
 def test_rerun_tells_an_identical_a_sound_and_a_changed_repeat_apart(run, cli):
     run("two", "ranks=2")
     sound = cli("rerun", result("two")["run_id"], "--ranks", "1")
