@@ -15,7 +15,14 @@ from aet.geometry.mesh import Mesh
 
 _SHELLS_PER_WAVELENGTH = 24
 # The fewest that a pulse may have in its wavelength, and in its period.
-_FEWEST_NODES, _FEWEST_SAMPLES = 3, 2.5
+FEWEST_NODES, _FEWEST_SAMPLES = 3, 2.5
+
+
+def rim_distances(mesh: Mesh, transducers: Array) -> tuple[float, float]:
+    """The least and the greatest from any transducer to the boundary's nodes."""
+    rim = mesh.points[np.unique(mesh.boundary)]
+    spans = [(r.min(), r.max()) for r in (np.linalg.norm(rim - each, axis=1) for each in transducers)]
+    return float(np.min(spans)), float(np.max(spans))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +82,10 @@ class Pulses:
             raise InputError(
                 f"transducer {inside[0] + 1}, at ({place}), is inside the body or on its boundary"
             )
-        if (wavelength := self.sound_speed * self.period) < _FEWEST_NODES * mesh.spacing:
+        if (wavelength := self.sound_speed * self.period) < FEWEST_NODES * mesh.spacing:
             raise InputError(
                 f"the pulse is too short for the mesh: its wavelength of {wavelength:.3g} needs "
-                f"{_FEWEST_NODES} nodes, which are {mesh.spacing:.3g} apart; check the units, or refine it"
+                f"{FEWEST_NODES} nodes, which are {mesh.spacing:.3g} apart; check the units, or refine it"
             )
         if self.period < _FEWEST_SAMPLES * (step := float(np.median(np.diff(self.times)))):
             raise InputError(
@@ -99,12 +106,10 @@ class Pulses:
         """Their radii."""
         refuse_above(MAX_ECHOES, len(mesh.points) * len(self.transducers), "pairs of a node and a transducer")
         step = min(self.sound_speed * self.period, mesh.extent) / _SHELLS_PER_WAVELENGTH
-        rim = mesh.points[np.unique(mesh.boundary)]
-        spans = [
-            (r.min(), r.max()) for r in (np.linalg.norm(rim - each, axis=1) for each in self.transducers)
-        ]
-        refuse_above(MAX_ECHOES, np.ptp(spans) / step * max(self.shape), "pairs of a time and a distance")
-        return np.arange(np.min(spans) - 2 * step, np.max(spans) + 3 * step, step)
+        nearest, farthest = rim_distances(mesh, self.transducers)
+        pairs = (farthest - nearest) / step * max(self.shape)
+        refuse_above(MAX_ECHOES, pairs, "pairs of a time and a distance")
+        return np.arange(nearest - 2 * step, farthest + 3 * step, step)
 
     def kernel(self, shells: Array) -> Any:
         delays = self.times - shells[:, None] / self.sound_speed

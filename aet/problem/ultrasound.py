@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from aet.base.arrays import Array
 from aet.base.errors import require
 from aet.base.limits import MAX_ECHOES, refuse_above
-from aet.geometry.acoustics import Pressures, Pulses, Signals
+from aet.geometry.acoustics import FEWEST_NODES, Pressures, Pulses, Signals, rim_distances
 from aet.geometry.drives import Drive
 from aet.geometry.mesh import Mesh
 from aet.inverse.observation import Samples
@@ -115,10 +115,9 @@ class Ultrasound(Simulation):
 
     def _pulses(self, mesh: Mesh, wavelength: float) -> Pulses:
         places = mesh.centre + self.ring * mesh.extent * _directions(self.transducers, mesh.dimension)
-        rim = mesh.points[np.unique(mesh.boundary)]
-        spans = [(r.min(), r.max()) for r in (np.linalg.norm(rim - each, axis=1) for each in places)]
+        nearest, farthest = rim_distances(mesh, places)
         (reach, shape), period = _PULSES[self.pulse], wavelength / self.sound_speed
-        first, last = np.min(spans) / wavelength - reach, np.max(spans) / wavelength + reach
+        first, last = nearest / wavelength - reach, farthest / wavelength + reach
         phases = np.linspace(-reach, reach, int(128 * reach) + 1)
         times = np.arange(first, last + 1 / self.sampling, 1 / self.sampling)
         return Pulses(period * times, places, shape(phases), period * phases, self.sound_speed, self.coupling)
@@ -126,8 +125,9 @@ class Ultrasound(Simulation):
     def _foci(self, mesh: Mesh, frame: Mesh, wavelength: float) -> Pressures:
         """Gaussian spots of half a wavelength's width at half height, on a grid of that pitch."""
         pitch, deviation = wavelength / 2, wavelength / 2 / 2.355
-        allowed = f"at least {3 * frame.spacing / frame.extent:.3g}, or the focus is too short for the mesh"
-        require(wavelength >= 3 * frame.spacing, "data.wavelength", allowed, self.wavelength)
+        shortest = FEWEST_NODES * frame.spacing
+        allowed = f"at least {shortest / frame.extent:.3g}, or the focus is too short for the mesh"
+        require(wavelength >= shortest, "data.wavelength", allowed, self.wavelength)
         foci = frame.centre + pitch * np.unique(np.rint((frame.points - frame.centre) / pitch), axis=0)
         refuse_above(MAX_ECHOES, 20 * len(mesh.points), "pairs of a node and a focus")
         near = KDTree(foci).sparse_distance_matrix(KDTree(mesh.points), 4 * deviation, output_type="ndarray")
