@@ -9,7 +9,7 @@ dependencies:
   - petsc=*=real*
   - petsc4py
   - mpich
-  - mpi4py
+  - mpi4py>=4
   - numpy>=2.4
   - scipy
   - python-gmsh

@@ -13,6 +13,7 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.fem.settings import Solver
+from aet.geometry.body import Body
 from aet.geometry.drives import Electrodes
 from aet.inverse.iteration import Stop, begin, iterate
 from aet.inverse.kaczmarz import TPG
@@ -23,7 +24,7 @@ from aet.problem.currents import Currents, LinearCurrents
 from aet.problem.dataset import Dataset
 from aet.problem.measurements import Measurements
 from aet.problem.meshes import Disk, MeshSource
-from aet.problem.metrics import Scorer
+from aet.problem.metrics import Scorer, similarity
 from aet.problem.noise import Gaussian
 from aet.problem.phantoms import Phantom
 from aet.problem.simulation import Simulation
@@ -88,53 +89,61 @@ def reconstruct(
     p: float = 1.1,
 ) -> Reconstruction:
     """Run a method to its stop. Look at `stop_reason` and `fits`: a poor result raises nothing."""
+    from aet.fem.whole import Whole
     from aet.problem.scaled import ScaledProblem
+    from aet.problem.verdict import Verdict
 
     check_pair(method, penalty)
-    scaled = ScaledProblem(data, p, stop.tau, bounds, solver)
+    scaled = ScaledProblem(Whole(data), p, stop.tau, bounds, solver)
     last = begin(scaled.problem, method, penalty)
     history = [last.state.residual]
     for last in iterate(scaled.problem, method, penalty, stop, last):  # noqa: B020
         history += [] if last.state.stop else [last.state.residual]
     state, verdict = last.state, scaled.verdict(last, history)
-    verdict.warn()
-    if not verdict.fits:
-        logging.getLogger(__name__).warning(verdict.complaint())
-    sigma = scaled.conductivity(state.sigma)
+    verdict.map(Verdict.warn)
+    if complaint := verdict.ask(lambda whole: "" if whole.fits else whole.complaint()):
+        logging.getLogger(__name__).warning(complaint)
+    sigma, speed = (
+        scaled.conductivity(state.sigma).shared(),
+        scaled.settled().ask(lambda whole: whole.sound_speed),
+    )
     figures = last.n, state.stop, state.residual, state.steps, last.seconds
-    return Reconstruction(sigma, *figures, verdict.fits, scaled.settled().sound_speed)
+    return Reconstruction(sigma, *figures, not complaint, speed)
 
 
 def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1) -> InverseProblem:
     """The scaled problem that a method is handed, for trying methods and operators by hand."""
+    from aet.fem.whole import Whole
     from aet.problem.scaled import ScaledProblem
 
-    return ScaledProblem(data, p, Stop().tau, Bounds(), solver).problem
+    return ScaledProblem(Whole(data), p, Stop().tau, Bounds(), solver).problem
 
 
 def recover_power_density(data: Dataset, *, p: float = 1.1) -> Dataset:
     """The first of two steps: regularised power densities from signals, as data for any method."""
+    from aet.fem.whole import Whole
     from aet.problem import two_step
 
-    return two_step.recover_power_density(data, p)
+    return two_step.recover_power_density(Whole(data), p).shared()
 
 
 def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:
     """Of the data's electrodes, for σ at the nodes or a uniform one: a row of mean 0 for each pattern."""
-    from aet.fem import power_density
+    from aet.fem import forward
+    from aet.fem.whole import Whole
 
     nodes = len(data.mesh.points)
     if not isinstance(data.drive, Electrodes):
         raise InputError("these data have no electrodes")
     if np.shape(sigma) not in ((), (nodes,)) or not (np.isfinite(sigma) & np.greater(sigma, 0)).all():
         raise InputError(f"sigma must be positive and finite: one number, or one for each of {nodes} nodes")
-    return power_density.electrode_voltages(data.mesh, data.drive, np.full(nodes, sigma, float))
+    return forward.electrode_voltages(Whole(Body(data.mesh, data.drive, np.full(nodes, sigma, float))))
 
 
 def score(data: Dataset, sigma: Array) -> dict[str, float | None]:
     """e_L1, e_TV, PSNR and SSIM against the data's truth; None where one is undefined."""
-    scorer = Scorer(data.mesh, data.sigma_true)
-    return scorer.errors(sigma) | {"SSIM": scorer.similarity(sigma)}
+    mesh, truth = data.mesh, data.sigma_true
+    return Scorer(mesh, truth).errors(sigma) | {"SSIM": similarity(mesh, truth, sigma)}
 
 
 def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":

@@ -37,10 +37,14 @@ if MPI.COMM_WORLD.rank == 0:
 """
 _SOLVE = """
 import numpy as np
-from aet.fem.power_density import power_densities
+from aet.fem.forward import power_densities
+from aet.fem.whole import Whole
+from aet.geometry.body import Body
+from aet.geometry.drives import Flux
 from aet.geometry.mesh import Mesh
 square = Mesh(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([[0, 1, 2], [0, 2, 3]]))
-if not (power_densities(square, square.points.T - 0.5, np.ones(4)) > 0).all():
+body = Body(square, Flux(square.points.T - 0.5), np.ones(4))
+if not (power_densities(Whole(body)).shared() > 0).all():
     raise SystemExit("the power density is not positive")
 print("forms compile and a Neumann problem solves")
 """

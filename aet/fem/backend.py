@@ -32,6 +32,7 @@ try:
     # isort: split
     import dolfinx
     from mpi4py import MPI
+    from mpi4py.util import pkl5
     from petsc4py import PETSc
 
     check_dolfinx(dolfinx.__version__)
@@ -51,6 +52,7 @@ __all__ = [
     "compiling",
     "dolfinx",
     "free_unused",
+    "pkl5",
     "ufl",
 ]
 

@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
-from aet.base.arrays import Array
+from aet.base.arrays import Array, Mask
 from aet.fem.settings import Solver
 from aet.fem.solver import DriftingSolver
 from aet.fem.space import P1Space
 from aet.fem.stiffness import Stiffness
+from aet.fem.whole import Whole, combined
 from aet.geometry.drives import Drive, Electrodes, Voltages
 from aet.geometry.mesh import Mesh
 
@@ -54,11 +55,11 @@ class Conduction(ABC):
 
 
 class Neumann(Conduction):
-    """σ ∂u/∂ν = f, less its mean."""
+    """σ ∂u/∂ν = f, less its mean. The currents have their ghosts."""
 
     def __init__(self, space: P1Space, currents: Array, settings: Solver, tolerance: float) -> None:
         super().__init__(space, Stiffness(space.cells), settings, tolerance)
-        rim = space.boundary_load(np.ones(space.size))
+        rim = space.boundary_load(np.ones(len(space.nodes)))
         loads = map(space.boundary_load, currents)
         self._loads = [load - rim * (space.sum(load.sum()) / space.sum(rim.sum())) for load in loads]
 
@@ -67,14 +68,11 @@ class Neumann(Conduction):
 
 
 class Dirichlet(Conduction):
-    """u = g on the boundary. The system is for u − g, with g = 0 at the inner nodes."""
+    """u = g at the `held` nodes, and the system is for u − g, with g = 0 at the rest. Both have ghosts."""
 
-    def __init__(
-        self, space: P1Space, mesh: Mesh, drive: Voltages, settings: Solver, tolerance: float
-    ) -> None:
-        held = drive.driven(mesh)[space.nodes]
+    def __init__(self, space: P1Space, held: Mask, values: Array, settings: Solver, tolerance: float) -> None:
         super().__init__(space, Stiffness(space.cells, held=held), settings, tolerance)
-        self._free, self._values = ~held[: space.owned], drive.values[:, space.nodes].copy("C")
+        self._free, self._values = ~held[: space.owned], values
         # g falls to 0 within one cell, so its load is this much larger than the current that flows.
         self._steepness = space.size ** (1 / space.dimension)
 
@@ -92,15 +90,23 @@ class CompleteElectrodes(Conduction):
     """Adds Σ ∫ (u − U)(v − V)/z over the electrodes, with the load Σ I V. The last rank owns each U."""
 
     def __init__(
-        self, space: P1Space, mesh: Mesh, drive: Electrodes, settings: Solver, tolerance: float
+        self,
+        space: P1Space,
+        contact: Whole[sparse.coo_array],
+        currents: Array,
+        settings: Solver,
+        tolerance: float,
     ) -> None:
-        self._currents, count = drive.values, len(drive.impedance)
+        self._currents, count = currents, currents.shape[1]
         self._own = count * (space.comm.rank == space.comm.size - 1)
-        first = space.cells.index_map.local_range[0]
-        rows = np.r_[space.gather(first + np.arange(space.owned)), space.size + np.arange(count)].astype(int)
-        contact = _contact(mesh, drive)
-        contact = sparse.coo_array((contact.data, [rows[each] for each in contact.coords]), contact.shape)
-        super().__init__(space, Stiffness(space.cells, constant=contact), settings, tolerance)
+        numbers = space.collected(np.arange(*space.cells.index_map.local_range))
+
+        def renumbered(matrix: sparse.coo_array, of_nodes: Array) -> sparse.coo_array:
+            rows = np.r_[of_nodes, space.size + np.arange(count)]
+            return sparse.coo_array((matrix.data, [rows[each] for each in matrix.coords]), matrix.shape)
+
+        constant = combined(renumbered, contact, numbers).shared()
+        super().__init__(space, Stiffness(space.cells, constant=constant), settings, tolerance)
 
     def state(self, sigma: Array, pattern: int, guess: Array | None = None) -> Array:
         load = np.r_[np.zeros(self.space.owned), self._currents[pattern, : self._own]]
@@ -117,13 +123,19 @@ class CompleteElectrodes(Conduction):
         return np.asarray(found - found.mean())
 
 
-def conduction(space: P1Space, mesh: Mesh, drive: Drive, settings: Solver, tolerance: float) -> Conduction:
+def conduction(
+    space: P1Space, mesh: Whole[Mesh], drive: Whole[Drive], settings: Solver, tolerance: float
+) -> Conduction:
     """The space and the drive are relative ones."""
-    if isinstance(drive, Electrodes):
-        return CompleteElectrodes(space, mesh, drive, settings, tolerance)
-    if isinstance(drive, Voltages):
-        return Dirichlet(space, mesh, drive, settings, tolerance)
-    return Neumann(space, drive.values, settings, tolerance)
+    kind, values = drive.ask(type), drive.map(lambda whole: whole.values)
+    if issubclass(kind, Electrodes):
+        contact = combined(_contact, mesh, drive)
+        return CompleteElectrodes(space, contact, values.shared(), settings, tolerance)
+    local = space.dealt(values, with_ghosts=True)
+    if issubclass(kind, Voltages):
+        held = space.dealt(combined(Voltages.driven, drive, mesh), with_ghosts=True)
+        return Dirichlet(space, held, local, settings, tolerance)
+    return Neumann(space, local, settings, tolerance)
 
 
 def _contact(mesh: Mesh, drive: Electrodes) -> sparse.coo_array:

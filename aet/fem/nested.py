@@ -7,43 +7,40 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.fem.backend import PETSc, basix, compiling, dolfinx, ufl
 from aet.fem.cells import Cells
-from aet.fem.conduction import Neumann
-from aet.fem.power_density import PowerDensity
-from aet.fem.settings import Solver
-from aet.fem.space import CELL_NAMES, P1Space, assemble, relative_space
-from aet.geometry.mesh import Mesh
-from aet.geometry.refinement import EDGES, children, edge_numbers
+from aet.fem.conduction import Conduction
+from aet.fem.forward import Forward
+from aet.fem.space import CELL_NAMES, P1Space, assemble
+from aet.fem.whole import Whole, combined
+from aet.geometry.body import Body
+from aet.geometry.refinement import EDGES, children, halved_numbers
 
 # Far below any noise or model error, and what `aet rerun` allows the data.
 _TOLERANCE = 1e-7
 _DAMPING = 0.6
 
 
-def nested_power_densities(
-    mesh: Mesh, currents: Array, sigma: Array, finer: Array | None
-) -> dict[str, Array]:
+def nested_power_densities(body: Whole[Body], finer: Whole[Array | None]) -> Whole[dict[str, Array]]:
     """The `exact` ones, averaged against the mesh's hat functions, and what the mesh's own `model` gives.
 
     finer: σ at the nodes of the halved mesh, if it is not the mesh's own.
     """
-    space, unit = relative_space(mesh), sigma.mean()
-    neumann, halved = Neumann(space, currents, Solver(), _TOLERANCE), _Halved(space)
-    coarse = space.restrict(sigma / unit)
-    if finer is None:
-        fine = halved.prolonged(coarse)
+    coarse = Forward(body, _TOLERANCE)
+    space, halved = coarse.space, _Halved(coarse.space)
+    if finer.ask(lambda values: values is None):
+        sigma = halved.prolonged(coarse.sigma)
     else:
-        ends = space.nodes[halved.ends]
-        is_node = ends[0] == ends[1]
-        fine = finer[np.where(is_node, ends[0], len(sigma) + edge_numbers(mesh, *ends))] / unit
-    solver = _TwoGrid(halved, fine, neumann)
-    found = {name: np.empty(currents.shape) for name in ("exact", "model")}
-    for pattern, current in enumerate(currents):
-        forward = PowerDensity(neumann, pattern).linearize(coarse)
-        found["model"][pattern] = space.gather(forward.value / unit)
-        u = solver.solve(halved.load(space.restrict(current)), halved.prolonged(forward.u[: space.owned]))
-        power = halved.restricted(halved.cells.nodal("power", fine, u, None, None))
-        found["exact"][pattern] = space.gather(power / space.weights / unit)
-    return found
+        known = combined(lambda whole, values: (whole.mesh, values / coarse.unit), body, finer)
+        sigma = known.serve(
+            lambda pair, ends: pair[1][halved_numbers(pair[0], *ends)], space.nodes[halved.ends]
+        )
+    solver = _TwoGrid(halved, sigma, coarse.system)
+    found = np.empty((2, len(coarse.patterns), space.owned))
+    for pattern, current in enumerate(space.dealt(body.map(lambda whole: whole.drive.values))):
+        model = coarse.linearized(pattern)
+        u = solver.solve(halved.load(current), halved.prolonged(model.u[: space.owned]))
+        power = halved.restricted(halved.cells.nodal("power", sigma, u, None, None))
+        found[:, pattern] = power / space.weights / coarse.unit, model.value / coarse.unit
+    return space.collected(found).map(lambda whole: {"exact": whole[0], "model": whole[1]})
 
 
 class _Halved:
@@ -84,7 +81,7 @@ class _Halved:
 class _TwoGrid:
     """CG on the halved mesh, preconditioned by its diagonal and the coarse solver's preconditioner."""
 
-    def __init__(self, halved: _Halved, sigma: Array, coarse: Neumann) -> None:
+    def __init__(self, halved: _Halved, sigma: Array, coarse: Conduction) -> None:
         self._halved, self._cells, self._sigma, self._coarse = halved, halved.cells, sigma, coarse
         self._smoothing = _DAMPING / self._cells.nodal("diagonal", sigma)
 

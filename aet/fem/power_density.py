@@ -9,11 +9,7 @@ from collections import deque
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.fem.conduction import CompleteElectrodes, Conduction, conduction
-from aet.fem.settings import TIGHT, Solver
-from aet.fem.space import relative_space
-from aet.geometry.drives import Drive, Electrodes, as_drive
-from aet.geometry.mesh import Mesh
+from aet.fem.conduction import Conduction
 from aet.inverse.problem import Diverged
 
 # The adjoint only steers a step, while the state decides the stop.
@@ -76,21 +72,3 @@ class Linearized:
     def _average(self, a: Array, b: Array | None, v: Array | None) -> Array:
         """Of ∇u·(a∇u + 2b∇v) against each hat function."""
         return self._cells.nodal("power", a, self.u, b, v) / self._system.space.weights
-
-
-def power_densities(mesh: Mesh, currents: Array | Drive, sigma: Array) -> Array:
-    """H_i(σ) for each pattern, in any units, with every field whole and in the mesh's node order."""
-    space, unit = relative_space(mesh), sigma.mean()
-    drive, factor = as_drive(currents).relative(mesh, unit)
-    system, scaled = conduction(space, mesh, drive, Solver(), TIGHT), space.restrict(sigma / unit)
-    values = (PowerDensity(system, pattern).linearize(scaled).value for pattern in range(len(drive)))
-    return np.array([space.gather(each / factor) for each in values])
-
-
-def electrode_voltages(mesh: Mesh, drive: Electrodes, sigma: Array) -> Array:
-    """A row for each pattern, with a mean of 0, in any units."""
-    space, unit = relative_space(mesh), sigma.mean()
-    system = CompleteElectrodes(space, mesh, drive.relative(mesh, unit)[0], Solver(), TIGHT)
-    local = (sigma / unit)[space.nodes]
-    voltages = [system.voltages(system.state(local, pattern)) for pattern in range(len(drive))]
-    return np.asarray(np.array(voltages) / (unit * mesh.extent ** (mesh.dimension - 2)))

@@ -1,26 +1,26 @@
 """P1 functions on a partitioned mesh."""
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from aet.base.arrays import Array, Indices, Mask
 from aet.fem.backend import MPI, basix, compiling, dolfinx, ufl
 from aet.fem.cells import Cells
+from aet.fem.whole import Whole, from_each
 from aet.geometry.mesh import Mesh
-from aet.geometry.partition import part
+from aet.geometry.partition import parts
 from aet.inverse.problem import Space
 
 CELL_NAMES = {2: "triangle", 3: "tetrahedron"}
-_spaces: WeakKeyDictionary[Mesh, "P1Space"] = WeakKeyDictionary()
+_last_space: dict[str, "P1Space"] = {}
 
 
-def distribute(mesh: Mesh, comm: MPI.Comm) -> Any:
-    """The DOLFINx mesh. Each rank brings its own cells, which spares a partitioner's time and memory."""
-    element = basix.ufl.element("Lagrange", CELL_NAMES[mesh.dimension], 1, shape=(mesh.dimension,))
-    cells = np.ascontiguousarray(part(mesh, comm.rank, comm.size), np.int64)
-    points = np.ascontiguousarray(np.array_split(mesh.points, comm.size)[comm.rank], float)
+def domain_of(cells: Indices, points: Array, comm: MPI.Comm) -> Any:
+    """The DOLFINx mesh of each rank's cells and slice of the points. Cells stay, so no partitioner runs."""
+    dimension = points.shape[1]
+    element = basix.ufl.element("Lagrange", CELL_NAMES[dimension], 1, shape=(dimension,))
+    cells, points = np.ascontiguousarray(cells, np.int64), np.ascontiguousarray(points, float)
 
     def stay(*_: Any) -> Any:
         return dolfinx.cpp.graph.AdjacencyList_int32(np.full((len(cells), 1), comm.rank, np.int32))
@@ -28,11 +28,20 @@ def distribute(mesh: Mesh, comm: MPI.Comm) -> Any:
     return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, stay if comm.size > 1 else None)
 
 
-def relative_space(mesh: Mesh) -> "P1Space":
-    """On the mesh centred and with extent 1, which changes no power density. It lasts as long as the mesh."""
-    if mesh not in _spaces:
-        _spaces[mesh] = P1Space(Mesh(mesh.relative(mesh.points), mesh.cells))
-    return _spaces[mesh]
+def _distributed(mesh: Whole[Mesh], comm: MPI.Comm) -> Any:
+    pieces = mesh.map(
+        lambda whole: zip(parts(whole, comm.size), np.array_split(whole.points, comm.size), strict=True)
+    )
+    return domain_of(*pieces.serve(lambda each, _: next(each), None), comm)
+
+
+def relative_space(mesh: Whole[Mesh]) -> "P1Space":
+    """On the mesh centred and with extent 1, which changes no power density. The last one is kept."""
+    key = mesh.ask(lambda whole: whole.fingerprint)
+    if key not in _last_space:
+        _last_space.clear()
+        _last_space[key] = P1Space(mesh.map(lambda whole: Mesh(whole.relative(whole.points), whole.cells)))
+    return _last_space[key]
 
 
 class P1Space(Space):
@@ -41,15 +50,17 @@ class P1Space(Space):
     nodes: the mesh's own number for each local node, the ghosts included.
     """
 
-    def __init__(self, mesh: Mesh, comm: MPI.Comm = MPI.COMM_WORLD) -> None:
-        self.comm, self.dimension, self.size = comm, mesh.dimension, len(mesh.points)
-        self.domain = domain = distribute(mesh, comm)
+    def __init__(self, mesh: Whole[Mesh]) -> None:
+        self.comm = comm = MPI.COMM_WORLD
+        self.size, self.dimension = mesh.ask(lambda whole: whole.points.shape)
+        self.domain = domain = _distributed(mesh, comm)
         self.functions = dolfinx.fem.functionspace(domain, ("Lagrange", 1))
         index_map, corners = self.functions.dofmap.index_map, self.functions.dofmap.list
         self.owned: int = index_map.size_local
         self.nodes: Indices = np.empty(self.owned + index_map.num_ghosts, dtype=int)
         self.nodes[corners] = domain.geometry.input_global_indices[domain.geometry.dofmaps[0]]
-        self.cells = Cells(comm, index_map, corners, mesh.points[self.nodes])
+        points = mesh.serve(lambda whole, nodes: whole.points[nodes], self.nodes)
+        self.cells = Cells(comm, index_map, corners, points)
 
         hat = ufl.TestFunction(self.functions)
         self._flux = dolfinx.fem.Function(self.functions)
@@ -65,19 +76,36 @@ class P1Space(Space):
     def any(self, mask: Mask) -> bool:
         return self.sum(float(mask.any())) > 0
 
+    def largest(self, values: Array) -> float:
+        return float(self.comm.allreduce(values.max(initial=-np.inf), MPI.MAX))
+
+    def dealt(self, fields: Whole[Any], with_ghosts: bool = False) -> Any:
+        """This rank's part of fields whose last axis is in the mesh's node order."""
+        nodes = self.nodes if with_ghosts else self.nodes[: self.owned]
+        return fields.serve(lambda whole, wanted: whole.take(wanted, axis=-1), nodes)
+
+    def collected(self, values: Array) -> Whole[Array]:
+        """The reverse of `dealt`."""
+
+        def joined(pieces: list[tuple[Indices, Array]]) -> Array:
+            fields = np.empty((*values.shape[:-1], self.size), values.dtype)
+            for nodes, piece in pieces:
+                fields[..., nodes] = piece
+            return fields
+
+        return from_each((self.nodes[: self.owned], values)).map(joined)
+
     def restrict(self, field: Any) -> Any:
-        """This rank's part of a field in the mesh's node order."""
+        """As `dealt`, for a script that has the field on every rank."""
         return field[self.nodes[: self.owned]]
 
     def gather(self, values: Array) -> Array:
-        """The whole field in the mesh's node order, on every rank."""
-        field = np.zeros(self.size)
-        field[self.nodes[: self.owned]] = values
-        return self.cells.sums(field)
+        """As `collected`, but on every rank."""
+        return self.collected(values).shared()
 
     def boundary_load(self, flux: Array) -> Array:
-        """∫ f φ_j ds, for f given at all nodes of the mesh."""
-        self._flux.x.array[:] = flux[self.nodes]
+        """∫ f φ_j ds, for f with its ghosts."""
+        self._flux.x.array[:] = flux
         return assemble(self._load)
 
     def variation(self, values: Array, smoothing: float = 0.0) -> float:

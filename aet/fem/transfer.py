@@ -2,45 +2,61 @@
 
 import numpy as np
 
-from aet.base.arrays import Array
+from aet.base.arrays import Array, Indices
 from aet.fem.backend import MPI, basix, dolfinx
-from aet.fem.conduction import conduction
-from aet.fem.settings import TIGHT, Solver
-from aet.fem.space import CELL_NAMES, distribute, relative_space
-from aet.geometry.drives import Drive, as_drive
+from aet.fem.forward import Forward
+from aet.fem.space import CELL_NAMES, domain_of
+from aet.fem.whole import Whole, combined, from_each
+from aet.geometry.body import Body
 from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
+from aet.geometry.partition import around
 
 _CELLS_AT_ONCE = 100_000
 
 
 def refine(mesh: Mesh) -> Mesh:
     """Halve every edge."""
-    domain = distribute(mesh, MPI.COMM_SELF)
+    domain = domain_of(mesh.cells, mesh.points, MPI.COMM_SELF)
     domain.topology.create_entities(1)
     geometry = dolfinx.mesh.uniform_refine(domain).geometry
     return Mesh(np.array(geometry.x[:, : mesh.dimension]), np.array(geometry.dofmaps[0], dtype=np.int64))
 
 
-def averaged_power_densities(fine: Mesh, currents: Array | Drive, sigma: Array, coarse: Mesh) -> Array:
-    """∫ σ|∇u_i|² φ_j / ∫ φ_j at the coarse mesh's nodes, for currents and σ at the fine mesh's nodes."""
-    space, unit = relative_space(fine), sigma.mean()
-    drive, factor = as_drive(currents).relative(fine, unit)
-    system, cells = conduction(space, fine, drive, Solver(), TIGHT), space.cells
-    corners, local = space.nodes[cells.corners], cells.local(space.restrict(sigma / unit))
-    integrands = np.zeros((1 + len(drive), len(corners)))
+def averaged_power_densities(fine: Whole[Body], coarse: Whole[Mesh]) -> Whole[Array]:
+    """∫ σ|∇u_i|² φ_j / ∫ φ_j at the coarse mesh's nodes."""
+    forward = Forward(fine)
+    space, system, cells = forward.space, forward.system, forward.space.cells
+    sigma, integrands = cells.local(forward.sigma), np.zeros((1 + len(forward.patterns), len(cells.corners)))
     cells.run("cell_power", None, None, integrands[0])
     for pattern, energies in enumerate(integrands[1:]):
-        cells.run("cell_power", local, system.potential(system.state(local, pattern)), energies)
-    integrands[1:] /= factor
+        cells.run("cell_power", sigma, system.potential(system.state(sigma, pattern)), energies)
+    integrands[1:] /= forward.factor
 
-    locator, (hats, weights) = Locator(coarse), _rule(fine.dimension)
+    own = Mesh(fine.serve(lambda body, nodes: body.mesh.points[nodes], space.nodes), cells.corners)
+    box = own.points.min(axis=0, initial=np.inf), own.points.max(axis=0, initial=-np.inf)
+    near, nodes = coarse.serve(lambda whole, corners: around(whole, *corners), box)
+    pieces = from_each((nodes, _integrals(own, integrands, near)))
+    return combined(_averaged, coarse, pieces)
+
+
+def _integrals(fine: Mesh, integrands: Array, coarse: Mesh) -> Array:
+    """Of the coarse hat functions, times functions that are constant on each fine cell and integrate so."""
     integrals = np.zeros((len(integrands), len(coarse.points)))
-    for first in range(0, len(corners), _CELLS_AT_ONCE):
+    if not len(fine.cells):
+        return integrals
+    locator, (hats, weights) = Locator(coarse), _rule(fine.dimension)
+    for first in range(0, len(fine.cells), _CELLS_AT_ONCE):
         batch = slice(first, first + _CELLS_AT_ONCE)
-        points = (hats @ fine.points[corners[batch]]).reshape(-1, fine.dimension)
+        points = (hats @ fine.points[fine.cells[batch]]).reshape(-1, fine.dimension)
         integrals += np.kron(integrands[:, batch], weights) @ locator.interpolation(points)[0]
-    space.comm.Allreduce(MPI.IN_PLACE, integrals)
+    return integrals
+
+
+def _averaged(mesh: Mesh, pieces: list[tuple[Indices, Array]]) -> Array:
+    integrals = np.zeros((len(pieces[0][1]), len(mesh.points)))
+    for nodes, piece in pieces:
+        integrals[:, nodes] += piece
     return integrals[1:] / integrals[0]
 
 

@@ -1,7 +1,7 @@
 """The linear map from H to signals, −coupling · ∫ p H dx, for each kind of pressure field p."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -172,6 +172,12 @@ class Signals:
 
     def shaped(self, values: Array) -> Array:
         return values.reshape(len(values), *self.acoustics.shape)
+
+    def without_nodes(self) -> "Signals":
+        """Given fields are left out, and only their number remains."""
+        if isinstance(self.acoustics, Pulses):
+            return self
+        return replace(self, acoustics=replace(self.acoustics, pressure=self.acoustics.pressure[:, :0]))
 
     def variables(self) -> dict[str, Any]:
         """As a data file holds them."""

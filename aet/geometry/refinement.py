@@ -32,6 +32,11 @@ def edge_numbers(mesh: Mesh, first: Indices, second: Indices) -> Indices:
     return np.searchsorted(mesh.edges, low * len(mesh.points) + high)
 
 
+def halved_numbers(mesh: Mesh, first: Indices, second: Indices) -> Indices:
+    """Of the nodes of the halved mesh that lie between these. An old node lies between itself."""
+    return np.where(first == second, first, len(mesh.points) + edge_numbers(mesh, first, second))
+
+
 def children(nodes: Indices, points: Array) -> Indices:
     """The halved cells, from each cell's corners and midpoints. The shortest diagonal keeps their shape."""
     if points.shape[1] == 2:

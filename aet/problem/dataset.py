@@ -77,6 +77,35 @@ class Dataset:
         write_arrays(Path(path), {"points": self.mesh.points, "cells": self.mesh.cells, **arrays})
 
 
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What every rank knows of a dataset: nothing that grows with the mesh."""
+
+    drive: type[Drive]
+    levels: Array
+    noise_level: float
+    background: float | None
+    outliers: bool
+    is_simulated: bool
+    signals: Signals | None
+    noise_grain: float | None
+    doubt: str
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Outline":
+        return cls(
+            type(data.drive),
+            data.levels,
+            data.noise_level,
+            data.background,
+            data.outliers,
+            data.measured_model_error is not None,
+            data.signals and data.signals.without_nodes(),
+            data.noise_grain,
+            data.doubt,
+        )
+
+
 def needs_mesh(path: str | Path) -> bool:
     """Samples in a table come without a mesh or currents."""
     return Path(path).suffix.lower() in (".csv", ".tsv", ".txt")

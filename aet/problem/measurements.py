@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from aet.problem.dataset import Dataset, needs_mesh
 from aet.problem.meshes import MeshSource
 from aet.problem.noise import Gaussian, estimate_level
 from aet.problem.simulation import DataSource
+
+if TYPE_CHECKING:
+    from aet.fem.whole import Whole
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +38,24 @@ class Measurements(DataSource):
     two_step: bool = False
 
     def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Gaussian, p: float) -> Dataset:
+        if self.two_step:
+            return self.load_on_first(mesh, phantom, currents, noise, p).shared()
+        return self._read(mesh, currents, noise, p)
+
+    def load_on_first(
+        self, mesh: MeshSource, phantom: None, currents: Currents, noise: Gaussian, p: float
+    ) -> "Whole[Dataset]":
+        """As `load`, but no other rank reads the file."""
+        from aet.fem.whole import on_first
+
+        data = on_first(lambda: self._read(mesh, currents, noise, p), mesh, currents)
+        if not self.two_step:
+            return data
+        from aet.problem.two_step import recover_power_density
+
+        return recover_power_density(data, p)
+
+    def _read(self, mesh: MeshSource, currents: Currents, noise: Gaussian, p: float) -> Dataset:
         from aet.problem.plausibility import out_of_band
         from aet.problem.readers.data_file import read_dataset
         from aet.problem.readers.samples import read_samples
@@ -65,12 +86,7 @@ class Measurements(DataSource):
             elif data.signals.reference is not None:  # whose own noise is subtracted with it
                 added = out_of_band(data.signals, data.signals.reference) or 0
                 data = replace(data, model_error=np.maximum(data.model_error, added))
-            data = replace(data, noise_level=_noise_level(data, samples, p, path))
-        if not self.two_step:
-            return data
-        from aet.problem.two_step import recover_power_density
-
-        return recover_power_density(data, p)
+            return replace(data, noise_level=_noise_level(data, samples, p, path))
 
 
 def _check_densities(data: Dataset, sampled: Array) -> None:

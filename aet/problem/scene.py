@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aet.base.arrays import Array
+from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError
+from aet.geometry.body import Body
 from aet.geometry.drives import Drive, Flux
 from aet.geometry.mesh import Mesh
 from aet.geometry.refinement import halved_points
@@ -16,14 +17,16 @@ from aet.problem.phantoms import Phantom
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """fine: None for the coarse mesh with its edges halved. sharp: the phantom at its nodes, or None."""
+    """fine: None for the coarse mesh with its edges halved. sharp: the phantom at its nodes, or None.
 
-    coarse: Mesh
+    observed: the coarse nodes at which the power density is measured.
+    """
+
+    coarse: Body
     fine: Mesh | None
-    drive: Drive
     fine_drive: Drive
-    truth: Array
     sharp: Array | None
+    observed: Mask | bool
 
     @classmethod
     def of(
@@ -40,15 +43,21 @@ class Scene:
         fine, sharp = None if is_nested else mesh.finer(coarse), None
         if is_sharp:
             sharp = _conductivity(phantom, coarse, fine.points if fine else halved_points(coarse))
-        return cls(coarse, fine, drive, on_mesh(currents, fine, coarse) if fine else drive, truth, sharp)
+        observed = (
+            currents.observed(coarse.relative(coarse.points)) if hasattr(currents, "observed") else True
+        )
+        fine_drive = on_mesh(currents, fine, coarse) if fine else drive
+        return cls(Body(coarse, drive, truth), fine, fine_drive, sharp, observed)
 
-    def fine_truth(self) -> Array:
+    def fine_body(self) -> Body:
+        """Of a scene that is not nested."""
         from aet.geometry.locator import Locator
 
+        assert self.fine
         if self.sharp is not None:
-            return self.sharp
-        points = self.fine.points if self.fine else halved_points(self.coarse)
-        return np.asarray(Locator(self.coarse).interpolation(points)[0] @ self.truth)
+            return Body(self.fine, self.fine_drive, self.sharp)
+        interpolation, _ = Locator(self.coarse.mesh).interpolation(self.fine.points)
+        return Body(self.fine, self.fine_drive, interpolation @ self.coarse.sigma)
 
 
 def _conductivity(phantom: Phantom, frame: Mesh, points: Array) -> Array:

@@ -2,8 +2,9 @@
 
 import logging
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from aet.problem.meshes import MeshSource
 from aet.problem.noise import Gaussian, add_noise, check_level, norms
 from aet.problem.phantoms import Phantom
 from aet.problem.scene import Scene
+
+if TYPE_CHECKING:
+    from aet.fem.whole import Whole
 
 log = logging.getLogger(__name__)
 
@@ -53,26 +57,47 @@ class Simulation(DataSource):
     def load(
         self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Gaussian, p: float
     ) -> Dataset:
-        level = self._level(noise)
-        scene = Scene.of(mesh, phantom, currents, self.truth == "sharp", may_nest=True)
-        coarse, injected, solved = scene.coarse, scene.drive, _solve(scene)
-        observed = getattr(currents, "observed", lambda points: True)(coarse.relative(coarse.points))
-        exact = np.where(observed, solved["exact"], np.nan)
+        return self.load_on_first(mesh, phantom, currents, noise, p).shared()
+
+    def load_on_first(
+        self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Gaussian, p: float
+    ) -> "Whole[Dataset]":
+        """As `load`, but no other rank gets more than its part of the mesh to solve on."""
+        from aet.fem.whole import combined
+
+        self._level(noise)
+        scene = self._scene(mesh, phantom, currents, may_nest=True)
+        background = self.background or getattr(phantom, "background", None)
+        return combined(partial(self._dataset, noise, p, background), scene, _solved(scene))
+
+    def _scene(
+        self, mesh: MeshSource, phantom: Phantom, currents: Currents, may_nest: bool
+    ) -> "Whole[Scene]":
+        from aet.fem.whole import on_first
+
+        parts = mesh, phantom, currents
+        return on_first(lambda: Scene.of(*parts, self.truth == "sharp", may_nest), *parts)
+
+    def _dataset(
+        self, noise: Gaussian, p: float, background: float | None, scene: Scene, solved: dict[str, Array]
+    ) -> Dataset:
+        coarse, injected = scene.coarse.mesh, scene.coarse.drive
+        exact = np.where(scene.observed, solved["exact"], np.nan)
         modelled = injected.modelled(coarse)
         share = (coarse.weights @ modelled / coarse.weights.sum()) ** (1 / p) if not modelled.all() else 1
         measured = norms(coarse, (solved["model"] - exact) * modelled, p) / norms(coarse, exact, p) / share
 
-        partial = int((~injected.driven(coarse)[coarse.boundary_weights > 0]).sum()) > 1
+        has_gaps = int((~injected.driven(coarse)[coarse.boundary_weights > 0]).sum()) > 1
         outliers = getattr(noise, "outliers", False)
         return Dataset(
             mesh=coarse,
             power_density=add_noise(coarse, exact, noise, p),
             currents=injected,
-            noise_level=level,
-            model_error=self._allowed(measured, noise, matters=partial or outliers or self.truth == "sharp"),
-            background=self.background or getattr(phantom, "background", None),
+            noise_level=self._level(noise),
+            model_error=self._allowed(measured, noise, matters=has_gaps or outliers or self.truth == "sharp"),
+            background=background,
             outliers=outliers,
-            sigma_true=scene.truth,
+            sigma_true=scene.coarse.sigma,
             exact_power_density=exact,
             measured_model_error=measured,
         )
@@ -97,33 +122,39 @@ class Simulation(DataSource):
         return automatic if self.model_error is None else self.model_error
 
 
-def _solve(scene: Scene) -> dict[str, Any]:
+def _solved(scene: "Whole[Scene]") -> "Whole[dict[str, Any]]":
     """The `exact` data from the fine mesh or the halved one, and what the coarse mesh's `model` gives."""
     from aet.fem.backend import MPI, free_unused
+    from aet.fem.whole import combined
 
-    coarse, fine, truth, sharp = scene.coarse, scene.fine, scene.truth, scene.sharp
-    drives = [
-        part for each in (scene.drive, scene.fine_drive) for item in each.variables().items() for part in item
-    ]
-    code = digest_files(sorted([*PACKAGE.glob("fem/*.*"), *PACKAGE.glob("geometry/*.py"), Path(__file__)]))
-    comm, meshes = MPI.COMM_WORLD, (coarse.fingerprint, fine and fine.fingerprint)
-    # The partition decides the order of sums, so each rank count has data of its own.
-    entry = CacheEntry("data", code, comm.size, meshes, truth, sharp, *drives)
-    solved: dict[str, Any] | None = comm.bcast(entry.load() if comm.rank == 0 else None)
-    if solved is not None:
-        return solved
+    entry = scene.map(lambda whole: _cache_entry(whole, MPI.COMM_WORLD.size))
+    stored: Whole[Any] = entry.map(CacheEntry.load)
+    if stored.ask(bool):
+        return stored
+    from aet.fem.forward import power_densities
     from aet.fem.nested import nested_power_densities
-    from aet.fem.power_density import power_densities
     from aet.fem.transfer import averaged_power_densities
 
-    if fine is None:
-        solved = nested_power_densities(coarse, scene.drive.values, truth, sharp)
+    coarse = scene.map(lambda whole: whole.coarse)
+    if scene.ask(lambda whole: whole.fine is None):
+        solved = nested_power_densities(coarse, scene.map(lambda whole: whole.sharp))
     else:
-        solved = {
-            "exact": averaged_power_densities(fine, scene.fine_drive, scene.fine_truth(), coarse),
-            "model": power_densities(coarse, scene.drive, truth),
-        }
-    free_unused(comm)
-    if comm.rank == 0:
-        entry.save(solved)
+        exact = averaged_power_densities(scene.map(Scene.fine_body), coarse.map(lambda body: body.mesh))
+        solved = combined(lambda a, b: {"exact": a, "model": b}, exact, power_densities(coarse))
+    free_unused(MPI.COMM_WORLD)
+    combined(CacheEntry.save, entry, solved)
     return solved
+
+
+def _cache_entry(scene: Scene, ranks: int) -> CacheEntry:
+    """The partition decides the order of sums, so each rank count has data of its own."""
+    coarse, fine = scene.coarse, scene.fine
+    drives = [
+        part
+        for each in (coarse.drive, scene.fine_drive)
+        for item in each.variables().items()
+        for part in item
+    ]
+    code = digest_files(sorted([*PACKAGE.glob("fem/*.*"), *PACKAGE.glob("geometry/*.py"), Path(__file__)]))
+    meshes = coarse.mesh.fingerprint, fine and fine.fingerprint
+    return CacheEntry("data", code, ranks, meshes, coarse.sigma, scene.sharp, *drives)

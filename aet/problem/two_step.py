@@ -3,6 +3,7 @@
 import logging
 from collections import deque
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.fit import is_fit
 from aet.fem.settings import Solver
+from aet.fem.whole import Whole, combined
 from aet.inverse.iteration import Stop, begin, iterate
 from aet.inverse.levenberg_marquardt import LevenbergMarquardt
 from aet.inverse.method import Method, State
@@ -45,12 +47,12 @@ class _Modulated:
     adjoint = derivative
 
 
-def recover_power_density(data: Dataset, p: float) -> Dataset:
+def recover_power_density(data: Whole[Dataset], p: float) -> Whole[Dataset]:
     """H is the uniform body's times a factor, which the variational method finds as it would σ.
 
     Its error is not white, so its level and grain are taken from the part of H that no conductivity explains.
     """
-    if data.signals is None:
+    if data.ask(lambda whole: whole.signals is None):
         raise InputError("data.two_step needs signals, and these data are power densities")
     scaled = ScaledProblem(data, p, Stop().tau, Bounds(), Solver())
     problem, doubt, found = scaled.problem, scaled.doubt, list[Array]()
@@ -61,22 +63,26 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
         factor = _last(replace(problem, equations=[alone]), Variational(), TV(), _MOST_SWEEPS)
         if not (doubt or is_fit(factor.residual, problem.tau * alone.delta / alone.size)):
             doubt = f"no power density explains the signals of pattern {len(found) + 1}: check the set-up"
-        found.append(unit * scaled.space.gather(model.linearize(factor.sigma).value))
+        found.append(unit * model.linearize(factor.sigma).value)
         scaled.forget()
-    known = Dataset(
-        data.mesh, np.array(found), data.drive, 0.01, 0.0, scaled.background, False, data.sigma_true
+    known = combined(
+        lambda old, h: Dataset(old.mesh, h, old.drive, 0.01, 0.0, scaled.background, False, old.sigma_true),
+        data,
+        scaled.space.collected(np.array(found)),
     )
     pilot = ScaledProblem(known, p, Stop().tau, Bounds(), Solver()).problem
     rough = _last(pilot, LevenbergMarquardt(), L2(), _PILOT_STEPS)
     left = (each.residual(each.operator.linearize(rough.sigma).value) for each in pilot.equations)
     grain = float(np.mean([grain_of(pilot, each) for each in left])) / pilot.spacing
     level = min(0.9, _MARGIN * rough.residual)
-    if not doubt and level > max(_WORST * data.levels.mean(), _HARMLESS):
+    if not doubt and level > max(_WORST * scaled.known.levels.mean(), _HARMLESS):
         doubt = "no conductivity explains the recovered H: check the transducers and the patterns' order"
     if doubt:
         logging.getLogger(__name__).warning(doubt)
-    speed = scaled.settled().sound_speed
-    return replace(known, noise_level=level, noise_grain=max(1.0, grain), doubt=doubt, used_sound_speed=speed)
+    speed, grain = scaled.settled().ask(lambda whole: whole.sound_speed), max(1.0, grain)
+    return known.map(
+        partial(replace, noise_level=level, noise_grain=grain, doubt=doubt, used_sound_speed=speed)
+    )
 
 
 def _last(problem: InverseProblem, method: Method, penalty: Penalty, sweeps: int) -> State:

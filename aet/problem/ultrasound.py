@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from aet.base.arrays import Array
 from aet.base.errors import require
 from aet.base.limits import MAX_ECHOES, refuse_above
 from aet.geometry.acoustics import FEWEST_NODES, Pressures, Pulses, Signals, rim_distances
-from aet.geometry.drives import Drive
+from aet.geometry.body import Body
 from aet.geometry.mesh import Mesh
 from aet.inverse.observation import Samples
 from aet.problem.currents import Currents
@@ -23,6 +23,9 @@ from aet.problem.noise import Gaussian, add_noise
 from aet.problem.phantoms import Phantom
 from aet.problem.scene import Scene
 from aet.problem.simulation import Simulation
+
+if TYPE_CHECKING:
+    from aet.fem.whole import Whole
 
 _USUAL_WAVELENGTH, _NODES_PER_WAVELENGTH = 0.08, 7
 # Each pulse's reach on either side of its peak, and its shape, in periods.
@@ -70,48 +73,60 @@ class Ultrasound(Simulation):
         has_speed = self.beam == "pulses" or not (self.fit_sound_speed or error)
         require(has_speed, "data.beam", "pulses, for a sound speed to be wrong or fitted", self.beam)
 
-    def load(
+    def load_on_first(
         self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Gaussian, p: float
-    ) -> Dataset:
-        scene = Scene.of(mesh, phantom, currents, self.truth == "sharp", may_nest=False)
-        coarse, fine = scene.coarse, scene.fine or scene.coarse
-        usual = max(_USUAL_WAVELENGTH, _NODES_PER_WAVELENGTH * coarse.spacing / coarse.extent)
-        wavelength = (self.wavelength or usual) * coarse.extent
-        if self.beam == "pulses":
-            true = on_fine = self._pulses(coarse, wavelength)
-            stated: Pulses | Pressures = replace(
-                true, sound_speed=true.sound_speed * (1 + self.sound_speed_error)
-            )
-            true.check(coarse)
-        else:
-            true, on_fine = (self._foci(each, coarse, wavelength) for each in (coarse, fine))  # type: ignore[assignment]
-            stated = true
+    ) -> "Whole[Dataset]":
+        from aet.fem.whole import combined
+
         background = self.background or getattr(phantom, "background", None)
-        exact = _signals(on_fine, fine, scene.fine_drive, scene.fine_truth())
-        missed, reference = exact - _signals(true, coarse, scene.drive, scene.truth), None
         if self.reference:
             require(background, "data.background", "given for the reference's uniform body", background)
-            reference = _signals(on_fine, fine, scene.fine_drive, background)
-            missed -= reference - _signals(true, coarse, scene.drive, background)
-        measured = np.linalg.norm(missed, axis=1) / np.linalg.norm(exact, axis=1)
-        noisy = add_noise(Samples(exact.shape[1]), exact, noise, 2)
-        data = Dataset(
-            mesh=coarse,
-            power_density=None,
-            currents=scene.drive,
-            noise_level=self._level(noise),
-            model_error=self._allowed(measured, noise, matters=True),
-            background=background,
-            outliers=getattr(noise, "outliers", False),
-            sigma_true=scene.truth,
-            measured_model_error=measured,
-            signals=Signals(stated, noisy, exact, reference, self.fit_sound_speed),
-        )
+        scene = self._scene(mesh, phantom, currents, may_nest=False)
+        fields, uniform = scene.map(self._acoustics), background if self.reference else None
+        fine = _signals(fields.map(lambda pair: pair[1]), scene.map(Scene.fine_body), uniform)
+        coarse = scene.map(lambda whole: whole.coarse)
+        true = fields.map(lambda pair: pair[0])
+        missed = fine - _signals(true, coarse, uniform)
+        exact, reference = fine if self.reference else (fine[0], None)
+        measured = np.linalg.norm(missed[0] - missed[1:].sum(axis=0), axis=1) / np.linalg.norm(exact, axis=1)
+
+        def dataset(body: Body, acoustics: Pulses | Pressures) -> Dataset:
+            if isinstance(acoustics, Pulses):
+                acoustics = replace(
+                    acoustics, sound_speed=acoustics.sound_speed * (1 + self.sound_speed_error)
+                )
+            noisy = add_noise(Samples(exact.shape[1]), exact, noise, 2)
+            return Dataset(
+                mesh=body.mesh,
+                power_density=None,
+                currents=body.drive,
+                noise_level=self._level(noise),
+                model_error=self._allowed(measured, noise, matters=True),
+                background=background,
+                outliers=getattr(noise, "outliers", False),
+                sigma_true=body.sigma,
+                measured_model_error=measured,
+                signals=Signals(acoustics, noisy, exact, reference, self.fit_sound_speed),
+            )
+
+        data = combined(dataset, coarse, true)
         if not self.two_step:
             return data
         from aet.problem.two_step import recover_power_density
 
         return recover_power_density(data, p)
+
+    def _acoustics(self, scene: Scene) -> tuple[Pulses, Pulses] | tuple[Pressures, Pressures]:
+        """The true ones, on the coarse mesh and on the fine one."""
+        coarse, fine = scene.coarse.mesh, scene.fine
+        assert fine
+        usual = max(_USUAL_WAVELENGTH, _NODES_PER_WAVELENGTH * coarse.spacing / coarse.extent)
+        wavelength = (self.wavelength or usual) * coarse.extent
+        if self.beam == "focused":
+            return self._foci(coarse, coarse, wavelength), self._foci(fine, coarse, wavelength)
+        pulses = self._pulses(coarse, wavelength)
+        pulses.check(coarse)
+        return pulses, pulses
 
     def _pulses(self, mesh: Mesh, wavelength: float) -> Pulses:
         places = mesh.centre + self.ring * mesh.extent * _directions(self.transducers, mesh.dimension)
@@ -145,11 +160,15 @@ def _directions(count: int, dimension: int) -> Array:
     return np.c_[np.c_[np.cos(angles), np.sin(angles)] * np.sqrt(1 - heights**2)[:, None], heights]
 
 
-def _signals(acoustics: Pulses | Pressures, mesh: Mesh, drive: Drive, sigma: Array | float | None) -> Array:
-    from aet.fem.power_density import power_densities
+def _signals(acoustics: "Whole[Pulses | Pressures]", body: "Whole[Body]", uniform: float | None) -> Array:
+    """Those of the body, and then those that it would give with a `uniform` σ, if there is one."""
+    from aet.fem.forward import Forward
     from aet.fem.space import relative_space
+    from aet.problem.observations import dealt_sensing
 
+    mesh, bodies = body.map(lambda whole: whole.mesh), [body]
+    if uniform:
+        bodies.append(body.map(lambda whole: replace(whole, sigma=np.full_like(whole.sigma, uniform))))
     space = relative_space(mesh)
-    sensing = acoustics.sensing(mesh, space.nodes[: space.owned])
-    densities = power_densities(mesh, drive, np.full(space.size, sigma, float))
-    return space.cells.sums(np.array([sensing(space.restrict(each)) for each in densities]))
+    sensing = dealt_sensing(space, mesh, acoustics)
+    return space.cells.sums(np.array([[*map(sensing, Forward(each).power_densities())] for each in bodies]))

@@ -59,8 +59,19 @@ def main(home: str, data_file: str = "", check: str = "") -> None:
 
 
 def _work(attempt: Attempt, data_file: str, check: bool) -> None:
+    from aet.fem.backend import MPI  # which may refuse this DOLFINx
+    from aet.fem.whole import Relayed
+
+    try:
+        _on_every_rank(attempt, data_file, check)
+    except Relayed:
+        MPI.COMM_WORLD.barrier()  # the first rank knows more of the cause, and ends all once it has told it
+
+
+def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
+    from aet.fem.whole import Whole, is_shipped
     from aet.problem.scaled import ScaledProblem
-    from aet.worker.solve import WORLD, Reconstruction  # which may refuse this DOLFINx
+    from aet.worker.solve import WORLD, Reconstruction
 
     config, notes = attempt.config, _Notes(attempt)
     logging.getLogger("aet").addHandler(logging.NullHandler() if WORLD.rank else notes)
@@ -69,7 +80,10 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
         raise InputError(
             f"launcher.mpi_command started {WORLD.size} rank, not {config.ranks}; see aet doctor"
         )
-    data = config.build("data").load(*map(config.build, ("mesh", "phantom", "currents", "noise")), config.p)
+    source, *parts = map(config.build, ("data", "mesh", "phantom", "currents", "noise"))
+    data = (
+        source.load_on_first(*parts, config.p) if is_shipped(source) else Whole(source.load(*parts, config.p))
+    )
     if not data_file:
         return Reconstruction(attempt, data, notes.given).solve()
     if check:
@@ -77,8 +91,7 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
         data = scaled.settled()
         if scaled.doubt:
             logging.getLogger("aet").warning(scaled.doubt)
-    if WORLD.rank == 0:
-        data.save(data_file)
+    data.map(lambda whole: whole.save(data_file))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import logging
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from aet.base.errors import first_line
 from aet.base.files import read_intact_arrays, write_arrays
 from aet.fem.space import P1Space
+from aet.fem.whole import Whole, on_first
 from aet.inverse.iteration import Progress
 from aet.store.folder import Record
 
@@ -37,16 +39,27 @@ class Writer:
     _encoded: list[str] = dataclasses.field(default_factory=list)
 
     def save(self, progress: Progress, history: list[Record], origin: Origin) -> None:
-        arrays: dict[str, Any] = {}
-        numbers: dict[str, Any] = {}
-        for field in dataclasses.fields(progress.state):
-            value = getattr(progress.state, field.name)
-            if isinstance(value, np.ndarray):
-                arrays[f"state.{field.name}"] = self.space.gather(value)
-            else:
-                numbers[field.name] = value.item() if isinstance(value, np.generic) else value
-        if self.space.comm.rank > 0:
-            return
+        state = {each.name: getattr(progress.state, each.name) for each in dataclasses.fields(progress.state)}
+        nodal = {name: value for name, value in state.items() if isinstance(value, np.ndarray)}
+        numbers = {
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in state.items()
+            if name not in nodal
+        }
+        rows = self.space.collected(np.array([*nodal.values()], float))
+        arrays = rows.map(
+            lambda whole: {f"state.{name}": row for name, row in zip(nodal, whole, strict=True)}
+        )
+        arrays.map(lambda whole: self._write(whole, numbers, progress, history, origin))
+
+    def _write(
+        self,
+        arrays: dict[str, Any],
+        numbers: dict[str, Any],
+        progress: Progress,
+        history: list[Record],
+        origin: Origin,
+    ) -> None:
         kept = max(0, len(self._encoded) - 1)
         self._encoded[kept:] = map(json.dumps, history[kept:])
         rest = json.dumps({"state": numbers, "progress": {**vars(progress), "state": None}, **vars(origin)})
@@ -59,13 +72,13 @@ class Writer:
 
 def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record], Origin] | None:
     """The stored progress, in the method's own class of state, with its history and origin."""
-    stored = space.comm.bcast(read_intact_arrays(path) if space.comm.rank == 0 else None)
-    if stored is None:
+    stored: Whole[Any] = on_first(lambda: read_intact_arrays(path))
+    if not stored.ask(bool):
         if path.exists():
             log.warning("the checkpoint %s is damaged; starting again from the first sweep", path)
         return None
-    rest = json.loads(stored.pop("json").tobytes())
-    arrays = {name.removeprefix("state."): space.restrict(field) for name, field in stored.items()}
+    rest, names = stored.ask(lambda whole: (json.loads(whole.pop("json").tobytes()), [*whole]))
+    arrays = {name.removeprefix("state."): space.dealt(stored.map(itemgetter(name))) for name in names}
     state = dataclasses.replace(start.state, **rest["state"], **arrays)
     origin = Origin(rest["folder"], rest.get("arithmetic"))
     return Progress(**rest["progress"] | {"state": state}), rest["history"], origin

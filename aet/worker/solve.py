@@ -7,6 +7,7 @@ import shutil
 import socket
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,13 @@ from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.base.files import write_json
 from aet.fem.backend import MPI
-from aet.fem.power_density import electrode_voltages
+from aet.fem.forward import electrode_voltages
+from aet.fem.whole import Whole, combined
+from aet.geometry.body import Body
 from aet.geometry.drives import Electrodes
 from aet.inverse.iteration import Progress, begin, iterate
 from aet.problem.dataset import Dataset
-from aet.problem.metrics import Scorer
+from aet.problem.metrics import Scorer, similarity
 from aet.problem.scaled import ScaledProblem
 from aet.problem.verdict import Verdict
 from aet.store import folder
@@ -35,14 +38,16 @@ WORLD = MPI.COMM_WORLD
 class Reconstruction:
     """Every rank solves and scores, and rank 0 writes. `warnings` grows as the run gives them."""
 
-    def __init__(self, attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
+    def __init__(self, attempt: Attempt, data: Whole[Dataset], warnings: list[str]) -> None:
         self._warnings = warnings
         self._attempt, self._config, self._data = attempt, attempt.config, data
         self._folder = attempt.folder
         config = attempt.config
         self._method, self._penalty = config.build("method"), config.build("penalty")
         self._scaled = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver)
-        self._scorer = Scorer(data.mesh, data.sigma_true, self._scaled.space)
+        space, truth = self._scaled.space, data.map(lambda whole: whole.sigma_true)
+        self._truth = space.dealt(truth) if truth.ask(lambda whole: whole is not None) else None
+        self._scorer = Scorer(space, self._truth)
         self._history: list[Record] = []
         # MPI sums within each host first.
         hosts = Counter(WORLD.allgather(socket.gethostname()))
@@ -50,8 +55,8 @@ class Reconstruction:
         self._origin = checkpoint.Origin(
             str(attempt.folder), digest(arithmetic_with_packages(), self._arithmetic)
         )
-        relative = np.ones(1) if data.sigma_true is None else data.sigma_true / self._scaled.background
-        if (config.bounds.clip(relative) != relative).any():
+        relative = np.ones(1) if self._truth is None else self._truth / self._scaled.background
+        if space.any(config.bounds.clip(relative) != relative):
             log.warning("the truth leaves the box of bounds.lower and bounds.upper, so it is out of reach")
 
     def solve(self) -> None:
@@ -66,13 +71,14 @@ class Reconstruction:
         sigma = self._scaled.conductivity(progress.state.sigma)
         verdict = self._scaled.verdict(progress, [each["residual"] or math.inf for each in self._history])
         # Without a truth, the picture shows what σ leaves unexplained.
-        is_shown = (self._data.sigma_true is None or self._data.signals) and progress.state.stop != "diverged"
-        fitted = self._scaled.fitted(progress.state.sigma) if is_shown else {}
-        if isinstance(drive := self._data.drive, Electrodes):
-            fitted["electrode_voltages"] = electrode_voltages(self._data.mesh, drive, sigma)
-        if WORLD.rank == 0:
-            verdict.warn()
-            self._write(progress, verdict, sigma=sigma, **fitted)
+        known = self._scaled.known
+        is_shown = (self._truth is None or known.signals) and progress.state.stop != "diverged"
+        found = self._scaled.fitted(progress.state.sigma) if is_shown else Whole(dict[str, Array]())
+        if issubclass(known.drive, Electrodes):
+            body = combined(lambda data, whole: Body(data.mesh, data.drive, whole), self._data, sigma)
+            voltages = electrode_voltages(body)
+            found = found.map(lambda whole: whole | {"electrode_voltages": voltages})
+        combined(partial(self._write, progress), self._scaled.settled(), verdict, sigma, found)
 
     def _start(self) -> Progress:
         start = begin(self._scaled.problem, self._method, self._penalty)
@@ -82,9 +88,7 @@ class Reconstruction:
             log.warning(
                 "other ranks or packages began this run, so no repeat will have its bits; see --force"
             )
-        if WORLD.rank == 0:
-            self._open_folder(Path(stored[2].folder) if stored else None)
-            self._attempt.journal.write(tolerance=self._tolerance())
+        self._data.map(partial(self._open_folder, Path(stored[2].folder) if stored else None))
         if stored is None:
             self._observe(start)
             return start
@@ -95,25 +99,27 @@ class Reconstruction:
             self._attempt.journal.write(record=record)
         return progress
 
-    def _open_folder(self, earlier: Path | None) -> None:
+    def _open_folder(self, earlier: Path | None, data: Dataset) -> None:
         """`earlier` is the folder of the attempt that this one continues."""
         same = earlier is not None and earlier.resolve() == self._folder.resolve()
         folder.clear(self._folder, keep_iterates=same)
-        hashes = {"mesh_hash": self._data.mesh.fingerprint, "data_hash": digest(self._data.measured)}
+        hashes = {"mesh_hash": data.mesh.fingerprint, "data_hash": digest(data.measured)}
         bits = {"arithmetic": self._arithmetic, "mixed_arithmetic": self._origin.arithmetic is None}
         write_json(self._folder / folder.PROVENANCE, self._attempt.provenance | hashes | bits)
         folder.write_config(self._folder, self._config.to_dict())
         if earlier and not same and (earlier / folder.ITERATES).is_dir():
             shutil.copytree(earlier / folder.ITERATES, self._folder / folder.ITERATES, dirs_exist_ok=True)
+        self._attempt.journal.write(tolerance=self._tolerance())
 
     def _observe(self, progress: Progress) -> None:
         """A record is sent once the next exists, since the stop still corrects the last one's residual."""
         errors = self._scorer.errors(self._scaled.background * progress.state.sigma)
         if self._config.save_every and progress.n % self._config.save_every == 0:
             sigma = self._scaled.conductivity(progress.state.sigma)
-            if WORLD.rank == 0:
-                path = self._folder / folder.ITERATES / f"sweep_{progress.n:06d}.vtu"
-                folder.write_volume(path, self._data.mesh, {"sigma": sigma})
+            path = self._folder / folder.ITERATES / f"sweep_{progress.n:06d}.vtu"
+            combined(
+                lambda data, whole: folder.write_volume(path, data.mesh, {"sigma": whole}), self._data, sigma
+            )
         if WORLD.rank > 0:
             return
         if progress.state.stop:
@@ -126,11 +132,13 @@ class Reconstruction:
         )
 
     def _tolerance(self) -> float:
-        return self._config.stop.tau * float(self._data.levels.mean())
+        return self._config.stop.tau * float(self._scaled.known.levels.mean())
 
-    def _write(self, progress: Progress, verdict: Verdict, **found: Array) -> None:
-        data, background, sigma = self._scaled.settled(), self._scaled.background, found["sigma"]
-        data.save(self._folder / folder.FIELDS, **found)
+    def _write(
+        self, progress: Progress, data: Dataset, verdict: Verdict, sigma: Array, found: dict[str, Array]
+    ) -> None:
+        verdict.warn()
+        data.save(self._folder / folder.FIELDS, sigma=sigma, **found)
         folder.write_history(self._folder, self._history)
         densities = () if data.signals else data.measured
         fields = {"sigma": sigma} | {f"H{number}": row for number, row in enumerate(densities, 1)}
@@ -143,13 +151,13 @@ class Reconstruction:
             "n_delta": progress.n,
             "stop_reason": progress.state.stop,
             **{name: self._history[-1][name] for name in folder.CURVES},
-            "SSIM": self._scorer.similarity(sigma),
+            "SSIM": similarity(data.mesh, data.sigma_true, sigma),
             "steps": progress.state.steps,
             "solve_seconds": progress.seconds,
             "tolerance": self._tolerance(),
             "noise_level": data.noise_level,
             "model_error": float(np.max(model_error)),
-            "background": background,
+            "background": data.background,
             "sound_speed": data.sound_speed,
             "alpha": getattr(progress.state, "alpha", None),
             "nodes": len(sigma),

@@ -6,6 +6,8 @@ import numpy as np
 
 import aet
 from aet.fem.nested import nested_power_densities
+from aet.fem.whole import Whole
+from aet.geometry.body import Body
 
 tight = aet.Solver(1e-10)
 found = {}
@@ -24,7 +26,7 @@ for name, mesh in {"geometry": aet.Disk(0.05), "spheres": aet.Ball(0.14)}.items(
             data, method, penalty, solver=solver, stop=aet.Stop(max_sweeps=12 if label == "l1" else 2)
         )
         found[f"{name} {label}"] = np.append(result.sigma, result.n_delta)
-    nested = nested_power_densities(data.mesh, data.currents, data.sigma_true, None)
+    nested = nested_power_densities(Whole(Body(data.mesh, data.drive, data.sigma_true)), Whole(None)).shared()
     found[f"{name} nested"] = nested["exact"]
     problem = aet.inverse_problem(data, solver=tight)
     space = problem.space

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import TIGHT
+from solving import electrode_voltages, power_densities
 from spectral import Tank
 
 import aet
 from aet.fem.backend import MPI, dolfinx
-from aet.fem.power_density import electrode_voltages, power_densities
 from aet.geometry.drives import Electrodes, Voltages
 from aet.problem.currents import adapted, on_mesh
 from aet.problem.noise import norms

@@ -3,17 +3,18 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from solving import body, power_densities
 
 import aet
 from aet.fem.backend import MPI, PETSc
 from aet.fem.cholesky import Cholesky
 from aet.fem.nested import nested_power_densities
-from aet.fem.power_density import power_densities
 from aet.fem.space import P1Space
 from aet.fem.stiffness import Stiffness
 from aet.fem.transfer import averaged_power_densities
+from aet.fem.whole import Whole
 from aet.geometry.locator import Locator
-from aet.geometry.partition import part
+from aet.geometry.partition import parts
 from aet.geometry.raster import PIXELS, rasters
 from aet.geometry.refinement import halved
 from aet.problem.currents import on_mesh
@@ -30,7 +31,7 @@ def bumpy(mesh):
 
 
 def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
-    space, rng = P1Space(mesh), np.random.default_rng(0)
+    space, rng = P1Space(Whole(mesh)), np.random.default_rng(0)
     cells, stiffness = space.cells, Stiffness(space.cells)
     memory = np.zeros((cells.padded, 2 * mesh.dimension + 1))
     z, move = space.restrict(bumpy(mesh)), 1e-6 * rng.standard_normal(space.owned)
@@ -45,7 +46,7 @@ def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
 
 
 def test_the_factor_solves_and_follows_its_matrix(mesh):
-    space = P1Space(mesh)
+    space = P1Space(Whole(mesh))
     stiffness, pc = Stiffness(space.cells), PETSc.PC().createPython(Cholesky(), MPI.COMM_SELF)
     pc.setOperators(stiffness.matrix)
     solution, load = stiffness.matrix.createVecs()
@@ -64,8 +65,10 @@ def test_nested_data_are_those_of_the_halved_mesh(mesh, is_sharp):
     fine, currents = halved(mesh), on_mesh(aet.LinearCurrents(2), mesh).values
     lift = Locator(mesh).interpolation(fine.points)[0]
     sigma = bumpy(fine) if is_sharp else lift @ bumpy(mesh)
-    found = nested_power_densities(mesh, currents, bumpy(mesh), sigma if is_sharp else None)
-    expected = averaged_power_densities(fine, (lift @ currents.T).T, sigma, mesh)
+    found = nested_power_densities(
+        body(mesh, currents, bumpy(mesh)), Whole(sigma if is_sharp else None)
+    ).shared()
+    expected = averaged_power_densities(body(fine, (lift @ currents.T).T, sigma), Whole(mesh)).shared()
     # In 3D, the plain rule of quadrature is exact too, since the meshes are nested.
     np.testing.assert_allclose(found["exact"], expected, rtol=1e-5)
     np.testing.assert_allclose(found["model"], power_densities(mesh, currents, bumpy(mesh)), rtol=1e-5)
@@ -90,10 +93,10 @@ def test_a_large_mesh_is_halved_from_a_coarse_one_and_stays_round(source, monkey
     np.testing.assert_allclose(data.exact_power_density, 0.25, rtol=0.03)
 
 
-@pytest.mark.parametrize("parts", [2, 3, 7])
-def test_parts_are_equal_and_cover_the_mesh_once(mesh, parts):
-    shares = [part(mesh, number, parts) for number in range(parts)]
-    assert np.ptp([*map(len, shares)]) <= 2
+@pytest.mark.parametrize("count", [2, 3, 7])
+def test_parts_are_equal_and_cover_the_mesh_once(mesh, count):
+    shares = [*parts(mesh, count)]
+    assert len(shares) == count and np.ptp([*map(len, shares)]) <= 2
     assert sorted(map(tuple, np.concatenate(shares))) == sorted(map(tuple, mesh.cells))
 
 
@@ -108,8 +111,8 @@ def test_pixels_lie_where_point_location_finds_them(mesh):
 
 
 def test_partitioned_scores_are_the_whole_ones(mesh):
-    space, truth = P1Space(mesh), bumpy(mesh)
+    space, truth = P1Space(Whole(mesh)), bumpy(mesh)
     sigma = truth + mesh.points[:, 1]
-    assert Scorer(mesh, truth, space).errors(space.restrict(sigma)) == pytest.approx(
+    assert Scorer(space, space.restrict(truth)).errors(space.restrict(sigma)) == pytest.approx(
         Scorer(mesh, truth).errors(sigma)
     )

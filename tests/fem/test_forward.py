@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from helpers import COARSE, TIGHT
+from solving import power_densities
 
 import aet
 from aet.fem.backend import dolfinx, ufl
-from aet.fem.power_density import power_densities
 from aet.problem.noise import norms
 
 RADIUS, INNER, CONTRAST = 0.5, 0.25, 3.0

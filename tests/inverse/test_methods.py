@@ -5,9 +5,9 @@ import numpy as np
 import psutil
 import pytest
 from helpers import COARSE, TIGHT
+from solving import power_densities
 
 import aet
-from aet.fem.power_density import power_densities
 from aet.inverse.iteration import begin, iterate
 from aet.inverse.misfit import Misfit
 from aet.problem.noise import add_noise, norms

@@ -106,11 +106,12 @@ def test_units_change_nothing(data, method, penalty, known_background):
 
 @pytest.mark.parametrize("name", ["geometry", "heart_lungs"])
 def test_the_background_is_estimated_from_the_data(name):
+    from aet.fem.whole import Whole
     from aet.problem.scaled import ScaledProblem
 
     data = aet.simulate(aet.phantom(name), COARSE)
     data = replace(data, power_density=data.power_density / 0.8, exact_power_density=None, background=None)
-    assert ScaledProblem(data, 1.1, 1.05, aet.Bounds(), aet.Solver()).background == pytest.approx(
+    assert ScaledProblem(Whole(data), 1.1, 1.05, aet.Bounds(), aet.Solver()).background == pytest.approx(
         0.8, rel=0.02
     )
 

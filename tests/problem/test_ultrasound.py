@@ -7,10 +7,10 @@ import pytest
 from helpers import TIGHT, assert_refused, result
 from scipy import sparse
 from scipy.io import savemat
+from solving import power_densities
 from spectral import Tank
 
 import aet
-from aet.fem.power_density import power_densities
 from aet.geometry.acoustics import Pressures
 
 SMALL, TANK, NOISE = aet.Disk(0.05), Tank(modes=200), aet.Gaussian(0.05)
