@@ -14,6 +14,8 @@
 #define LANES 4
 typedef double Doubles __attribute__((vector_size(8 * LANES), aligned(8)));
 typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef int64_t Longs __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define INLINE static inline __attribute__((always_inline))
 #define widened(block) ({ Floats f = (block); (Doubles){f[0], f[1], f[2], f[3]}; })
 
 /* Visits each entry (i, j) of L below the diagonal, given those of A. Finds the elimination tree and each
@@ -31,86 +33,130 @@ void trace(int64_t n, const int32_t *starts, const int32_t *columns, int32_t *pa
     }
 }
 
-/* out_i −= Σ_k panel_ik panel_jk for i ≥ j, over the first `width` columns */
-static inline void subtract(const double *panel, int height, int width, int j, double *restrict out) {
-    int k = 0;
-    for (; k + 4 <= width; k += 4) {
-        const double *a = panel + (int64_t)k * height, *b = a + height, *c = b + height, *d = c + height;
-        for (int i = j; i < height; i++) out[i] -= (a[i] * a[j] + b[i] * b[j]) + (c[i] * c[j] + d[i] * d[j]);
+/* Lists where each supernode's rows lie in the panel of each ancestor that it updates, or only counts them. */
+void find_places(SUPERNODES, const int32_t *owner, int32_t *places, int64_t *found) {
+    for (int s = 0; s < count; s++) {
+        OPEN(s);
+        for (int j = width; j < height; j++) {
+            if (owner[rows[j]] == owner[rows[j - 1]]) continue;
+            const int32_t *above = all_rows + row_start[owner[rows[j]]];
+            for (int i = j, place = 0; places && i < height; *places++ = place++, i++)
+                while (above[place] != rows[i]) place++;
+            *found += height - j;
+        }
     }
-    for (; k < width; k++) {
-        const double *a = panel + (int64_t)k * height;
-        for (int i = j; i < height; i++) out[i] -= a[i] * a[j];
+}
+
+/* Columns are worked on in strips that stay in registers. A last strip runs on past its column. */
+#define VECTORS 3
+#define STRIP (VECTORS * LANES)
+#define EACH_VECTOR _Pragma("GCC unroll 4") for (int v = 0; v < VECTORS; v++)
+#define AT(column) ((const Doubles *)((column) + i))[v]
+
+/* out_i = start_i − Σ_k panel_ik panel_jk for i ≥ j, over the first `width` columns; a missing start is 0 */
+INLINE void subtract(const double *panel, int height, int width, int j, const double *start, double *restrict out) {
+    for (int i = j; i < height; i += STRIP) {
+        Doubles sum[VECTORS];
+        EACH_VECTOR sum[v] = start ? AT(start) : (Doubles){0};
+        const double *a = panel, *end = panel + (int64_t)width * height;
+        for (; a + 3 * height < end; a += 4 * height) {
+            const double *b = a + height, *c = b + height, *d = c + height;
+            EACH_VECTOR sum[v] -= (AT(a) * a[j] + AT(b) * b[j]) + (AT(c) * c[j] + AT(d) * d[j]);
+        }
+        for (; a < end; a += height) EACH_VECTOR sum[v] -= AT(a) * a[j];
+        EACH_VECTOR ((Doubles *)(out + i))[v] = sum[v];
     }
 }
 
 /* In place. owner: each column's supernode. */
-void factor(SUPERNODES, const int32_t *owner, double *values, double *restrict update, int32_t *places) {
+void factor(SUPERNODES, const int32_t *owner, const int32_t *places, double *values, double *restrict work) {
     for (int s = 0; s < count; s++) {
         OPEN(s);
         double *panel = values + panel_start[s];
         for (int j = 0; j < width; j++) {
             double *column = panel + (int64_t)j * height;
-            subtract(panel, height, j, j, column);
-            double inverse = column[j] = 1 / sqrt(column[j]);
-            for (int i = j + 1; i < height; i++) column[i] *= inverse;
+            subtract(panel, height, j, j, column, work);
+            double inverse = column[j] = 1 / sqrt(work[j]);
+            for (int i = j + 1; i < height; i++) column[i] = work[i] * inverse;
         }
-        for (int j = width, t = -1; j < height; j++) {
-            if (owner[rows[j]] != t) {  /* where these rows lie in the next ancestor's panel */
-                t = owner[rows[j]];
-                for (int i = j, place = 0; i < height; places[i++] = place++)
-                    while (all_rows[row_start[t] + place] != rows[i]) place++;
-            }
-            double *target = values + panel_start[t] + places[j] * (row_start[t + 1] - row_start[t]);
-            memset(update + j, 0, (height - j) * sizeof *update);
-            subtract(panel, height, width, j, update);
-            for (int i = j; i < height; i++) target[places[i]] += update[i];
+        for (int j = width; j < height; j++) {
+            int t = owner[rows[j]];
+            if (t != owner[rows[j - 1]]) places += height - j;
+            const int32_t *place = places - height;
+            double *target = values + panel_start[t] + place[j] * (row_start[t + 1] - row_start[t]);
+            subtract(panel, height, width, j, 0, work);
+            for (int i = j; i < height; i++) target[place[i]] += work[i];
         }
     }
 }
 
 /* Turns each panel [L₁; L₂] into W = [1; −L₂] L₁⁻¹, so that a solve is all products. W is stored by blocks
  * of LANES rows, in single precision: a preconditioner needs no more, and it halves the traffic. */
-void invert(SUPERNODES, double *values, Floats *blocks) {
+void invert(SUPERNODES, double *values, Floats *blocks, double *restrict work) {
     for (int s = 0; s < count; s++) {
         OPEN(s);
         double *panel = values + panel_start[s];
         for (int j = width - 1; j >= 0; j--) {
-            double *column = panel + (int64_t)j * height, inverse = column[j], below[width];
-            for (int k = j + 1; k < width; k++) below[k] = column[k], column[k] = 0;
-            for (int k = j + 1; k < width; k++)
-                for (int i = k; i < height; i++) column[i] += below[k] * panel[(int64_t)k * height + i];
-            for (int i = j + 1; i < height; i++) column[i] *= -inverse;
+            double *column = panel + (int64_t)j * height, inverse = column[j];
+            for (int i = j + 1; i < height; i++) work[i] = i < width ? 0 : column[i];
+            for (int i = j + 1; i < height; i += STRIP) {
+                Doubles sum[VECTORS];
+                EACH_VECTOR sum[v] = AT(work);
+                for (int k = j + 1; k < width && k < i + STRIP; k++)
+                    EACH_VECTOR sum[v] += column[k] * AT(panel + (int64_t)k * height);
+                EACH_VECTOR ((Doubles *)(work + i))[v] = sum[v] * -inverse;
+            }
+            memcpy(column + j + 1, work + j + 1, (height - j - 1) * sizeof *work);
         }
-        for (int i = 0; i < height; i += LANES)
-            for (int j = 0; j < width; j++, blocks++)
-                for (int lane = 0; lane < LANES && i + lane < height; lane++)
-                    (*blocks)[lane] = panel[(int64_t)j * height + i + lane];
+        for (int i = 0; i < height; i += LANES) {
+            Longs is_inside = (Longs){0, 1, 2, 3} < height - i;
+            for (int j = 0; j < width; j++) {
+                Longs bits = *(const Longs *)(panel + (int64_t)j * height + i) & is_inside;
+                *blocks++ = __builtin_convertvector((Doubles)bits, Floats);
+            }
+        }
     }
 }
 
-/* x is the load and then the solution, in the factor's order. A last block's spare lanes are 0, and meet the next supernode's rows. */
+/* One supernode's share of each substitution. A last block's spare lanes are 0, and meet the next one's rows. */
+INLINE void forward(int width, int height, const int32_t *rows, const Floats *block, double *x, Doubles *own) {
+    for (int j = 0; j < width; j++) own[j] = x[rows[0] + j] - (Doubles){0}, x[rows[0] + j] = 0;
+    for (int i = 0; i < height; i += LANES) {
+        Doubles sum = {0};
+        for (int j = 0; j < width; j++) sum += widened(*block++) * own[j];
+        for (int lane = 0; lane < LANES; lane++) x[rows[i + lane]] += sum[lane];
+    }
+}
+
+INLINE void backward(int width, int height, const int32_t *rows, const Floats *block, double *x, Doubles *own) {
+    for (int j = 0; j < width; j++) own[j] = (Doubles){0};
+    for (int i = 0; i < height; i += LANES) {
+        Doubles part = {x[rows[i]], x[rows[i + 1]], x[rows[i + 2]], x[rows[i + 3]]};
+        for (int j = 0; j < width; j++) own[j] += widened(*block++) * part;
+    }
+    for (int j = 0; j < width; j++) x[rows[0] + j] = (own[j][0] + own[j][2]) + (own[j][1] + own[j][3]);
+}
+
+/* Most supernodes are narrow. With a width that the compiler knows, their columns stay in registers. */
+#define NARROW(step, w) case w: { Doubles few[w]; step(w, height, rows, blocks, x, few); break; }
+#define BY_WIDTH(step) switch (width) { \
+    NARROW(step, 1) NARROW(step, 2) NARROW(step, 3) NARROW(step, 4) \
+    NARROW(step, 5) NARROW(step, 6) NARROW(step, 7) NARROW(step, 8) \
+    default: step(width, height, rows, blocks, x, own); }
+
+/* x is the load and then the solution, in the factor's order. */
 void solve(SUPERNODES, const Floats *blocks, const int64_t *order, double *restrict x, Doubles *restrict own,
            const double *load, double *solution) {
     for (int i = 0; i < first[count]; i++) x[i] = load[order[i]];
     for (int s = 0; s < count; s++) {
         OPEN(s);
-        for (int j = 0; j < width; j++) own[j] = x[first[s] + j] - (Doubles){0}, x[first[s] + j] = 0;
-        for (int i = 0; i < height; i += LANES) {
-            Doubles sum = {0};
-            for (int j = 0; j < width; j++) sum += widened(*blocks++) * own[j];
-            for (int lane = 0; lane < LANES; lane++) x[rows[i + lane]] += sum[lane];
-        }
+        BY_WIDTH(forward)
+        blocks += width * ((height + LANES - 1) / LANES);
     }
     for (int s = count - 1; s >= 0; s--) {
         OPEN(s);
-        const Floats *block = blocks -= width * ((height + LANES - 1) / LANES);
-        for (int j = 0; j < width; j++) own[j] = (Doubles){0};
-        for (int i = 0; i < height; i += LANES) {
-            Doubles part = {x[rows[i]], x[rows[i + 1]], x[rows[i + 2]], x[rows[i + 3]]};
-            for (int j = 0; j < width; j++) own[j] += widened(*block++) * part;
-        }
-        for (int j = 0; j < width; j++) x[first[s] + j] = (own[j][0] + own[j][2]) + (own[j][1] + own[j][3]);
+        blocks -= width * ((height + LANES - 1) / LANES);
+        BY_WIDTH(backward)
     }
     for (int i = 0; i < first[count]; i++) solution[order[i]] = x[i];
 }

@@ -11,7 +11,7 @@ from aet.fem.compiled import arguments, library
 
 # A column joins the next one's supernode if that adds no more zeros than this.
 _ZEROS = 10
-_LANES = 4
+_LANES, _STRIP = 4, 12
 
 
 class Cholesky:
@@ -26,11 +26,10 @@ class Cholesky:
         if not self._is_analysed:
             numbered = sparse.csr_array((np.arange(1, len(values) + 1), columns, starts))
             self._analyse(numbered, matrix.getOrdering("nd")[0].getIndices())
-        panels = np.zeros(self._kept[-1][-1])
+        panels = np.zeros(self._kept[-1][-1] + _STRIP)
         panels[self._slots] = values[self._entries]
-        places = np.empty(len(self._order), np.int32)
-        self._library.factor(*self._supernodes, *arguments(self._owner, panels, self._work, places))
-        self._library.invert(*self._supernodes, *arguments(panels, self._factor))
+        self._library.factor(*self._supernodes, *arguments(self._owner, self._places, panels, self._work))
+        self._library.invert(*self._supernodes, *arguments(panels, self._factor, self._work))
 
     def apply(self, pc: Any, load: Any, solution: Any) -> None:
         self._library.solve(*self._solving, *arguments(load.array_r, solution.array_w))
@@ -66,9 +65,12 @@ class Cholesky:
         self._slots, self._entries = panel_start[s] + (j - first[s]) * heights[s] + within, entries.data - 1
         self._kept = (len(last), first, row_start, rows, panel_start)
         self._factor = np.zeros((widths @ -(-heights // _LANES), _LANES), np.float32)
-        self._permuted, self._work = np.zeros(size), np.zeros(_LANES * heights.max())
+        self._permuted, self._work = np.zeros(size), np.zeros(_LANES * heights.max() + _STRIP)
         self._supernodes = arguments(*self._kept)
         self._solving = self._supernodes + arguments(self._factor, order, self._permuted, self._work)
+        self._library.find_places(*self._supernodes, *arguments(owner, None, found := np.zeros(1, np.int64)))
+        self._places = np.empty(found[0], np.int32)
+        self._library.find_places(*self._supernodes, *arguments(owner, self._places, found))
         self._is_analysed = True
 
     def _trace(self, lower: Any, place: Any = None, rows: Any = None) -> tuple[Indices, Indices]:

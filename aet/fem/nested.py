@@ -103,6 +103,7 @@ class _TwoGrid:
         )
         ksp.solve(right, solution)
         ksp.destroy()
+        matrix.destroy()  # it refers to this object, which would outlive the simulation
         return cells.local(solution.array_r)
 
     def mult(self, matrix: Any, u: Any, out: Any) -> None:
