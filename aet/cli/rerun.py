@@ -56,8 +56,11 @@ def main(arguments: list[str]) -> int:
         "launcher": dict(read_yaml(SHIPPED / "conf/launcher/local.yaml")[1].launcher),
     }
     mesh = stored.config["mesh"] or {}
-    if mesh.get("_target_") in ("aet.Disk", "aet.Ball") and "arithmetic" not in stored.provenance:
-        local["mesh"] = {"nested": False} | mesh  # the first release had gmsh make large meshes whole
+    if (
+        mesh.get("_target_") in ("aet.Disk", "aet.Ball", "aet.MeshFile")
+        and "arithmetic" not in stored.provenance
+    ):
+        local["mesh"] = {"nested": False} | mesh  # the first release built every mesh whole
     config = validate(stored.config | local | ({} if args.ranks is None else {"ranks": args.ranks}))
 
     def repeat(config: RunConfig) -> Recorded | None:

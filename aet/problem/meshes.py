@@ -18,12 +18,14 @@ from aet.geometry.refinement import halved
 _FINEST_DIRECT = 0.002
 # gmsh takes a second or two for these sizes.
 _COARSE = {2: 0.008, 3: 0.04}
+# A file with more nodes than the meshes `fine` and `ball`.
+_LARGE = {2: 100_000, 3: 20_000}
 # Toward a point, the edges shrink to this share of their size, and grow by this share of the distance.
 _SMALLEST, _GROWTH = 0.25, 0.3
 
 
 class MeshSource(Protocol):
-    """With a true `halves_for_data`, the finer mesh is this one with its edges halved, and is never built."""
+    """If an optional `halves_for_data(mesh)` is true, the finer mesh has halved edges, and is never built."""
 
     def build(self) -> Mesh: ...
     def finer(self, mesh: Mesh) -> Mesh: ...
@@ -56,8 +58,7 @@ class Disk:
         entry = CacheEntry("halved", self.dimension, self.size)
         return Mesh(**entry.load_or_build(lambda: _by_halving(self.dimension, self.size)))
 
-    @property
-    def halves_for_data(self) -> bool:
+    def halves_for_data(self, mesh: Mesh) -> bool:
         usual = (Ball if self.dimension == 3 else Disk).data_ratio
         return self.nested and self.size < self.finest_whole and self.data_ratio == usual
 
@@ -95,10 +96,14 @@ class Ball(Disk):
 
 @dataclass(frozen=True)
 class MeshFile:
-    """A user's mesh. Data are simulated on it after `refinements` halvings of every edge."""
+    """A user's mesh. Data are simulated on it after `refinements` halvings of every edge.
+
+    nested: as for a large `Disk`, one halving of a large mesh is solved without being built.
+    """
 
     path: str | Path
     refinements: int = 1
+    nested: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         require(1 <= self.refinements <= 5, "mesh.refinements", "from 1 to 5", self.refinements)
@@ -108,14 +113,21 @@ class MeshFile:
 
         return read_mesh(Path(self.path))
 
+    def halves_for_data(self, mesh: Mesh) -> bool:
+        self._check_size(mesh)
+        return self.nested and self.refinements == 1 and len(mesh.points) > _LARGE[mesh.dimension]
+
     def finer(self, mesh: Mesh) -> Mesh:
         from aet.fem.transfer import refine
 
-        nodes = len(mesh.points) * 2 ** (mesh.dimension * self.refinements)
-        refuse_above(MAX_NODES, nodes, f"nodes in the refinement of {self.path}")
+        self._check_size(mesh)
         for _ in range(self.refinements):
             mesh = refine(mesh)
         return mesh
+
+    def _check_size(self, mesh: Mesh) -> None:
+        nodes = len(mesh.points) * 2 ** (mesh.dimension * self.refinements)
+        refuse_above(MAX_NODES, nodes, f"nodes in the refinement of {self.path}")
 
 
 def _round_mesh(dimension: int, size: float, angles: tuple[float, ...] = ()) -> Mesh:

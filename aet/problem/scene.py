@@ -39,7 +39,8 @@ class Scene:
             raise InputError(
                 "a current is 0 on every boundary node; use a finer mesh or a wider currents.angle"
             )
-        is_nested = may_nest and type(drive) is Flux and getattr(mesh, "halves_for_data", False)
+        halves = getattr(mesh, "halves_for_data", None)
+        is_nested = may_nest and type(drive) is Flux and halves and halves(coarse)
         fine, sharp = None if is_nested else mesh.finer(coarse), None
         if is_sharp:
             sharp = _conductivity(phantom, coarse, fine.points if fine else halved_points(coarse))

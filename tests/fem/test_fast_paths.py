@@ -1,5 +1,6 @@
 """Each fast path against the plain way to the same answer."""
 
+import meshio
 import numpy as np
 import pytest
 from scipy import sparse
@@ -14,7 +15,7 @@ from aet.fem.stiffness import Stiffness
 from aet.fem.transfer import averaged_power_densities
 from aet.fem.whole import Whole
 from aet.geometry.locator import Locator
-from aet.geometry.partition import parts
+from aet.geometry.partition import around, parts
 from aet.geometry.raster import PIXELS, rasters
 from aet.geometry.refinement import halved
 from aet.problem.currents import on_mesh
@@ -93,11 +94,33 @@ def test_a_large_mesh_is_halved_from_a_coarse_one_and_stays_round(source, monkey
     np.testing.assert_allclose(data.exact_power_density, 0.25, rtol=0.03)
 
 
+def test_a_large_mesh_file_gives_the_same_data_without_its_refinement(mesh, tmp_path, monkeypatch):
+    cells = [("triangle" if mesh.dimension == 2 else "tetra", mesh.cells)]
+    meshio.Mesh(np.pad(mesh.points, [(0, 0), (0, 3 - mesh.dimension)]), cells).write(tmp_path / "own.vtu")
+    phantom = aet.phantom("geometry" if mesh.dimension == 2 else "spheres")
+    monkeypatch.setattr("aet.problem.meshes._LARGE", {2: 100, 3: 100})
+    plain = aet.simulate(phantom, aet.MeshFile(tmp_path / "own.vtu", nested=False)).exact_power_density
+    monkeypatch.delattr(aet.MeshFile, "finer")
+    nested = aet.simulate(phantom, aet.MeshFile(tmp_path / "own.vtu")).exact_power_density
+    # In 3D, the two ways split each inner octahedron along other diagonals.
+    assert np.linalg.norm(nested - plain) < (1e-6 if mesh.dimension == 2 else 0.01) * np.linalg.norm(plain)
+
+
 @pytest.mark.parametrize("count", [2, 3, 7])
 def test_parts_are_equal_and_cover_the_mesh_once(mesh, count):
     shares = [*parts(mesh, count)]
     assert len(shares) == count and np.ptp([*map(len, shares)]) <= 2
     assert sorted(map(tuple, np.concatenate(shares))) == sorted(map(tuple, mesh.cells))
+
+
+def test_the_cells_around_a_box_interpolate_in_it_as_the_mesh_does(mesh):
+    low, high = np.full(mesh.dimension, 0.25), np.full(mesh.dimension, 0.4)  # it reaches past the rim
+    near, nodes = around(mesh, low, high)
+    points = np.random.default_rng(0).uniform(low, high, (500, mesh.dimension))
+    points = points[np.linalg.norm(points, axis=1) < 0.5]
+    assert len(points) and len(near.cells) < 0.9 * len(mesh.cells)
+    expected = Locator(mesh).interpolation(points)[0] @ bumpy(mesh)
+    np.testing.assert_allclose(Locator(near).interpolation(points)[0] @ bumpy(mesh)[nodes], expected)
 
 
 def test_pixels_lie_where_point_location_finds_them(mesh):
