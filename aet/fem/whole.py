@@ -11,8 +11,12 @@ _IS_FIRST = _WORLD.rank == 0
 _TAG = 7591
 
 
-class Relayed(InputError):
-    """The first rank's refusal, as the others raise it."""
+class Relayed(Exception):
+    """The first rank's failure, as the others raise it. Otherwise they would wait for ever."""
+
+
+class _RelayedRefusal(Relayed, InputError):
+    pass
 
 
 class Whole[T]:
@@ -49,13 +53,13 @@ def on_first[T](make: Callable[[], T], *involved: object) -> Whole[T]:
     if not all(map(is_shipped, involved)):
         return Whole(make())
     if not _IS_FIRST:
-        if (refusal := _WORLD.bcast(None)) is not None:
-            raise Relayed(refusal)
+        if failure := _WORLD.bcast(None):
+            raise failure
         return Whole(None)  # type: ignore[arg-type]
     try:
         value = make()
-    except InputError as error:
-        _WORLD.bcast(str(error))
+    except Exception as error:
+        _WORLD.bcast(_RelayedRefusal(str(error)) if isinstance(error, InputError) else Relayed(repr(error)))
         raise
     _WORLD.bcast(None)
     return Whole(value)

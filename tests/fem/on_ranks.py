@@ -8,6 +8,7 @@ import aet
 from aet.fem.nested import nested_power_densities
 from aet.fem.whole import Whole
 from aet.geometry.body import Body
+from aet.geometry.refinement import halved_points
 
 tight = aet.Solver(1e-10)
 found = {}
@@ -26,8 +27,9 @@ for name, mesh in {"geometry": aet.Disk(0.05), "spheres": aet.Ball(0.14)}.items(
             data, method, penalty, solver=solver, stop=aet.Stop(max_sweeps=12 if label == "l1" else 2)
         )
         found[f"{name} {label}"] = np.append(result.sigma, result.n_delta)
-    nested = nested_power_densities(Whole(Body(data.mesh, data.drive, data.sigma_true)), Whole(None)).shared()
-    found[f"{name} nested"] = nested["exact"]
+    body = Whole(Body(data.mesh, data.drive, data.sigma_true))
+    for label, finer in {"nested": None, "sharp": aet.phantom(name)(halved_points(data.mesh))}.items():
+        found[f"{name} {label}"] = nested_power_densities(body, Whole(finer)).shared()["exact"]
     problem = aet.inverse_problem(data, solver=tight)
     space = problem.space
     fields = (data.sigma_true, *np.random.default_rng(0).standard_normal((2, len(data.sigma_true))))
