@@ -111,8 +111,8 @@ void invert(SUPERNODES, double *values, Floats *blocks, double *restrict work) {
         for (int i = 0; i < height; i += LANES) {
             Longs is_inside = (Longs){0, 1, 2, 3} < height - i;
             for (int j = 0; j < width; j++) {
-                Longs bits = *(const Longs *)(panel + (int64_t)j * height + i) & is_inside;
-                *blocks++ = __builtin_convertvector((Doubles)bits, Floats);
+                Doubles d = (Doubles)(*(const Longs *)(panel + (int64_t)j * height + i) & is_inside);
+                *blocks++ = (Floats){d[0], d[1], d[2], d[3]};
             }
         }
     }

@@ -1,9 +1,9 @@
 """What spans the whole mesh lies on the first rank alone, which reads, hands out parts and writes."""
 
+import pickle
 from collections.abc import Callable
 from typing import Any
 
-from aet.base.errors import InputError
 from aet.fem.backend import MPI, pkl5
 
 _WORLD = pkl5.Intracomm(MPI.COMM_WORLD)
@@ -12,11 +12,7 @@ _TAG = 7591
 
 
 class Relayed(Exception):
-    """The first rank's failure, as the others raise it. Otherwise they would wait for ever."""
-
-
-class _RelayedRefusal(Relayed, InputError):
-    pass
+    """The cause of the first rank's error where the others raise it too, to stay in step."""
 
 
 class Whole[T]:
@@ -53,20 +49,22 @@ def on_first[T](make: Callable[[], T], *involved: object) -> Whole[T]:
     if not all(map(is_shipped, involved)):
         return Whole(make())
     if not _IS_FIRST:
-        if failure := _WORLD.bcast(None):
-            raise failure
+        if (failure := _WORLD.bcast(None)) is not None:
+            raise failure from Relayed("the first rank failed")
         return Whole(None)  # type: ignore[arg-type]
     try:
         value = make()
     except Exception as error:
-        _WORLD.bcast(_RelayedRefusal(str(error)) if isinstance(error, InputError) else Relayed(repr(error)))
+        _WORLD.bcast(_portable(error))
         raise
     _WORLD.bcast(None)
     return Whole(value)
 
 
-def combined[R](function: Callable[..., R], *arguments: Whole[Any]) -> Whole[R]:
-    """As `map`, for several values."""
+def combined[R](function: Callable[..., R], *arguments: Whole[Any], involved: object = None) -> Whole[R]:
+    """As `map`, for several values, and as `on_first` if a user's own class is `involved`."""
+    if not is_shipped(involved):
+        return Whole(function(*(each.shared() for each in arguments)))
     return on_first(lambda: function(*(each._value for each in arguments)))
 
 
@@ -77,3 +75,11 @@ def from_each[T](piece: T) -> Whole[list[T]]:
 
 def is_shipped(part: object) -> bool:
     return part is None or type(part).__module__.startswith("aet.")
+
+
+def _portable(error: Exception) -> Exception:
+    try:
+        copy: Exception = pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(repr(error))
+    return copy

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -70,6 +70,13 @@ class Mesh:
     def spacing(self) -> float:
         """The typical distance between nodes."""
         return float(np.average(self.weights ** (1 / self.dimension), weights=self.weights))
+
+    @cached_property
+    def stretch(self) -> float:
+        """The worst cell's longest edge to the power d, over d! times its volume: 2 for half a square."""
+        pairs = itertools.combinations(self.cells.T, 2)
+        squares = reduce(np.maximum, (((self.points[a] - self.points[b]) ** 2).sum(axis=1) for a, b in pairs))
+        return float((squares ** (self.dimension / 2) / self.volumes).max() / math.factorial(self.dimension))
 
     @cached_property
     def blur(self) -> Array:

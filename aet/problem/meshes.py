@@ -20,12 +20,14 @@ _FINEST_DIRECT = 0.002
 _COARSE = {2: 0.008, 3: 0.04}
 # A file with more nodes than the meshes `fine` and `ball`.
 _LARGE = {2: 100_000, 3: 20_000}
+# The nested solve smooths by the diagonal, which is slow on cells that are stretched further.
+_STRETCHED = {2: 10, 3: 50}
 # Toward a point, the edges shrink to this share of their size, and grow by this share of the distance.
 _SMALLEST, _GROWTH = 0.25, 0.3
 
 
 class MeshSource(Protocol):
-    """If an optional `halves_for_data(mesh)` is true, the finer mesh has halved edges, and is never built."""
+    """If a shipped one `halves_for_data(mesh)`, the finer mesh has halved edges, and is never built."""
 
     def build(self) -> Mesh: ...
     def finer(self, mesh: Mesh) -> Mesh: ...
@@ -98,7 +100,7 @@ class Ball(Disk):
 class MeshFile:
     """A user's mesh. Data are simulated on it after `refinements` halvings of every edge.
 
-    nested: as for a large `Disk`, one halving of a large mesh is solved without being built.
+    nested: as for a large `Disk`, one halving of a large, well-shaped mesh is solved without being built.
     """
 
     path: str | Path
@@ -115,7 +117,10 @@ class MeshFile:
 
     def halves_for_data(self, mesh: Mesh) -> bool:
         self._check_size(mesh)
-        return self.nested and self.refinements == 1 and len(mesh.points) > _LARGE[mesh.dimension]
+        is_large = len(mesh.points) > _LARGE[mesh.dimension]
+        return (
+            self.nested and self.refinements == 1 and is_large and mesh.stretch < _STRETCHED[mesh.dimension]
+        )
 
     def finer(self, mesh: Mesh) -> Mesh:
         from aet.fem.transfer import refine

@@ -68,14 +68,15 @@ class Simulation(DataSource):
         self._level(noise)
         scene = self._scene(mesh, phantom, currents, may_nest=True)
         background = self.background or getattr(phantom, "background", None)
-        return combined(partial(self._dataset, noise, p, background), scene, _solved(scene))
+        return combined(partial(self._dataset, noise, p, background), scene, _solved(scene), involved=noise)
 
     def _scene(
         self, mesh: MeshSource, phantom: Phantom, currents: Currents, may_nest: bool
     ) -> "Whole[Scene]":
-        from aet.fem.whole import on_first
+        from aet.fem.whole import is_shipped, on_first
 
         parts = mesh, phantom, currents
+        may_nest = may_nest and is_shipped(mesh)  # a subclass may have a `finer` of its own
         return on_first(lambda: Scene.of(*parts, self.truth == "sharp", may_nest), *parts)
 
     def _dataset(

@@ -109,7 +109,7 @@ class Ultrasound(Simulation):
                 signals=Signals(acoustics, noisy, exact, reference, self.fit_sound_speed),
             )
 
-        data = combined(dataset, coarse, true)
+        data = combined(dataset, coarse, true, involved=noise)
         if not self.two_step:
             return data
         from aet.problem.two_step import recover_power_density

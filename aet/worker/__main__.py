@@ -64,7 +64,9 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
 
     try:
         _on_every_rank(attempt, data_file, check)
-    except Relayed:
+    except Exception as error:
+        if not isinstance(error.__cause__, Relayed):
+            raise
         MPI.COMM_WORLD.barrier()  # the first rank knows more of the cause, and ends all once it has told it
 
 

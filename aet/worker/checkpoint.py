@@ -40,9 +40,9 @@ class Writer:
 
     def save(self, progress: Progress, history: list[Record], origin: Origin) -> None:
         state = {each.name: getattr(progress.state, each.name) for each in dataclasses.fields(progress.state)}
-        nodal = {name: value for name, value in state.items() if isinstance(value, np.ndarray)}
+        nodal = {name: value for name, value in state.items() if isinstance(value, np.ndarray) and value.ndim}
         numbers = {
-            name: value.item() if isinstance(value, np.generic) else value
+            name: value.item() if isinstance(value, np.generic | np.ndarray) else value
             for name, value in state.items()
             if name not in nodal
         }

@@ -24,3 +24,8 @@ class Disk(aet.Disk):
 class Simulation(aet.Simulation):
     def load(self, *parts):
         return from_the_last(super().load(*parts))
+
+
+class Noise(aet.Gaussian):
+    def draw(self, rng, exact):
+        return from_the_last(super().draw(rng, exact))

@@ -1,4 +1,4 @@
-"""Gaussian noise that has each worker write the peak of its arrays' memory, on a small nested mesh."""
+"""The shipped noise, but each worker writes the peak of its arrays' memory, and a small disk is nested."""
 
 import atexit
 import importlib
@@ -9,14 +9,13 @@ from pathlib import Path
 import aet
 
 
-class Traced(aet.Gaussian):
-    def __post_init__(self):
-        super().__post_init__()
-        if "aet.worker.solve" in sys.modules and not tracemalloc.is_tracing() and "pytest" not in sys.modules:
-            from mpi4py import MPI
+def noise(level, seed):
+    if "aet.worker" in sys.orig_argv:
+        from mpi4py import MPI
 
-            aet.Disk.finest_whole = 0.1
-            importlib.import_module("aet.fem.nested")
-            path = Path(f"peak-{MPI.COMM_WORLD.rank}")
-            atexit.register(lambda: path.write_text(str(tracemalloc.get_traced_memory()[1])))
-            tracemalloc.start()
+        aet.Disk.finest_whole = 0.1
+        importlib.import_module("aet.fem.nested")
+        path = Path(f"peak-{MPI.COMM_WORLD.rank}")
+        atexit.register(lambda: path.write_text(str(tracemalloc.get_traced_memory()[1])))
+        tracemalloc.start()
+    return aet.Gaussian(level, seed)

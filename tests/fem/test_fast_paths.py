@@ -106,6 +106,21 @@ def test_a_large_mesh_file_gives_the_same_data_without_its_refinement(mesh, tmp_
     assert np.linalg.norm(nested - plain) < (1e-6 if mesh.dimension == 2 else 0.01) * np.linalg.norm(plain)
 
 
+def test_stretched_cells_and_a_users_own_refinement_are_not_nested(mesh, monkeypatch):
+    class Own(aet.MeshFile):
+        def build(self):
+            return mesh
+
+        def finer(self, mesh):
+            raise LookupError
+
+    monkeypatch.setattr("aet.problem.meshes._LARGE", {2: 100, 3: 100})
+    flat = aet.Mesh(mesh.points * [0.02, 1, 1][: mesh.dimension], mesh.cells)
+    assert aet.MeshFile("").halves_for_data(mesh) and not aet.MeshFile("").halves_for_data(flat)
+    with pytest.raises(LookupError):
+        aet.simulate(aet.Shapes(), Own(""))
+
+
 @pytest.mark.parametrize("count", [2, 3, 7])
 def test_parts_are_equal_and_cover_the_mesh_once(mesh, count):
     shares = [*parts(mesh, count)]

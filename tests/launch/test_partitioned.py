@@ -19,7 +19,7 @@ def caught(call):
     try:
         call()
     except Exception as error:
-        return f"{isinstance(error, aet.InputError)} {error}"
+        return f"{type(error).__name__} {error}"
 
 missing = caught(lambda: aet.simulate(aet.Shapes(), aet.MeshFile("missing.msh")))
 aet.Disk.build = lambda self: 1 / 0
@@ -35,16 +35,17 @@ def own(project):
 
 
 @pytest.mark.slow
-def test_a_later_rank_of_four_holds_about_a_quarter_of_the_arrays(cli, own):
+def test_a_later_rank_of_four_never_holds_the_whole_arrays(cli, own):
     def peaks(ranks):
-        setting = ["mesh.size=0.004", "solver.preconditioner=amg", "noise._target_=traced.Traced"]
+        setting = ["mesh.size=0.004", "solver.preconditioner=amg", "noise._target_=traced.noise"]
         done = cli(*SHORT, *setting, "stop.max_sweeps=1", "currents.count=2", f"ranks={ranks}")
         assert done.status == 0, done.err
         return [int(Path(f"peak-{rank}").read_text()) for rank in range(ranks)]
 
     _, *later = peaks(4)
     (alone,) = peaks(1)
-    assert max(later) < 0.3 * alone
+    # Its part is 14 % of the only rank's peak, which includes the output. The whole mesh and data add 8 %.
+    assert max(later) < 0.18 * alone
 
 
 def test_own_parts_run_on_every_rank(cli, own):
@@ -52,7 +53,7 @@ def test_own_parts_run_on_every_rank(cli, own):
     Path("own/phantom/collective.yaml").write_text("_target_: collective.Phantom")
     choices = {
         "shipped": [],
-        "parts": ["phantom=collective", "mesh._target_=collective.Disk"],
+        "parts": ["phantom=collective", "mesh._target_=collective.Disk", "noise._target_=collective.Noise"],
         "source": ["data._target_=collective.Simulation"],
     }
     for name, overrides in choices.items():
@@ -80,5 +81,5 @@ def test_a_script_gets_the_first_ranks_failure_on_every_rank(tmp_path):
     command = python_command(2, "mpiexec -n", ["-c", FAILING])
     printed = subprocess.check_output(command, env=child_environment(), cwd=tmp_path, text=True, timeout=120)
     refused, failed, refused_too, failed_too = printed.splitlines()
-    assert refused == refused_too and refused.startswith("True") and "missing.msh" in refused
-    assert all(line.startswith("False") and "division by zero" in line for line in (failed, failed_too))
+    assert refused == refused_too and refused.startswith("InputError") and "missing.msh" in refused
+    assert failed == failed_too == "ZeroDivisionError division by zero"

@@ -3,6 +3,7 @@
 import json
 import shutil
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,14 @@ def test_a_run_folder_a_data_file_and_a_checkpoint(stored):
     assert progress.n == len(history) - 1 == 4
     *_, last = iterate(problem, method, penalty, config.stop, progress)
     np.testing.assert_allclose(problem.space.gather(last.state.sigma), recorded.sigma, rtol=1e-5)
+
+
+def test_a_checkpoint_takes_an_array_without_axes_as_a_number(project, data):
+    problem, path = aet.inverse_problem(data), Path("checkpoint.npz")
+    start = begin(problem, aet.TPG(), aet.L1())
+    stepped = replace(start, state=replace(start.state, residual=np.array(0.25)))
+    checkpoint.Writer(path, problem.space).save(stepped, [], checkpoint.Origin("", None))
+    assert checkpoint.load(path, problem.space, start)[0].state.residual == 0.25
 
 
 def test_a_damaged_waiting_result_blocks_nothing(stored, cli):
