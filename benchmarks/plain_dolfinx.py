@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from aet.fem.backend import MPI, dolfinx, ufl
-from aet.fem.space import distribute
+from aet.fem.space import domain_of
 from aet.geometry.mesh import Mesh
 
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
@@ -15,7 +15,7 @@ class PlainStep:
     def __init__(self, mesh: Mesh) -> None:
         from dolfinx.fem.petsc import LinearProblem
 
-        domain = distribute(mesh, MPI.COMM_SELF)
+        domain = domain_of(mesh.cells, mesh.points, MPI.COMM_SELF)
         space = dolfinx.fem.functionspace(domain, ("Lagrange", 1))
         trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
         self.sigma, u, v, self.power, self.dual, self.gradient = (
