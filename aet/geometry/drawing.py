@@ -1,13 +1,17 @@
 """Pictures of nodal fields."""
 
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from PIL import Image
 
 from aet.base.arrays import Array
 from aet.geometry.drives import Drive, Electrodes, Voltages
@@ -154,3 +158,24 @@ class Sheet:
             image.set_norm(Normalize(norm.vmin, norm.vmax))
             axes.set_title(name, y=1.0)
         return self._figure
+
+    def save(self, panels: list[Panel], title: str, path: Path) -> None:
+        """As a PNG of what `show` gives. The sheet then serves for saving alone."""
+        canvas, background = self._background
+        canvas.restore_region(background)
+        self.show(panels, title).draw(canvas.get_renderer())
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).save(path, "PNG", compress_level=1)
+
+    @cached_property
+    def _background(self) -> tuple[Any, Any]:
+        """The coordinates' ticks and labels are the same in every run, so they are drawn once."""
+        self._figure.set_dpi(100)
+        canvas: Any = FigureCanvasAgg(self._figure)
+        fixed: list[Any] = [self._figure.patch]
+        for _, _, axes, _ in self._images:
+            axes.apply_aspect()
+            fixed += [axes.patch, axes.xaxis, axes.yaxis]
+        for artist in fixed:
+            artist.draw(canvas.get_renderer())
+            artist.set_visible(False)
+        return canvas, canvas.copy_from_bbox(self._figure.bbox)

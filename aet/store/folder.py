@@ -176,6 +176,6 @@ def draw_picture(folder: Path, title: str) -> None:
     )
     sheet = _last_sheet.pop(key, None) or Sheet(fields.mesh, fields.drive, len(panels))
     with atomic(folder / PICTURE) as scratch:
-        sheet.show(panels, title).savefig(scratch, dpi=100, pil_kwargs={"compress_level": 1})
+        sheet.save(panels, title, scratch)
     _last_sheet.clear()
     _last_sheet[key] = sheet

@@ -13,8 +13,8 @@ from contextlib import suppress
 from aet.base.arithmetic import NUMERICAL_PACKAGES, versions
 
 _SLOW_TO_IMPORT = (
-    "aet.api aet.geometry.locator scipy.ndimage scipy.sparse.csgraph meshio "
-    "skimage.metrics._structural_similarity basix.ufl ufl ffcx.codegeneration.jit ffcx.compiler "
+    "aet.api aet.geometry.locator aet.problem.verdict scipy.ndimage scipy.optimize scipy.sparse.csgraph "
+    "meshio skimage.metrics._structural_similarity basix.ufl ufl ffcx.codegeneration.jit ffcx.compiler "
     "dolfinx_solver"
 )
 

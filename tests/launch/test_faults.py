@@ -175,6 +175,22 @@ def test_a_sweep_outlives_the_process_that_forks_its_workers(project):
     assert finish(sweep).status == 0 and statuses("runs") == ["FINISHED"] * 2
 
 
+def test_a_forked_worker_finds_the_slow_libraries_loaded(cli, monkeypatch):
+    Path("site").mkdir()
+    Path("site/sitecustomize.py").write_text(
+        "import atexit, os, pathlib, sys\n"
+        "def watch():\n"
+        "    warm = set(sys.modules)\n"
+        "    atexit.register(lambda: pathlib.Path('late').write_text(' '.join(set(sys.modules) - warm)))\n"
+        "os.register_at_fork(after_in_child=watch)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(Path("site").resolve()), prepend=os.pathsep)
+    for _ in range(2):  # the first may mesh and compile
+        assert cli("run", "mesh=coarse").status == 0
+    late = {name.partition(".")[0] for name in Path("late").read_text().split()}
+    assert "dolfinx" in late and not late & {"scipy", "skimage", "matplotlib", "pandas", "hydra"}
+
+
 def test_a_run_leaves_nothing_in_the_next_ones_process(cli):
     Path("leaky.py").write_text(
         "import aet, numpy\n"
