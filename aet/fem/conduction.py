@@ -23,7 +23,7 @@ class Conduction(ABC):
 
     def __init__(self, space: P1Space, stiffness: Stiffness, settings: Solver, tolerance: float) -> None:
         self.space, self.tolerance = space, tolerance
-        self._stiffness, self._solver = stiffness, DriftingSolver(stiffness, settings)
+        self._stiffness, self._solver = stiffness, DriftingSolver(stiffness, space.levels, settings)
         self._assembled_for: Array | None = None
         # Grounding one node removes the null space, and changes no gradient under a balanced load.
         scale = space.sum(space.weights.sum()) ** (1 - 2 / space.dimension)

@@ -7,6 +7,7 @@ import numpy as np
 from aet.base.arrays import Array, Indices, Mask
 from aet.fem.backend import MPI, basix, compiling, dolfinx, ufl
 from aet.fem.cells import Cells
+from aet.fem.levels import interpolations
 from aet.fem.whole import Whole, from_each
 from aet.geometry.mesh import Mesh
 from aet.geometry.partition import parts
@@ -48,6 +49,7 @@ class P1Space(Space):
     """Nodal arrays cover the nodes that this rank owns.
 
     nodes: the mesh's own number for each local node, the ghosts included.
+    levels: multigrid's interpolations from the meshes that this one was halved from, if any.
     """
 
     def __init__(self, mesh: Whole[Mesh]) -> None:
@@ -61,6 +63,7 @@ class P1Space(Space):
         self.nodes[corners] = domain.geometry.input_global_indices[domain.geometry.dofmaps[0]]
         points = mesh.serve(lambda whole, nodes: whole.points[nodes], self.nodes)
         self.cells = Cells(comm, index_map, corners, points)
+        self.levels = interpolations(mesh, self.nodes[: self.owned], comm)
 
         hat = ufl.TestFunction(self.functions)
         self._flux = dolfinx.fem.Function(self.functions)

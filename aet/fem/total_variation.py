@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from aet.base.arrays import Array, Mask
+from aet.fem.preconditioner import is_customised
 from aet.fem.settings import Solver
 from aet.fem.solver import DriftingSolver
 from aet.fem.space import P1Space
@@ -39,7 +40,7 @@ class TotalVariation:
         self._space, self._cells, self._settings, self._tolerance = space, space.cells, settings, tolerance
         self._held = np.zeros(space.owned, dtype=bool)
         # A preconditioner of the user's choice may be far from the inverse.
-        self._can_foretell = not any(option.startswith(("pc_", "mg_")) for option in settings.petsc)
+        self._can_foretell = not is_customised(settings)
         # The last z and ε, and TV's gradient there.
         self._last: tuple[Array, float, Array] | None = None
         # The last call's pull and ε if it was quick, and how many steps the Newton matrix has served.
@@ -148,4 +149,4 @@ class TotalVariation:
 
     @cached_property
     def _solver(self) -> DriftingSolver:
-        return DriftingSolver(self._stiffness, self._settings)
+        return DriftingSolver(self._stiffness, self._space.levels, self._settings)

@@ -37,6 +37,27 @@ def halved_numbers(mesh: Mesh, first: Indices, second: Indices) -> Indices:
     return np.where(first == second, first, len(mesh.points) + edge_numbers(mesh, first, second))
 
 
+def ancestry(mesh: Mesh) -> list[Indices]:
+    """The two older nodes that each node lies between, for each halving that made a mesh, the last first.
+
+    The cells alone show it, so a mesh keeps its ancestry in any file.
+    """
+    d, cells, count, halvings = mesh.dimension, mesh.cells, len(mesh.points), list[Indices]()
+    pattern = _TRIANGLES[:3] if d == 2 else _TIPS
+    while len(cells) % 2**d == 0:
+        tips = cells.reshape(-1, 2**d, d + 1)[:, : d + 1]
+        nodes = np.empty((len(tips), np.max(pattern) + 1), cells.dtype)
+        nodes[:, pattern] = tips
+        cells, middles = np.split(nodes, [d + 1], axis=1)
+        ends = np.tile(np.arange(count, dtype=np.int32)[:, None], 2)
+        ends[middles] = cells[:, EDGES[d]]
+        count = int(ends.max()) + 1
+        if (nodes[:, pattern] != tips).any() or middles.min() < count:
+            break
+        halvings.append(ends)
+    return halvings
+
+
 def children(nodes: Indices, points: Array) -> Indices:
     """The halved cells, from each cell's corners and midpoints. The shortest diagonal keeps their shape."""
     if points.shape[1] == 2:

@@ -5,10 +5,12 @@ import sys
 import numpy as np
 
 import aet
+from aet.fem import preconditioner
 from aet.fem.nested import nested_power_densities
 from aet.fem.whole import Whole
 from aet.geometry.body import Body
 from aet.geometry.refinement import halved_points
+from aet.problem import meshes
 
 tight = aet.Solver(1e-10)
 found = {}
@@ -54,5 +56,11 @@ for name, sound in {"pulses": aet.Ultrasound(transducers=6), "foci": aet.Ultraso
         f"{name} data": 1 + data.measured / np.abs(data.measured).max() / 2,
         f"{name} sigma": result.sigma,
     }
+# With these limits, a small disk is halved twice and gets geometric multigrid.
+aet.Disk.finest_whole, meshes._COARSE[2], preconditioner._FACTOR_NODES[2] = 1, 0.15, 100
+data = aet.simulate(aet.phantom("geometry"), aet.Disk(0.05))
+assert len(aet.inverse_problem(data).space.levels) == 2
+result = aet.reconstruct(data, aet.Landweber(), aet.L1(), solver=tight, stop=aet.Stop(max_sweeps=1))
+found["multigrid"] = result.sigma
 if space.comm.rank == 0:
     np.savez(sys.argv[1], shares=shares, **found)

@@ -61,9 +61,16 @@ def test_each_rank_count_repeats_whoever_filled_the_cache(run):
     assert run("d", SHORT, "ranks=2", cache="by_one") == parallel
 
 
-@pytest.mark.parametrize("preconditioner", ["cholesky", "amg"])
-def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, preconditioner):
-    arguments = ["run", *with_faults(), "penalty=tv", "ranks=2", f"solver.preconditioner={preconditioner}"]
+@pytest.mark.parametrize(
+    "choice",
+    [
+        "solver.preconditioner=cholesky",
+        "solver.preconditioner=amg",
+        pytest.param("mesh.size=0.0032", marks=pytest.mark.slow, id="geometric multigrid"),
+    ],
+)
+def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, choice):
+    arguments = ["run", *with_faults(), "penalty=tv", "ranks=2", choice]
     arguments += ["+method.coast=true", "stop.max_sweeps=8"]
     Path("hang").touch()
     broken = start(*arguments)
