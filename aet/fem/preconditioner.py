@@ -64,7 +64,7 @@ class Preconditioner:
             return factor if self._is_serial else _redundant("", factor)
         if not self._levels:
             return _ALGEBRAIC
-        pc.setType("mg")
+        pc.setType("mg")  # not by an option, since the levels need it first
         pc.setMGLevels(len(self._levels) + 1)
         for level, interpolation in enumerate(self._levels, 1):
             pc.setMGInterpolation(level, interpolation)

@@ -164,7 +164,8 @@ class Sheet:
         canvas, background = self._background
         canvas.restore_region(background)
         self.show(panels, title).draw(canvas.get_renderer())
-        Image.fromarray(np.asarray(canvas.buffer_rgba())).save(path, "PNG", compress_level=1)
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+        pixels.save(path, "PNG", compress_level=1, dpi=(self._figure.dpi,) * 2)
 
     @cached_property
     def _background(self) -> tuple[Any, Any]:

@@ -40,21 +40,24 @@ def halved_numbers(mesh: Mesh, first: Indices, second: Indices) -> Indices:
 def ancestry(mesh: Mesh) -> list[Indices]:
     """The two older nodes that each node lies between, for each halving that made a mesh, the last first.
 
-    The cells alone show it, so a mesh keeps its ancestry in any file.
+    The order of nodes and cells shows it, so it lasts in any file that keeps that order.
     """
-    d, cells, count, halvings = mesh.dimension, mesh.cells, len(mesh.points), list[Indices]()
-    pattern = _TRIANGLES[:3] if d == 2 else _TIPS
+    d, cells, size = mesh.dimension, mesh.cells, len(mesh.points)
+    tips = _TRIANGLES[:3] if d == 2 else _TIPS
+    halvings: list[Indices] = []
     while len(cells) % 2**d == 0:
-        tips = cells.reshape(-1, 2**d, d + 1)[:, : d + 1]
-        nodes = np.empty((len(tips), np.max(pattern) + 1), cells.dtype)
-        nodes[:, pattern] = tips
-        cells, middles = np.split(nodes, [d + 1], axis=1)
-        ends = np.tile(np.arange(count, dtype=np.int32)[:, None], 2)
-        ends[middles] = cells[:, EDGES[d]]
-        count = int(ends.max()) + 1
-        if (nodes[:, pattern] != tips).any() or middles.min() < count:
+        # The children at a cell's corners hold all its midpoints.
+        at_corners = cells.reshape(-1, 2**d, d + 1)[:, : d + 1]
+        nodes = np.empty((len(at_corners), np.max(tips) + 1), cells.dtype)
+        nodes[:, tips] = at_corners
+        parents, middles = np.split(nodes, [d + 1], axis=1)
+        ends = np.tile(np.arange(size, dtype=np.int32)[:, None], 2)
+        ends[middles] = parents[:, EDGES[d]]
+        children_agree, old_come_first = (nodes[:, tips] == at_corners).all(), ends.max() < middles.min()
+        if not (children_agree and old_come_first):
             break
         halvings.append(ends)
+        cells, size = parents, int(ends.max()) + 1
     return halvings
 
 

@@ -50,8 +50,11 @@ def test_other_meshes_have_no_ancestry(meshes):
     last = len(middle.points) - 1
     with_a_new_node = middle.cells.copy()
     with_a_new_node[-1, 0] = last + 1
+    twisted = middle.cells.copy()
+    twisted[0, [1, 2]] = twisted[0, [2, 1]]
     for mesh in (
         coarse,
+        aet.Mesh(middle.points, twisted),
         aet.Mesh(middle.points, np.roll(middle.cells, 1, axis=0)),
         aet.Mesh(middle.points[::-1], last - middle.cells),
         aet.Mesh(np.r_[middle.points, middle.points[:1]], with_a_new_node),
@@ -92,6 +95,7 @@ def test_a_reconstruction_that_presses_on_its_bounds_is_the_factors(meshes, driv
     data = replace(aet.simulate(lambda points: 1 + (points[:, 0] > 0.1), Halved(), drive), background=1.0)
     factor_up_to(monkeypatch, meshes[0])
     setting = {"bounds": aet.Bounds(0.99, 1.02), "stop": aet.Stop(max_sweeps=3)}
+    monkeypatch.delattr("aet.fem.preconditioner._ALGEBRAIC")
     found, expected = (
         aet.reconstruct(data, aet.Landweber(), aet.TV(), solver=aet.Solver(1e-10, name), **setting).sigma
         for name in ("auto", "cholesky")
