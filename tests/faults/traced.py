@@ -7,13 +7,15 @@ import tracemalloc
 from pathlib import Path
 
 import aet
+from aet.problem import meshes
 
 
 def noise(level, seed):
     if "aet.worker" in sys.orig_argv:
         from mpi4py import MPI
 
-        aet.Disk.finest_whole = 0.1
+        # Every rank factors the coarsest mesh. Three halvings make it as small a share as in a million nodes.
+        aet.Disk.finest_whole, meshes._COARSE[2] = 0.1, 0.03
         importlib.import_module("aet.fem.nested")
         path = Path(f"peak-{MPI.COMM_WORLD.rank}")
         atexit.register(lambda: path.write_text(str(tracemalloc.get_traced_memory()[1])))

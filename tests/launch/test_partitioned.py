@@ -44,7 +44,7 @@ def test_a_later_rank_of_four_never_holds_the_whole_arrays(cli, own):
 
     _, *later = peaks(4)
     (alone,) = peaks(1)
-    # Its part is 14 % of the only rank's peak, which includes the output. The whole mesh and data add 8 %.
+    # Its part is 15 % of the only rank's peak, which includes the output. The whole data would add 4 %.
     assert max(later) < 0.18 * alone
 
 
