@@ -78,7 +78,7 @@ class Version:
 def versions() -> Iterator[dict[str, Version]]:
     """Inside a scratch folder."""
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
-    for name in ("MLFLOW_TRACKING_URI", "AET_CACHE"):
+    for name in ("MLFLOW_TRACKING_URI", "AET_CACHE", "PYTHONDONTWRITEBYTECODE"):
         os.environ.pop(name, None)
     with tempfile.TemporaryDirectory() as name, chdir(scratch := Path(name)):
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:

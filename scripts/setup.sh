@@ -93,3 +93,5 @@ if [ "$version" = 3.14 ]; then  # the locked Hydra and Optuna do not run there
 fi
 .venv/bin/uv pip install --quiet --python .venv --compile-bytecode --requirements requirements.lock
 .venv/bin/uv pip install --quiet --python .venv --no-deps --editable .
+# Where Python may not write bytecode, every worker would compile the package again.
+.venv/bin/python -m compileall -q aet

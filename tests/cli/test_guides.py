@@ -37,6 +37,7 @@ def test_your_own_data(cli):
     assert results[-1]["e_L1"] is None and Path("heart_lungs.png").exists()
 
 
+@pytest.mark.slow
 def test_your_own_method(cli):
     follow("own-method.md", cli)
     table = pd.read_csv("results/rivals/table_above.csv")

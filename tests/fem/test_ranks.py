@@ -22,7 +22,7 @@ def serial(tmp_path_factory):
     return on_ranks(1, tmp_path_factory.mktemp("serial"))
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_data_and_reconstructions_do_not_depend_on_the_ranks(ranks, serial, tmp_path):
     parallel = on_ranks(ranks, tmp_path)
     shares = parallel.pop("shares")

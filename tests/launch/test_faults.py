@@ -68,6 +68,7 @@ def test_a_killed_sweep_goes_on_to_the_tables_of_an_unbroken_one(cli, project):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_rank_hangs_nothing_and_any_rank_count_goes_on(cli, project):
     arguments = ["run", *with_faults(), "solver.tolerance=1e-10", "save_every=2"]
     Path("hang").touch()
@@ -89,7 +90,10 @@ def test_a_killed_rank_hangs_nothing_and_any_rank_count_goes_on(cli, project):
     np.testing.assert_allclose(sigma("continued"), sigma("unbroken"), rtol=1e-5)
 
 
-@pytest.mark.parametrize(("send", "number"), [(os.kill, signal.SIGTERM), (os.killpg, signal.SIGINT)])
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [pytest.param(os.kill, signal.SIGTERM, marks=pytest.mark.slow), (os.killpg, signal.SIGINT)],
+)
 def test_a_signal_stops_every_rank_and_marks_the_runs_killed(project, send, number):
     Path("hang").touch()
     shape = ["noise.seed=1,2,3", "hydra.launcher.n_jobs=2"] if number == signal.SIGTERM else ["ranks=2"]
@@ -167,6 +171,7 @@ def test_a_result_that_outlives_its_launchers_process_is_logged_once(project):
     assert statuses("runs") == ["FINISHED"]
 
 
+@pytest.mark.slow
 def test_a_sweep_outlives_the_process_that_forks_its_workers(project):
     Path("hang").touch()
     sweep = start("run", "-m", *with_faults(), "noise.seed=1,2", SERIAL)

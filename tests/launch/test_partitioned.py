@@ -48,6 +48,7 @@ def test_a_later_rank_of_four_never_holds_the_whole_arrays(cli, own):
     assert max(later) < 0.18 * alone
 
 
+@pytest.mark.slow
 def test_own_parts_run_on_every_rank(cli, own):
     Path("own/phantom").mkdir()
     Path("own/phantom/collective.yaml").write_text("_target_: collective.Phantom")

@@ -35,6 +35,7 @@ def test_optuna_gets_each_runs_score_and_a_skipped_runs_stored_one(cli):
     assert_best(again.out, "PSNR", max)
 
 
+@pytest.mark.slow
 def test_an_optimiser_is_told_when_the_data_have_no_truth_to_score_by(project, data):
     replace(data, sigma_true=None).save("blind.npz")
     command = [*OPTUNA, "hydra.sweeper.n_trials=1", "data=file", "data.path=blind.npz", SERIAL]
