@@ -12,6 +12,7 @@ from aet.base.errors import DISK_FULL
 QUICK = ["run", "mesh=coarse", "noise.level=8%", "hydra.run.dir=out"]
 
 
+@pytest.mark.slow
 def test_a_notebooks_backend_and_a_missing_home_change_nothing(project):
     odd = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "HOME": str(project / "gone")}
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL"))}

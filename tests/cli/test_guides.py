@@ -56,6 +56,7 @@ def test_electrodes(cli):
     assert result("tank")["fits"] and result("tank")["PSNR"] > 28 and Path("tank/picture.png").exists()
 
 
+@pytest.mark.slow
 def test_ultrasound(cli):
     follow("ultrasound.md", cli)
     assert result("one")["fits"] and result("one")["sound_speed"] == pytest.approx(1500, rel=0.002)

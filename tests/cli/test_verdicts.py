@@ -21,6 +21,7 @@ def swapped(project, data):
     replace(blind, power_density=data.power_density[[1, 0, 2]]).save("swapped.npz", modelerror=0.1)
 
 
+@pytest.mark.slow
 def test_a_poor_fit_is_marked_everywhere_and_exits_as_ever(cli):
     done, stored = cli("run", *FILE, "hydra.run.dir=out", "ranks=2"), result("out")
     assert (done.status, stored["stop_reason"], stored["fits"]) == (0, "converged", False)

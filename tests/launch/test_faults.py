@@ -180,6 +180,7 @@ def test_a_sweep_outlives_the_process_that_forks_its_workers(project):
     assert finish(sweep).status == 0 and statuses("runs") == ["FINISHED"] * 2
 
 
+@pytest.mark.slow
 def test_a_forked_worker_finds_the_slow_libraries_loaded(cli, monkeypatch):
     Path("site").mkdir()
     Path("site/sitecustomize.py").write_text(

@@ -66,12 +66,12 @@ def test_each_rank_count_repeats_whoever_filled_the_cache(run):
     [
         "solver.preconditioner=cholesky",
         pytest.param("solver.preconditioner=amg", marks=pytest.mark.slow),
-        pytest.param("mesh.size=0.0032", marks=pytest.mark.slow, id="geometric multigrid"),
+        pytest.param("noise._target_=multigrid.noise", marks=pytest.mark.slow),
     ],
 )
 def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, choice):
     arguments = ["run", *with_faults(), "penalty=tv", "ranks=2", choice]
-    arguments += ["+method.coast=true", "currents.count=2", "stop.max_sweeps=8"]
+    arguments += ["+method.coast=true", "stop.max_sweeps=8"]
     Path("hang").touch()
     broken = start(*arguments)
     hanging(2)
