@@ -1,5 +1,6 @@
 """The levels of geometric multigrid, on a mesh that was made by halving a coarse one."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from aet.geometry.refinement import ancestry
 def interpolations(mesh: Whole[Mesh], owned: Indices, comm: MPI.Comm) -> list[Any]:
     """From each level to the next, the coarsest first. A node has the same owner on all its levels."""
     halvings, matrices = mesh.map(ancestry), list[Any]()
-    remaining = halvings.map(iter)
-    for count in halvings.ask(lambda whole: [ends.max() + 1 for ends in whole]):
+    for level in range(halvings.ask(len)):
+        between = halvings.map(itemgetter(level))
+        count = between.ask(np.max) + 1
         older = owned[owned < count]
-        numbered = combined(_in_petscs_numbers, remaining.map(next), from_each(older))
+        numbered = combined(_in_petscs_numbers, between, from_each(older))
         columns = numbered.serve(lambda ends, wanted: ends[wanted], owned)
         rows = corner_matrix(np.full(columns.shape, 0.5), columns, count)
         rows.sum_duplicates()

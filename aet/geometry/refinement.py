@@ -7,8 +7,12 @@ from aet.geometry.mesh import Mesh
 
 # A cell's edges in Basix's order. Their midpoints are numbered after its corners.
 EDGES = {2: [(1, 2), (0, 2), (0, 1)], 3: [(2, 3), (1, 3), (1, 2), (0, 3), (0, 2), (0, 1)]}
-_TRIANGLES = [(0, 5, 4), (5, 1, 3), (4, 3, 2), (5, 3, 4)]
-_TIPS = [(0, 9, 8, 7), (1, 9, 6, 5), (2, 8, 6, 4), (3, 7, 5, 4)]
+# The children at a cell's corners, which come first.
+_TIPS: dict[int, list[tuple[int, ...]]] = {
+    2: [(0, 5, 4), (5, 1, 3), (4, 3, 2)],
+    3: [(0, 9, 8, 7), (1, 9, 6, 5), (2, 8, 6, 4), (3, 7, 5, 4)],
+}
+_MIDDLE_TRIANGLE = (5, 3, 4)
 # The octahedron between the tips is cut round a diagonal: that, and the ring of the other midpoints.
 _DIAGONALS = [((4, 9), (5, 6, 8, 7)), ((5, 8), (4, 6, 9, 7)), ((6, 7), (4, 5, 9, 8))]
 
@@ -43,7 +47,7 @@ def ancestry(mesh: Mesh) -> list[Indices]:
     The order of nodes and cells shows it, so it lasts in any file that keeps that order.
     """
     d, cells, size = mesh.dimension, mesh.cells, len(mesh.points)
-    tips = _TRIANGLES[:3] if d == 2 else _TIPS
+    tips = _TIPS[d]
     halvings: list[Indices] = []
     while len(cells) % 2**d == 0:
         # The children at a cell's corners hold all its midpoints.
@@ -64,12 +68,12 @@ def ancestry(mesh: Mesh) -> list[Indices]:
 def children(nodes: Indices, points: Array) -> Indices:
     """The halved cells, from each cell's corners and midpoints. The shortest diagonal keeps their shape."""
     if points.shape[1] == 2:
-        return nodes[:, _TRIANGLES].reshape(-1, 3)
+        return nodes[:, [*_TIPS[2], _MIDDLE_TRIANGLE]].reshape(-1, 3)
     # Unequal weights settle ties by direction. Rounding would make them depend on the partition.
     weights = 1 + 1e-6 * np.array([0, 1, np.pi])
     lengths = [(points[nodes[:, a]] - points[nodes[:, b]]) ** 2 @ weights for (a, b), _ in _DIAGONALS]
     shortest, halves = np.argmin(lengths, axis=0), np.empty((len(nodes), 8, 4), nodes.dtype)
     for number, (diagonal, ring) in enumerate(_DIAGONALS):
         inner = [(*diagonal, ring[k - 1], ring[k]) for k in range(4)]
-        halves[shortest == number] = nodes[shortest == number][:, _TIPS + inner]
+        halves[shortest == number] = nodes[shortest == number][:, _TIPS[3] + inner]
     return halves.reshape(-1, 4)
