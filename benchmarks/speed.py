@@ -1,4 +1,4 @@
-"""Steps and short runs, in turns with their baselines. Prints ratios of medians.
+"""Steps and short runs, in turns with their baselines. Prints ratios of medians, and their spread.
 
 python benchmarks/speed.py [ROUNDS]
 """
@@ -51,7 +51,7 @@ def has_legacy_fenics(mesh: aet.Mesh) -> bool:
     return True
 
 
-def measure(both: dict[str, Version], rounds: int) -> dict[str, float]:
+def measure(both: dict[str, Version], rounds: int) -> dict[str, list[float]]:
     mesh = aet.Disk().build()
     plain, legacy = PlainStep(mesh), has_legacy_fenics(mesh)
     floor = Floor(plain)
@@ -72,12 +72,13 @@ def measure(both: dict[str, Version], rounds: int) -> dict[str, float]:
         if legacy:
             said = subprocess.check_output([LEGACY_PYTHON, str(LEGACY_SCRIPT), "disk.xml", "5"])
             samples["legacy FEniCS"].append(float(said.split()[-1]))
-    return {name: statistics.median(values) for name, values in samples.items()}
+    return samples
 
 
-def main(rounds: str = "3") -> None:
+def main(rounds: str = "5") -> None:
     with versions() as both:
-        t = measure(both, int(rounds))
+        samples = measure(both, int(rounds))
+    t = {name: statistics.median(values) for name, values in samples.items()}
     print("\nmedians, in ms")
     show({name: 1e3 * seconds for name, seconds in t.items()})
     print("\nratios")
@@ -90,6 +91,10 @@ def main(rounds: str = "3") -> None:
         ("fine", "fine, 2 ranks"),
     ]
     show({f"{slow} / {fast}": t[slow] / t[fast] for slow, fast in pairs if slow in t})
+    print("\nreleased / now, round by round")
+    for name in compared:
+        turns = zip(samples[f"{name}: released"], samples[f"{name}: now"], strict=True)
+        print(f"{name:32}", *(f"{released / now:7.2f}" for released, now in turns))
 
 
 if __name__ == "__main__":
