@@ -23,7 +23,7 @@ class Conduction(ABC):
 
     def __init__(self, space: P1Space, stiffness: Stiffness, settings: Solver, tolerance: float) -> None:
         self.space, self.tolerance = space, tolerance
-        self._stiffness, self._solver = stiffness, DriftingSolver(stiffness, space.levels, settings)
+        self._stiffness, self._solver = stiffness, DriftingSolver(stiffness, settings)
         self._assembled_for: Array | None = None
         # Grounding one node removes the null space, and changes no gradient under a balanced load.
         scale = space.sum(space.weights.sum()) ** (1 - 2 / space.dimension)
@@ -58,7 +58,7 @@ class Neumann(Conduction):
     """σ ∂u/∂ν = f, less its mean. The currents have their ghosts."""
 
     def __init__(self, space: P1Space, currents: Array, settings: Solver, tolerance: float) -> None:
-        super().__init__(space, Stiffness(space.cells), settings, tolerance)
+        super().__init__(space, Stiffness(space), settings, tolerance)
         rim = space.boundary_load(np.ones(len(space.nodes)))
         loads = map(space.boundary_load, currents)
         self._loads = [load - rim * (space.sum(load.sum()) / space.sum(rim.sum())) for load in loads]
@@ -71,7 +71,7 @@ class Dirichlet(Conduction):
     """u = g at the `held` nodes, and the system is for u − g, with g = 0 at the rest. Both have ghosts."""
 
     def __init__(self, space: P1Space, held: Mask, values: Array, settings: Solver, tolerance: float) -> None:
-        super().__init__(space, Stiffness(space.cells, held=held), settings, tolerance)
+        super().__init__(space, Stiffness(space, held=held), settings, tolerance)
         self._free, self._values = ~held[: space.owned], values
         # g falls to 0 within one cell, so its load is this much larger than the current that flows.
         self._steepness = space.size ** (1 / space.dimension)
@@ -106,7 +106,7 @@ class CompleteElectrodes(Conduction):
             return sparse.coo_array((matrix.data, [rows[each] for each in matrix.coords]), matrix.shape)
 
         constant = combined(renumbered, contact, numbers).shared()
-        super().__init__(space, Stiffness(space.cells, constant=constant), settings, tolerance)
+        super().__init__(space, Stiffness(space, constant=constant), settings, tolerance)
 
     def state(self, sigma: Array, pattern: int, guess: Array | None = None) -> Array:
         load = np.r_[np.zeros(self.space.owned), self._currents[pattern, : self._own]]

@@ -101,6 +101,15 @@ void find_slots(MESH, const int32_t *starts, const int32_t *columns, int32_t *sl
     }
 }
 
+/* These two do as NumPy does, which needs indices twice as wide. They use no cell. */
+void add_at(MESH, int64_t size, const int32_t *places, const double *values, double *restrict out) {
+    for (int64_t k = 0; k < size; k++) out[places[k]] += values[k];
+}
+
+void take(MESH, int64_t size, const int32_t *places, const double *values, double *restrict out) {
+    for (int64_t k = 0; k < size; k++) out[k] = values[places[k]];
+}
+
 /* Every coefficient below is nodal, and enters by its mean on each cell. */
 
 /* ∫ σ ∇φ_i·∇φ_j */

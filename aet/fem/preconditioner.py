@@ -1,6 +1,5 @@
 """Which preconditioner CG gets: a Cholesky factor, or geometric or algebraic multigrid."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from aet.fem.settings import Solver
@@ -42,12 +41,10 @@ def is_customised(settings: Solver) -> bool:
 
 
 class Preconditioner:
-    """levels: the interpolations of the mesh's ancestry, if it has one."""
-
-    def __init__(self, stiffness: Stiffness, levels: Sequence[Any], settings: Solver) -> None:
-        cells, is_auto = stiffness.cells, settings.preconditioner == "auto"
-        self._given, self._is_serial = settings.petsc, cells.comm.size == 1
-        nodes, most = cells.index_map.size_global, _FACTOR_NODES[cells.dimension]
+    def __init__(self, stiffness: Stiffness, settings: Solver) -> None:
+        space, levels, is_auto = stiffness.space, stiffness.space.levels, settings.preconditioner == "auto"
+        self._given, self._is_serial = settings.petsc, space.comm.size == 1
+        nodes, most = space.cells.index_map.size_global, _FACTOR_NODES[space.dimension]
         is_small = nodes <= most * (1 if self._is_serial else _ON_SEVERAL_RANKS)
         self.is_factor = settings.preconditioner == "cholesky" or (is_auto and is_small)
         # Electrodes add unknowns that no level has, and the coarsest level gets a factor.

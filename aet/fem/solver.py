@@ -4,7 +4,6 @@ import itertools
 import logging
 import os
 import re
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -29,10 +28,10 @@ _warn_once = cache(logging.getLogger(__name__).warning)
 class DriftingSolver:
     """Renews the preconditioner once the iterations lost to its age would have paid for a new one."""
 
-    def __init__(self, stiffness: Stiffness, levels: Sequence[Any], settings: Solver) -> None:
+    def __init__(self, stiffness: Stiffness, settings: Solver) -> None:
         self._stiffness, self._settings = stiffness, settings
         self._solution, self._load = stiffness.matrix.createVecs()
-        self._preconditioner = Preconditioner(stiffness, levels, settings)
+        self._preconditioner = Preconditioner(stiffness, settings)
         self._ksp: Any = None
         self._fresh_iterations = 0
         self._lost = _RENEWAL_COST
@@ -81,7 +80,7 @@ class DriftingSolver:
         if self._ksp:
             self._stiffness.matrix.copy(self._ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             return
-        matrix, comm = self._stiffness.matrix, self._stiffness.cells.comm
+        matrix, comm = self._stiffness.matrix, self._stiffness.space.comm
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOptionsPrefix(next(_prefixes))
         ksp.setOperators(matrix, matrix.duplicate(copy=True))

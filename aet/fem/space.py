@@ -1,5 +1,6 @@
 """P1 functions on a partitioned mesh."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from aet.base.arrays import Array, Indices, Mask
 from aet.fem.backend import MPI, basix, compiling, dolfinx, ufl
 from aet.fem.cells import Cells
 from aet.fem.levels import interpolations
+from aet.fem.sparsity import Sparsity
 from aet.fem.whole import Whole, from_each
 from aet.geometry.mesh import Mesh
 from aet.geometry.partition import parts
@@ -72,6 +74,10 @@ class P1Space(Space):
                 [hat * ufl.dx, self._flux * hat * ufl.ds], jit_options=options
             )
         self.weights = assemble(mass)
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        return Sparsity(self.cells)
 
     def sum(self, value: float) -> float:
         return self.cells.sum(value)

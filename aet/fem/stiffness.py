@@ -7,8 +7,7 @@ from scipy import sparse
 
 from aet.base.arrays import Array, Mask
 from aet.fem.backend import PETSc
-from aet.fem.cells import Cells
-from aet.geometry.mesh import corner_matrix
+from aet.fem.space import P1Space
 
 
 class Stiffness:
@@ -19,48 +18,38 @@ class Stiffness:
     """
 
     def __init__(
-        self, cells: Cells, held: Mask | None = None, constant: sparse.coo_array | None = None
+        self, space: P1Space, held: Mask | None = None, constant: sparse.coo_array | None = None
     ) -> None:
-        self.cells, size, width = cells, len(cells.points), cells.dimension + 1
-        incidence = corner_matrix(np.ones(cells.corners.shape, bool), cells.corners, size)
-        upper = sparse.triu(incidence.T @ incidence, format="csr")
-        upper.sort_indices()
-        starts, columns = upper.indptr.astype(np.int32), upper.indices.astype(np.int32)
-        self._slots = np.empty((cells.padded, width * (width + 1) // 2), np.int32)
-        cells.run("find_slots", starts, columns, self._slots)
-        self._diagonal = starts[: cells.owned].astype(int)
-
-        numbered = sparse.csr_array(
-            (np.arange(1, upper.nnz + 1, dtype=np.int32), columns, starts), upper.shape
-        )
-        full = sparse.csr_array(numbered.maximum(numbered.T))
-        full.sort_indices()
-        self._mirror = full.data.astype(int) - 1
+        self.space, places, count = space, space.sparsity.places, space.sparsity.count
+        self._places = places.data
         if held is not None:
-            rows, columns = full.tocoo().coords
-            self._mirror[(held[rows] | held[columns]) & (rows != columns)] = upper.nnz  # which stays 0
-        self._upper, self._entries = np.zeros(upper.nnz + 1), np.zeros(full.nnz)
-        self._is_in_place = cells.comm.size == 1 and constant is None
+            rows, columns = places.tocoo().coords
+            self._places = places.data.copy()
+            self._places[(held[rows] | held[columns]) & (rows != columns)] = count  # which stays 0
+        self._upper, self._entries = np.zeros(count + 1), np.zeros(places.nnz)
+        self._is_in_place = space.comm.size == 1 and constant is None
         if self._is_in_place:  # PETSc can read the entries where they lie
-            indices = (each.astype(PETSc.IntType) for each in (full.indptr, full.indices))
-            self.matrix = PETSc.Mat().createAIJWithArrays(size, (*indices, self._entries), comm=cells.comm)
+            indices = (each.astype(PETSc.IntType, copy=False) for each in (places.indptr, places.indices))
+            csr = (*indices, self._entries)
+            self.matrix = PETSc.Mat().createAIJWithArrays(space.owned, csr, comm=space.comm)
         else:
-            self.matrix = self._spread(full, constant)
+            self.matrix = self._spread(places, constant)
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
 
     def assemble(self, kernel: str, coefficient: Any, diagonal: Array) -> None:
-        self._upper.fill(0)
-        self.cells.run(kernel, self._slots, coefficient, self._upper)
-        self._upper[self._diagonal] += diagonal
-        self._upper.take(self._mirror, out=self._entries[: len(self._mirror)], mode="clip")
+        cells, sparsity, upper = self.space.cells, self.space.sparsity, self._upper
+        upper.fill(0)
+        cells.run(kernel, sparsity.slots, coefficient, upper)
+        cells.run("add_at", cells.owned, sparsity.diagonal, diagonal, upper)
+        cells.run("take", len(self._places), self._places, upper, self._entries)
         if self._is_in_place:
             self.matrix.stateIncrease()
         else:
             self.matrix.setValuesCOO(self._entries, PETSc.InsertMode.INSERT_VALUES)
 
     def _spread(self, pattern: sparse.csr_array, constant: sparse.coo_array | None) -> Any:
-        cells, owned = self.cells, self.cells.owned
+        cells, owned = self.space.cells, self.space.owned
         local = np.arange(len(cells.points), dtype=np.int32)
         numbers = cells.index_map.local_to_global(local).astype(PETSc.IntType)
         places = [numbers[each] for each in pattern.tocoo().coords]

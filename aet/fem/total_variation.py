@@ -145,8 +145,8 @@ class TotalVariation:
 
     @cached_property
     def _stiffness(self) -> Stiffness:
-        return Stiffness(self._cells)
+        return Stiffness(self._space)
 
     @cached_property
     def _solver(self) -> DriftingSolver:
-        return DriftingSolver(self._stiffness, self._space.levels, self._settings)
+        return DriftingSolver(self._stiffness, self._settings)

@@ -33,7 +33,7 @@ def bumpy(mesh):
 
 def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
     space, rng = P1Space(Whole(mesh)), np.random.default_rng(0)
-    cells, stiffness = space.cells, Stiffness(space.cells)
+    cells, stiffness = space.cells, Stiffness(space)
     memory = np.zeros((cells.padded, 2 * mesh.dimension + 1))
     z, move = space.restrict(bumpy(mesh)), 1e-6 * rng.standard_normal(space.owned)
     before, after, slope = (
@@ -46,9 +46,25 @@ def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
     np.testing.assert_allclose(tangent @ move, (after - before) / 2, atol=1e-6 * np.abs(after - before).max())
 
 
+def test_held_nodes_stay_with_their_own_matrix(mesh):
+    space = P1Space(Whole(mesh))
+    is_held, sigma = space.restrict(mesh.points[:, 0] > 0), space.restrict(bumpy(mesh))
+
+    def assembled(held=None):
+        stiffness = Stiffness(space, held)
+        stiffness.assemble("stiffness", sigma, space.weights)
+        return sparse.csr_array(stiffness.matrix.getValuesCSR()[::-1]).toarray()
+
+    free = assembled()
+    np.testing.assert_allclose(free.sum(axis=1), space.weights, atol=1e-12)
+    kept = np.outer(~is_held, ~is_held) | np.eye(space.owned, dtype=bool)
+    np.testing.assert_array_equal(assembled(is_held), free * kept)
+    np.testing.assert_array_equal(assembled(), free)
+
+
 def test_the_factor_solves_and_follows_its_matrix(mesh):
     space = P1Space(Whole(mesh))
-    stiffness, pc = Stiffness(space.cells), PETSc.PC().createPython(Cholesky(), MPI.COMM_SELF)
+    stiffness, pc = Stiffness(space), PETSc.PC().createPython(Cholesky(), MPI.COMM_SELF)
     pc.setOperators(stiffness.matrix)
     solution, load = stiffness.matrix.createVecs()
     load.array[:] = np.random.default_rng(0).standard_normal(space.owned)

@@ -29,9 +29,9 @@ def factor_up_to(monkeypatch, mesh, less=0):
 def solved(mesh, settings=aet.Solver(), constant=None):
     """The Krylov solver, after a solve across a tenfold jump."""
     space = P1Space(Whole(mesh))
-    stiffness = Stiffness(space.cells, constant=constant)
+    stiffness = Stiffness(space, constant=constant)
     stiffness.assemble("stiffness", space.restrict(1 + 9.0 * (mesh.points[:, 0] > 0.1)), space.weights)
-    solver = DriftingSolver(stiffness, space.levels, settings)
+    solver = DriftingSolver(stiffness, settings)
     solver.solve(np.random.default_rng(0).standard_normal(stiffness.matrix.getSize()[0]), None, 1e-6)
     return solver._ksp
 

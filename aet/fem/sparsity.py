@@ -1,0 +1,32 @@
+"""Where a matrix on a rank's cells has entries."""
+
+import numpy as np
+from scipy import sparse
+
+from aet.fem.cells import Cells
+from aet.geometry.mesh import corner_matrix
+
+
+class Sparsity:
+    """Kernels sum the upper triangle alone, in an array of `count` entries.
+
+    slots, diagonal: where each pair of a cell's corners, and each owned node, lies in that array.
+    places: the whole matrix, with that position for each entry.
+    """
+
+    def __init__(self, cells: Cells) -> None:
+        size, width = len(cells.points), cells.dimension + 1
+        incidence = corner_matrix(np.ones(cells.corners.shape, bool), cells.corners, size)
+        upper = sparse.triu(incidence.T @ incidence, format="csr")
+        upper.sort_indices()
+        starts, columns = upper.indptr.astype(np.int32), upper.indices.astype(np.int32)
+        self.count, self.diagonal = int(upper.nnz), starts[: cells.owned]
+        self.slots = np.empty((cells.padded, width * (width + 1) // 2), np.int32)
+        cells.run("find_slots", starts, columns, self.slots)
+
+        # From 1, since SciPy would drop a 0.
+        numbers = np.arange(1, self.count + 1, dtype=np.int32)
+        numbered = sparse.csr_array((numbers, columns, starts), upper.shape)
+        self.places = sparse.csr_array(numbered.maximum(numbered.T))
+        self.places.sort_indices()
+        self.places.data -= 1
