@@ -102,9 +102,10 @@ class _TwoGrid:
             PETSc.Vec().createWithArray(each, comm=cells.comm) for each in (guess[: cells.owned], load)
         )
         ksp.solve(right, solution)
-        ksp.destroy()
-        matrix.destroy()  # it refers to this object, which would outlive the simulation
-        return cells.local(solution.array_r)
+        found = cells.local(solution.array_r)
+        for each in (ksp, matrix, solution, right):  # several ranks would keep them, and what they refer to
+            each.destroy()
+        return found
 
     def mult(self, matrix: Any, u: Any, out: Any) -> None:
         out.array_w[:] = self._cells.nodal("flux", self._sigma, None, self._cells.local(u.array_r))

@@ -81,6 +81,7 @@ class DriftingSolver:
             self._stiffness.matrix.copy(self._ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             return
         matrix, comm = self._stiffness.matrix, self._stiffness.space.comm
+        PETSc.garbage_cleanup(comm)  # several ranks keep dropped solvers until all agree to free them
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOptionsPrefix(next(_prefixes))
         ksp.setOperators(matrix, matrix.duplicate(copy=True))

@@ -1,3 +1,4 @@
+import json
 import subprocess
 
 import numpy as np
@@ -34,3 +35,10 @@ def test_data_and_reconstructions_do_not_depend_on_the_ranks(ranks, serial, tmp_
             np.testing.assert_allclose(
                 values, serial[name], rtol=1e-8 if "data" in name else 1e-5, err_msg=name
             )
+
+
+def test_finished_solves_do_not_pile_up_on_several_ranks():
+    command = python_command(2, "mpiexec -n", [str(ROOT / "tests/fem/leftovers.py")])
+    held = json.loads(subprocess.check_output(command, timeout=600, env=child_environment()))
+    assert max(held["factors"]) <= 1
+    assert held["loads"] == [False] * 3
