@@ -1,42 +1,62 @@
 """Simulate, reconstruct, score and plot from Python, without Hydra or MLflow.
 
-Under `mpiexec`, every rank makes the same calls and gets the same whole results.
+Under `mpiexec`, every rank makes the same calls and gets the same whole results. Loading, scoring and
+plotting need neither MPI nor DOLFINx, so the functions that solve import those when they are called.
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from aet.acquisition.measurements import Measurements
+from aet.acquisition.simulation import Simulation
+from aet.acquisition.ultrasound import Ultrasound
+from aet.arguments import check_arguments, checked_sigma
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.interfaces import is_shipped, require_argument
+from aet.data.body import Body
+from aet.data.dataset import Dataset
 from aet.fem.settings import Solver
-from aet.geometry.body import Body
-from aet.geometry.drives import Electrodes
-from aet.inverse.iteration import Stop, begin, iterate
+from aet.inverse.iteration import Stop
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.method import Method, check_pair
 from aet.inverse.penalties import L1, Penalty
 from aet.inverse.problem import Bounds, InverseProblem
-from aet.problem.currents import Currents, LinearCurrents
-from aet.problem.dataset import Dataset
-from aet.problem.measurements import Measurements
-from aet.problem.meshes import Disk, MeshSource
-from aet.problem.metrics import Scorer, similarity
-from aet.problem.noise import Gaussian
-from aet.problem.phantoms import Phantom
-from aet.problem.simulation import Simulation
-from aet.problem.ultrasound import Ultrasound
+from aet.readers.delimited import is_table
+from aet.reconstruction.history import COLUMNS, CURVES, History
+from aet.reconstruction.iterate import Callback
+from aet.reconstruction.scores import SCORES, on_whole_mesh
+from aet.setup.currents import LinearCurrents
+from aet.setup.meshes import Disk
+from aet.setup.noise import Gaussian
+from aet.setup.protocols import Currents, MeshBuilder, MeshSource, Noise, Phantom
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """`sigma` is in the data's units and node order. The rest is as in `result.json`."""
+    """The result of `reconstruct`.
+
+    Attributes:
+        sigma: The conductivity, in the data's units and the order of `data.mesh`.
+        n_delta: The number of sweeps that changed it.
+        stop_reason: "discrepancy", "converged", "max_sweeps" or "diverged".
+        residual: The mean over the patterns of ‖H_i(σ) − y_i‖/‖y_i‖.
+        steps: The number of single-pattern steps that were tried.
+        solve_seconds: The time that the method took, without the callbacks.
+        fits: Whether σ explains the data.
+        sound_speed: For data from pulses, the speed that was used.
+        history: A row for the start and for each sweep, with the columns of `history.csv`.
+    """
 
     sigma: Array
     n_delta: int
@@ -46,22 +66,38 @@ class Reconstruction:
     solve_seconds: float
     fits: bool = True
     sound_speed: float | None = None
+    history: "DataFrame | None" = field(default=None, repr=False)
 
 
 def simulate(
     phantom: Phantom,
     mesh: MeshSource = Disk(),
     currents: Currents = LinearCurrents(),
-    noise: Gaussian = Gaussian(),
+    noise: Noise = Gaussian(),
     *,
     truth: Literal["representable", "sharp"] = "representable",
     include_model_error: Literal["auto", "always"] = "auto",
     p: float = 1.1,
     ultrasound: Ultrasound | None = None,
 ) -> Dataset:
-    """Noisy power densities of a phantom, or its `ultrasound` signals, solved on a finer mesh."""
+    """Noisy data of a phantom, solved on a finer mesh than the one that they are given on.
+
+    Args:
+        phantom: The true conductivity, such as `aet.phantom("geometry")`.
+        mesh: The source of both meshes.
+        currents: What drives the boundary.
+        noise: The noise model, with its level and seed.
+        truth: Whether the data come from the phantom's interpolant on the mesh, or from the phantom itself.
+        include_model_error: Whether the tolerance allows for the model error always, or where it matters.
+        p: The noise level refers to the L^p norm.
+        ultrasound: If given, the data are its signals in place of power densities.
+    """
+    check_arguments(phantom=phantom, mesh=mesh, currents=currents, noise=noise, p=p)
+    if ultrasound:
+        check_arguments(ultrasound=ultrasound)
     source = ultrasound or Simulation(include_model_error=include_model_error)
-    source = replace(source, truth=truth) if truth != "representable" else source
+    if truth != "representable":
+        source = replace(source, truth=truth)
     return source.load(mesh, phantom, currents, noise, p)
 
 
@@ -69,13 +105,26 @@ def load(
     path: str | Path,
     mesh: MeshSource = Disk(),
     currents: Currents = LinearCurrents(),
-    noise: Gaussian = Gaussian(level=None),
+    noise: Noise = Gaussian(level=None),
     *,
     p: float = 1.1,
     fit_sound_speed: bool = False,
 ) -> Dataset:
-    """Measurements from an NPZ, MATLAB or CSV file. Only a CSV needs `mesh` and `currents`."""
-    return Measurements(path=path, fit_sound_speed=fit_sound_speed).load(mesh, None, currents, noise, p)
+    """Measurements from a file.
+
+    Args:
+        path: An NPZ or MATLAB file in the layout of `fields.npz`, or a table of samples.
+        mesh: For a table, the source of the mesh that its samples are carried to.
+        currents: For a table, what drove the boundary.
+        noise: Its level replaces the file's. If neither has one, the level is estimated.
+        p: The noise level refers to the L^p norm.
+        fit_sound_speed: For the signals of pulses, whether the reconstruction fits the sound speed.
+    """
+    check_arguments(path=path, noise=noise, p=p)
+    if is_table(path):
+        require_argument("mesh", mesh, 'a source of meshes, such as aet.MeshFile("tank.msh")', [MeshBuilder])
+        check_arguments(currents=currents)
+    return Measurements(path=path, fit_sound_speed=fit_sound_speed).read(mesh, currents, noise, p)
 
 
 def reconstruct(
@@ -87,68 +136,133 @@ def reconstruct(
     bounds: Bounds = Bounds(),
     solver: Solver = Solver(),
     p: float = 1.1,
+    callback: Callback | None = None,
 ) -> Reconstruction:
-    """Run a method to its stop. Look at `stop_reason` and `fits`: a poor result raises nothing."""
-    from aet.fem.whole import Whole
-    from aet.problem.scaled import ScaledProblem
-    from aet.problem.verdict import Verdict
+    """Run a method to its stop. Look at `stop_reason` and `fits`: a poor result raises nothing.
 
+    Args:
+        data: From `simulate` or `load`.
+        method: What makes each sweep.
+        penalty: The convex penalty that the method is given.
+        stop: τ of the discrepancy principle, and the limits for a run that never meets it.
+        bounds: The box that σ stays in, as multiples of the background.
+        solver: Settings of the linear solves.
+        p: Power densities are compared in the L^p norm.
+        callback: Is called on every rank with an `Iterate`, for the start and after each sweep.
+    """
+    import pandas as pd
+
+    from aet.reconstruction.driver import run_method
+    from aet.reconstruction.preparation import prepare
+
+    data = _first_ranks(data)
+    check_arguments(method=method, stop=stop, bounds=bounds, solver=solver, p=p)
+    if penalty is not None or is_shipped(method):  # a user's own method may need none
+        check_arguments(penalty=penalty)
+    callbacks = []
+    if callback is not None:
+        check_arguments(callback=callback)
+        callbacks.append(callback)
     check_pair(method, penalty)
-    scaled = ScaledProblem(Whole(data), p, stop.tau, bounds, solver)
-    last = begin(scaled.problem, method, penalty)
-    history = [last.state.residual]
-    for last in iterate(scaled.problem, method, penalty, stop, last):  # noqa: B020
-        history += [] if last.state.stop else [last.state.residual]
-    state, verdict = last.state, scaled.verdict(last, history)
-    verdict.map(Verdict.warn)
-    if complaint := verdict.ask(lambda whole: "" if whole.fits else whole.complaint()):
-        logging.getLogger(__name__).warning(complaint)
-    sigma, speed = (
-        scaled.conductivity(state.sigma).shared(),
-        scaled.settled().ask(lambda whole: whole.sound_speed),
+
+    scaled = prepare(data, p, stop.tau, bounds, solver)
+    history = History()
+    finish = run_method(scaled, method, penalty, stop, history=history, callbacks=callbacks)
+    if not finish.verdict.fits:
+        log.warning(finish.verdict.complaint())
+    return Reconstruction(
+        sigma=finish.sigma,
+        n_delta=finish.last.n,
+        stop_reason=finish.last.state.stop,
+        residual=finish.last.residual,
+        steps=finish.last.state.steps,
+        solve_seconds=finish.last.seconds,
+        fits=finish.verdict.fits,
+        sound_speed=scaled.data.sound_speed,
+        history=pd.DataFrame(history.rows(), columns=COLUMNS).astype(dict.fromkeys(CURVES, float)),
     )
-    figures = last.n, state.stop, state.residual, state.steps, last.seconds
-    return Reconstruction(sigma, *figures, not complaint, speed)
 
 
 def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1) -> InverseProblem:
-    """The scaled problem that a method is handed, for trying methods and operators by hand."""
-    from aet.fem.whole import Whole
-    from aet.problem.scaled import ScaledProblem
+    """The problem that a method is handed, for trying methods and operators by hand.
 
-    return ScaledProblem(Whole(data), p, Stop().tau, Bounds(), solver).problem
+    Its σ is divided by the background. On one rank, its arrays are in the order of `data.mesh`.
+
+    Args:
+        data: From `simulate` or `load`.
+        solver: Settings of the linear solves.
+        p: Power densities are compared in the L^p norm.
+    """
+    from aet.reconstruction.preparation import prepare
+
+    check_arguments(solver=solver, p=p)
+    return prepare(_first_ranks(data), p, solver=solver).problem
 
 
 def recover_power_density(data: Dataset, *, p: float = 1.1) -> Dataset:
-    """The first of two steps: regularised power densities from signals, as data for any method."""
-    from aet.fem.whole import Whole
-    from aet.problem import two_step
+    """The first of two steps: regularised power densities from signals, as data for any method.
 
-    return two_step.recover_power_density(Whole(data), p).shared()
+    Args:
+        data: A dataset of signals.
+        p: The new data's noise level refers to the L^p norm.
+    """
+    from aet.reconstruction import two_step
+
+    check_arguments(p=p)
+    return two_step.recover_power_density(_first_ranks(data), p)
 
 
 def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:
-    """Of the data's electrodes, for σ at the nodes or a uniform one: a row of mean 0 for each pattern."""
-    from aet.fem import forward
-    from aet.fem.whole import Whole
+    """The voltages that the data's electrodes would have, in a row of mean 0 for each pattern.
 
-    nodes = len(data.mesh.points)
-    if not isinstance(data.drive, Electrodes):
+    Args:
+        data: A dataset with electrodes.
+        sigma: The conductivity at each node of `data.mesh`, or one number for a uniform body.
+    """
+    from aet.fem.forward import boundary_readings
+    from aet.fem.ranks import broadcast
+
+    check_arguments(data=data)
+    if not data.drive.electrodes(data.mesh):
         raise InputError("these data have no electrodes")
-    if np.shape(sigma) not in ((), (nodes,)) or not (np.isfinite(sigma) & np.greater(sigma, 0)).all():
+    nodes = len(data.mesh.points)
+    is_numeric = np.shape(sigma) in ((), (nodes,)) and np.asarray(sigma).dtype.kind in "biuf"
+    if not (is_numeric and (np.isfinite(sigma) & np.greater(sigma, 0)).all()):
         raise InputError(f"sigma must be positive and finite: one number, or one for each of {nodes} nodes")
-    return forward.electrode_voltages(Whole(Body(data.mesh, data.drive, np.full(nodes, sigma, float))))
+    body = Body(data.mesh, data.drive, np.full(nodes, sigma, float))
+    return boundary_readings(broadcast(body))["electrode_voltages"]
 
 
 def score(data: Dataset, sigma: Array) -> dict[str, float | None]:
-    """e_L1, e_TV, PSNR and SSIM against the data's truth; None where one is undefined."""
-    mesh, truth = data.mesh, data.sigma_true
-    return Scorer(mesh, truth).errors(sigma) | {"SSIM": similarity(mesh, truth, sigma)}
+    """e_L1, e_TV, PSNR and SSIM against the data's truth, with None where one is undefined.
+
+    Args:
+        data: The dataset, whose `sigma_true` is the truth.
+        sigma: The conductivity at each node of `data.mesh`, in the data's units.
+    """
+    check_arguments(data=data)
+    return on_whole_mesh(SCORES, checked_sigma(sigma, data.mesh), data.sigma_true, data.mesh)
 
 
 def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":
-    """Truth, reconstruction and error as a Matplotlib figure."""
-    from aet.geometry.drawing import Sheet, comparison
+    """Truth, reconstruction and error as a Matplotlib figure.
 
-    panels = comparison(sigma, data.sigma_true)
+    Args:
+        data: The dataset, which gives the mesh, the drive and any truth.
+        sigma: The conductivity at each node of `data.mesh`, in the data's units.
+        title: Is written above the panels.
+    """
+    from aet.pictures.fields import Sheet, comparison
+
+    check_arguments(data=data)
+    panels = comparison(checked_sigma(sigma, data.mesh), data.sigma_true)
     return Sheet(data.mesh, data.drive, len(panels)).show(panels, title)
+
+
+def _first_ranks(data: Dataset) -> Dataset:
+    """A script's ranks may hold different data, as when each has added noise of its own."""
+    from aet.fem.ranks import broadcast
+
+    data = broadcast(data)
+    check_arguments(data=data)
+    return data

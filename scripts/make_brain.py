@@ -1,4 +1,4 @@
-"""Derive aet/problem/brain.npz from the ICBM152 2009a maps (see NOTICE).
+"""Derive aet/setup/brain.npz from the ICBM152 2009a maps (see NOTICE).
 
 pip install --no-deps --target /tmp/atlas nilearn
 python scripts/make_brain.py /tmp/atlas/nilearn/datasets/data
@@ -35,7 +35,7 @@ def main(folder: Path) -> None:
     head = ndimage.gaussian_filter(np.select(layers, [tissue, SKULL, SCALP], SURROUND) / SURROUND, BLUR_MM)
     top, left = ((indices.min() + indices.max()) // 2 - DISK_MM // 2 for indices in np.nonzero(brain))
     conductivity = head[top : top + DISK_MM, left : left + DISK_MM].astype(np.float32)
-    target = Path(__file__).parent.parent / "aet/problem/brain.npz"
+    target = Path(__file__).parent.parent / "aet/setup/brain.npz"
     np.savez_compressed(target, format_version=FORMAT_VERSION, conductivity=conductivity)
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from aet.geometry.drawing import draw_field
 from aet.geometry.raster import rasters
+from aet.pictures.fields import draw_field
 from aet.report.labels import value_label
 from aet.report.runs import load_sweep
 from aet.store.backend import Store

@@ -44,6 +44,6 @@ as_user "python3 -m venv --system-site-packages env
 as_user "cd aet
   make setup
   .venv/bin/python -c '$no_wheel'
-  .venv/bin/pytest -n 2 -m '' tests/fem tests/inverse tests/problem tests/launch/test_mpi.py"
+  .venv/bin/pytest -n 2 -m '' tests/fem tests/inverse tests/acquisition tests/setup tests/reconstruction tests/readers tests/data tests/launch/test_mpi.py"
 as_root 'cd /tmp && ! /home/ada/env/bin/aet doctor >doctor.txt; grep "remedy: .*OMPI_ALLOW_RUN_AS_ROOT=1" doctor.txt'
 echo "the test on Debian sid passed"

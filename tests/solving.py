@@ -1,18 +1,18 @@
 """Forward solves from plain arrays. Importing this starts MPI."""
 
+from aet.data.body import Body
+from aet.data.drives.flux import Flux
+from aet.data.drives.protocol import Drive
 from aet.fem import forward
-from aet.fem.whole import Whole
-from aet.geometry.body import Body
-from aet.geometry.drives import as_drive
 
 
 def body(mesh, currents, sigma):
-    return Whole(Body(mesh, as_drive(currents), sigma))
+    return Body(mesh, currents if isinstance(currents, Drive) else Flux(currents), sigma)
 
 
 def power_densities(mesh, currents, sigma):
-    return forward.power_densities(body(mesh, currents, sigma)).shared()
+    return forward.power_densities(body(mesh, currents, sigma))
 
 
 def electrode_voltages(mesh, drive, sigma):
-    return forward.electrode_voltages(body(mesh, drive, sigma))
+    return forward.boundary_readings(body(mesh, drive, sigma))["electrode_voltages"]

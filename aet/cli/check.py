@@ -10,14 +10,14 @@ from aet.base.errors import require
 from aet.base.files import atomic
 from aet.base.scratch import scratch_folder
 from aet.base.text import rough_percent
+from aet.cli.arguments import add_config_arguments, application
 from aet.cli.progress import progress
-from aet.cli.run import add_config_arguments, application
-from aet.geometry.drawing import as_understood
-from aet.geometry.drives import Electrodes, stored_drive
+from aet.data.drives.kinds import read_drive
 from aet.geometry.mesh import Mesh
-from aet.geometry.signal_drawing import with_signals
+from aet.geometry.scattered import box
 from aet.launch.execute import write_data
-from aet.problem.scattered import box
+from aet.pictures.fields import as_understood
+from aet.pictures.signals import with_signals
 
 
 def main(arguments: list[str]) -> int:
@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> int:
         if "signals" in data:
             figure = with_signals(mesh, data, [], title)
         else:
-            figure = as_understood(mesh, stored_drive(data), data["power_density"], title)
+            figure = as_understood(mesh, read_drive(mesh, data), data["power_density"], title)
         figure.savefig(picture, dpi=100)
     print(_described(mesh, data), f"picture: {args.output}", sep="\n")
     return 0
@@ -51,21 +51,14 @@ def main(arguments: list[str]) -> int:
 
 def _described(mesh: Mesh, data: dict[str, Any]) -> str:
     cells, size = ("triangles", "area") if mesh.dimension == 2 else ("tetrahedra", "volume")
-    drive, values = stored_drive(data), data["signals" if "signals" in data else "power_density"]
-    driven, through = float(mesh.boundary_weights @ drive.driven(mesh)), ""
-    if isinstance(drive, Electrodes):
-        driven, through = (
-            mesh.areas(drive.facets(mesh)[0]).sum(),
-            f"through {len(drive.impedance)} electrodes ",
-        )
+    values = data["signals" if "signals" in data else "power_density"]
+    shape = f"signals of the shape {values.shape}, " if "signals" in data else ""
     return "\n".join(
         [
             f"mesh: {len(mesh.points):,} nodes and {len(mesh.cells):,} {cells} in {box(mesh.points)}; "
             f"{size} {mesh.volumes.sum():.4g}, boundary {mesh.boundary_weights.sum():.4g}",
-            f"drive: {len(drive)} {drive.variable.split('_')[-1]} of up to {np.abs(drive.values).max():.3g}, "
-            f"{through}on {rough_percent(driven / mesh.boundary_weights.sum())} of the boundary",
-            f"data: {f'signals of the shape {values.shape}, ' * ('signals' in data)}"
-            f"from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, "
+            f"drive: {read_drive(mesh, data).describe(mesh)}",
+            f"data: {shape}from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, "
             f"with {rough_percent(np.isnan(values).mean())} missing",
             f"noise level {rough_percent(data['noise_level'])}, "
             f"model error {rough_percent(data['model_error'].max())}, background {data['background']:.4g}",

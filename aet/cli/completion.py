@@ -5,9 +5,9 @@ import os
 from contextlib import suppress
 
 from aet.base.errors import InputError
+from aet.cli.arguments import add_config_arguments, application
 from aet.cli.main import COMMANDS
 from aet.cli.progress import Lines
-from aet.cli.run import add_config_arguments, application
 from aet.config.experiments import known_experiments
 from aet.config.sources import offer
 

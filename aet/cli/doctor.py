@@ -27,7 +27,7 @@ if wheel and any(each.version.startswith("0.11") for each in distributions(name=
 build = "the wheel" if wheel else "an official build"
 print(dolfinx.__version__, "with PETSc %d.%d.%d," % PETSc.Sys.getVersion(), "from", build)
 """
-_GMSH = "import gmsh; from aet.problem.meshes import generate; generate(2, 0.25); print(gmsh.__version__)"
+_GMSH = "import gmsh; from aet.setup.meshes import generate; generate(2, 0.25); print(gmsh.__version__)"
 _MPI = """
 from aet.fem.backend import MPI
 if MPI.COMM_WORLD.allreduce(1) != 2:
@@ -38,13 +38,12 @@ if MPI.COMM_WORLD.rank == 0:
 _SOLVE = """
 import numpy as np
 from aet.fem.forward import power_densities
-from aet.fem.whole import Whole
-from aet.geometry.body import Body
-from aet.geometry.drives import Flux
+from aet.data.body import Body
+from aet.data.drives.flux import Flux
 from aet.geometry.mesh import Mesh
 square = Mesh(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([[0, 1, 2], [0, 2, 3]]))
 body = Body(square, Flux(square.points.T - 0.5), np.ones(4))
-if not (power_densities(Whole(body)).shared() > 0).all():
+if not (power_densities(body) > 0).all():
     raise SystemExit("the power density is not positive")
 print("forms compile and a Neumann problem solves")
 """

@@ -75,17 +75,17 @@ def main(arguments: list[str]) -> int:
 
     if (repeated := repeat(config)) is None:
         return 1
-    verdict = agreement.judge(stored, repeated, args.tolerance, probe)
+    found = agreement.judge(stored, repeated, args.tolerance, probe)
     print(f"\n{'':14}{'stored':>14}{'repeated':>14}{'may differ by':>15}")
-    for each in verdict.differences:
+    for each in found.differences:
         numbers = f"{_shown(each.stored):>14}{_shown(each.repeated):>14}{each.allowed:>15.3g}"
         print(f"{each.name:14}{numbers}" + "  DIFFERS" * (not each.within))
     changes = agreement.environment_changes(stored, repeated)
     print("\nthe environment differs:" if changes else "\nthe environment is the same")
     for key, (old, new) in changes.items():
         print(f"  {key}: {old} -> {new}")
-    print(verdict.words)
-    return int(not verdict.agrees)
+    print(found.words)
+    return int(not found.agrees)
 
 
 def _shown(value: Any) -> str:

@@ -1,33 +1,17 @@
 """aet run: one reconstruction, or several with -m."""
 
 import argparse
-from pathlib import Path
 
 from aet.base.console import say
 from aet.base.errors import InputError
+from aet.cli import completion
+from aet.cli.arguments import add_config_arguments, application
 from aet.cli.outcomes import conclude, summarise
 from aet.cli.progress import progress
-from aet.launch.application import Application
-from aet.launch.outcome import Display
 from aet.launch.sweep import Sweep
 
 # Hydra's flags that print something in place of a run.
 _SHOWING = ("help", "hydra_help", "version", "cfg", "info")
-
-
-def add_config_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("overrides", nargs="*", help="key=value, as for aet run")
-    parser.add_argument("--config-dir", "-cd", help="a folder with your own configs and modules")
-    parser.add_argument("--config-path", "-cp", help="another such folder, which is searched first")
-    parser.add_argument("--config-name", "-cn", default="config", help="the main config; default: config")
-
-
-def application(args: argparse.Namespace, display: Display, force: bool = False) -> Application:
-    folders = {"--config-path": args.config_path, "--config-dir": args.config_dir}
-    for flag, folder in folders.items():
-        if folder and not Path(folder).is_dir():
-            raise InputError(f"{flag} {folder} is not a folder")
-    return Application(args.overrides, [*filter(None, folders.values())], display, force, args.config_name)
 
 
 def summarise_sweep(sweep: Sweep) -> int:
@@ -64,8 +48,6 @@ def main(arguments: list[str]) -> int:
     if args.experimental_rerun:
         raise InputError("aet run has no --experimental-rerun; aet rerun repeats a stored run")
     if args.shell_completion:
-        from aet.cli import completion
-
         return completion.main(args.overrides)
     with progress() as display:
         app = application(args, display, args.force)

@@ -5,8 +5,8 @@ import shlex
 from pathlib import Path
 
 from aet.base.errors import InputError, require
+from aet.cli.arguments import add_config_arguments, application
 from aet.cli.progress import progress
-from aet.cli.run import add_config_arguments, application
 from aet.launch.execute import write_data
 
 

@@ -2,9 +2,10 @@
 
 import argparse
 
+from aet.cli.arguments import add_config_arguments, application
 from aet.cli.progress import progress
 from aet.cli.report import report
-from aet.cli.run import add_config_arguments, application, summarise_sweep
+from aet.cli.run import summarise_sweep
 from aet.store.backend import StoreError
 
 

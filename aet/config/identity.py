@@ -10,9 +10,18 @@ from aet.base.cache import PACKAGE, digest, digest_files
 from aet.base.text import reading
 from aet.config.modules import allow_imports, source_files
 from aet.config.schema import OPERATIONAL, RunConfig, leaves, targets
-from aet.problem.readers.companions import companions
+from aet.readers.companions import companions
 
-_NUMERICAL_LAYERS = ("geometry", "inverse", "fem", "problem")
+_NUMERICAL_LAYERS = (
+    "acquisition",
+    "setup",
+    "reconstruction",
+    "fem",
+    "readers",
+    "data",
+    "inverse",
+    "geometry",
+)
 
 # Files with their size and time of change.
 type Stamps = tuple[tuple[Path, int, int], ...]

@@ -16,6 +16,7 @@ from aet.base.text import percent
 from aet.fem.settings import Solver
 from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
+from aet.reconstruction.scores import SCORES
 
 PARTS = ("phantom", "mesh", "currents", "noise", "data", "penalty", "method")
 # The choice of a part that a data file replaces.
@@ -24,8 +25,8 @@ SECTIONS = {"stop": Stop, "bounds": Bounds, "solver": Solver}
 # These say how or where a run is made, and change its results by rounding at most.
 OPERATIONAL = ("name", "ranks", "time_limit", "launcher", "score")
 # What a run may return to a sweeper, and the worst value of each, which a run without a result returns.
-SCORES = dict.fromkeys(("e_L1", "e_TV", "residual", "n_delta", "steps", "solve_seconds"), math.inf)
-SCORES |= dict.fromkeys(("PSNR", "SSIM"), -math.inf)
+OBJECTIVES = {name: math.inf if score.is_error else -math.inf for name, score in SCORES.items()}
+OBJECTIVES |= dict.fromkeys(("residual", "n_delta", "steps", "solve_seconds"), math.inf)
 # Keys that stored runs of earlier releases lack, with the value that those runs had in effect.
 LATER_KEYS: dict[str, dict[str, Any]] = {
     "aet.TPG": {"coast": False},
@@ -81,7 +82,7 @@ class RunConfig:
         )
         require(self.checkpoint_every >= 1, "checkpoint_every", "1 or more", self.checkpoint_every)
         require(self.save_every >= 0, "save_every", "0 or more", self.save_every)
-        require(self.score in tuple(SCORES), "score", f"one of {', '.join(SCORES)}", self.score)
+        require(self.score in tuple(OBJECTIVES), "score", f"one of {', '.join(OBJECTIVES)}", self.score)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "RunConfig":

@@ -14,21 +14,25 @@ from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from aet.acquisition.source import Source
 from aet.base.errors import InputError, first_line, require
+from aet.base.interfaces import implements, lacking
 from aet.base.text import fraction
 from aet.config.schema import FROM_FILE, PARTS, SECTIONS, RunConfig, check_name, targets
-from aet.inverse.method import check_pair
-from aet.problem.dataset import needs_mesh
+from aet.inverse.method import Method, check_pair
+from aet.inverse.penalties import Penalty
+from aet.readers.delimited import is_table
+from aet.setup.protocols import DriveSource, FluxSource, MeshSource, Noise, Phantom
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
-_INTERFACES = {
-    "phantom": ["__call__"],
-    "mesh": ["build", "finer"],
-    "currents": ["__call__"],
-    "noise": ["level", "seed", "draw"],
-    "data": ["load"],
-    "penalty": ["beta", "subgradient", "prox"],
-    "method": ["start", "sweep"],
+_PROTOCOLS: dict[str, type] = {
+    "phantom": Phantom,
+    "mesh": MeshSource,
+    "currents": FluxSource,
+    "noise": Noise,
+    "data": Source,
+    "penalty": Penalty,
+    "method": Method,
 }
 # Hydra logs a failed import besides raising it.
 logging.getLogger("hydra.utils").addFilter(lambda record: False)
@@ -55,7 +59,7 @@ def from_hydra(composed: DictConfig) -> RunConfig:
         and values["data"].get("_target_") == "aet.Measurements"
     ):
         path = str(values["data"]["path"])
-        for part in ("phantom",) if needs_mesh(path) else ("phantom", "mesh", "currents"):
+        for part in ("phantom",) if is_table(path) else ("phantom", "mesh", "currents"):
             values[part], values["choices"][part] = None, FROM_FILE
         values["choices"]["phantom"] = Path(path).stem
     return validate(values)
@@ -77,9 +81,10 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
 
     built = {part: config.build(part) for part in PARTS if checked[part] is not None}
     for part, instance in built.items():
-        needed = [] if part == "currents" and hasattr(instance, "drive") else _INTERFACES[part]
-        if lacking := [name for name in needed if not hasattr(instance, name)]:
-            raise InputError(f"{part}: {checked[part]['_target_']} lacks {' and '.join(lacking)}")
+        if part == "currents" and implements(instance, DriveSource):
+            continue
+        if missing := lacking(instance, _PROTOCOLS[part]):
+            raise InputError(f"{part}: {checked[part]['_target_']} lacks {' and '.join(missing)}")
     check_pair(built["method"], built["penalty"])
     return config
 

@@ -18,11 +18,14 @@ class Cells:
     """
 
     def __init__(self, comm: MPI.Comm, index_map: Any, corners: Indices, points: Array) -> None:
-        self.comm, self.index_map, self.dimension = comm, index_map, points.shape[1]
+        self.comm = comm
+        self.index_map = index_map
+        self.dimension = points.shape[1]
         self.owned: int = index_map.size_local
         self.padded = len(corners) + -len(corners) % _LANES
         filled = np.concatenate([corners, *[corners[-1:]] * (self.padded - len(corners))], dtype=np.int32)
-        self.corners, self.points = filled[: len(corners)], np.ascontiguousarray(points, float)
+        self.corners = filled[: len(corners)]
+        self.points = np.ascontiguousarray(points, float)
         self._shared = dolfinx.la.vector(index_map) if comm.size > 1 else None
         self._library = library("kernels", f"-DD={self.dimension}")
         self._mesh = arguments(len(corners), self.corners, self.points)
@@ -42,7 +45,7 @@ class Cells:
         self._shared.scatter_forward()
         return np.array(self._shared.array)
 
-    def collected(self, local: Array) -> Array:
+    def accumulated(self, local: Array) -> Array:
         """With each ghost's value added to its owner's."""
         if self._shared is None:
             return local
@@ -56,7 +59,7 @@ class Cells:
 
     def nodal(self, kernel: str, *given: Any) -> Array:
         self.run(kernel, *given, local := np.zeros(len(self.points)))
-        return self.collected(local)
+        return self.accumulated(local)
 
     def total(self, kernel: str, *given: Any) -> float:
         self.run(kernel, *given, total := np.zeros(1))

@@ -11,14 +11,16 @@ from aet.fem.compiled import arguments, library
 
 # A column joins the next one's supernode if that adds no more zeros than this.
 _ZEROS = 10
-_LANES, _STRIP = 4, 12
+_LANES = 4
+_STRIP = 12
 
 
 class Cholesky:
     """For `pc_type python`, on one rank. The pattern of the first matrix serves all later ones."""
 
     def __init__(self) -> None:
-        self._library, self._is_analysed = library("cholesky"), False
+        self._library = library("cholesky")
+        self._is_analysed = False
 
     def setUp(self, pc: Any) -> None:
         matrix = pc.getOperators()[1]
@@ -41,31 +43,36 @@ class Cholesky:
         parent, _ = self._trace(sparse.tril(numbered[order][:, order], format="csr"))
         # With each subtree's columns in one run, chains become supernodes.
         tree = sparse.csr_array((np.ones(size), (parent, np.arange(size))), (size + 1, size + 1))
-        self._order = order = order[depth_first_order(tree, size, return_predecessors=False)[:0:-1]].astype(
-            int
-        )
+        postorder = depth_first_order(tree, size, return_predecessors=False)[:0:-1]
+        order = order[postorder].astype(int)
+        self._order = order  # `_solving` holds only a raw pointer to it
         lower = sparse.tril(numbered[order][:, order], format="csr")
         parent, counts = self._trace(lower)
 
         joins = (parent[:-1] == np.arange(1, size)) & (counts[1:] + 1 - counts[:-1] <= _ZEROS)
         first = np.flatnonzero(np.r_[True, ~joins, True]).astype(np.int32)
-        last, widths = first[1:] - 1, np.diff(first)
+        last = first[1:] - 1
+        widths = np.diff(first)
         heights = widths + counts[last].astype(np.int64)
         row_start, panel_start = (np.r_[0, np.cumsum(each)] for each in (heights, heights * widths))
         self._owner = owner = np.repeat(np.arange(len(last), dtype=np.int32), widths)
-        rows, place = np.zeros(row_start[-1] + _LANES, np.int32), np.full(size, -1)
+        rows = np.zeros(row_start[-1] + _LANES, np.int32)
+        place = np.full(size, -1)
         rows[row_start[owner] + np.arange(size) - first[owner]] = np.arange(size)
         place[last] = row_start[:-1] + widths
         self._trace(lower, place, rows)
 
         entries = lower.tocoo()
-        (i, j), keys = entries.coords, np.repeat(np.arange(len(last)), heights) * size + rows[:-_LANES]
+        i, j = entries.coords
+        keys = np.repeat(np.arange(len(last)), heights) * size + rows[:-_LANES]
         s = owner[j].astype(int)
         within = np.searchsorted(keys, s * size + i) - row_start[s]
-        self._slots, self._entries = panel_start[s] + (j - first[s]) * heights[s] + within, entries.data - 1
+        self._slots = panel_start[s] + (j - first[s]) * heights[s] + within
+        self._entries = entries.data - 1
         self._kept = (len(last), first, row_start, rows, panel_start)
         self._factor = np.zeros((widths @ -(-heights // _LANES), _LANES), np.float32)
-        self._permuted, self._work = np.zeros(size), np.zeros(_LANES * heights.max() + _STRIP)
+        self._permuted = np.zeros(size)
+        self._work = np.zeros(_LANES * heights.max() + _STRIP)
         self._supernodes = arguments(*self._kept)
         self._solving = self._supernodes + arguments(self._factor, order, self._permuted, self._work)
         self._library.find_places(*self._supernodes, *arguments(owner, None, found := np.zeros(1, np.int64)))
@@ -75,7 +82,8 @@ class Cholesky:
 
     def _trace(self, lower: Any, place: Any = None, rows: Any = None) -> tuple[Indices, Indices]:
         """Each column's parent in the elimination tree, and its count of entries below the diagonal."""
-        starts, columns = lower.indptr.astype(np.int32), lower.indices.astype(np.int32)
+        starts = lower.indptr.astype(np.int32)
+        columns = lower.indices.astype(np.int32)
         parent, counts, seen = np.empty((3, lower.shape[0]), np.int32)
         self._library.trace(*arguments(len(parent), starts, columns, parent, counts, seen, place, rows))
         return parent, counts

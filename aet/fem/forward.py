@@ -3,28 +3,28 @@
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.fem.conduction import CompleteElectrodes, conduction
+from aet.data.body import Body
+from aet.fem.conduction import conduction
 from aet.fem.power_density import Linearized, PowerDensity
 from aet.fem.settings import TIGHT, Solver
 from aet.fem.space import relative_space
-from aet.fem.whole import Whole
-from aet.geometry.body import Body
 
 
 class Forward:
     """A rank's part of a body, scaled to an extent and a mean σ of 1.
 
-    unit: that mean. factor: H here over H in the body's own units.
+    Attributes:
+        unit: The body's mean σ.
+        factor: The power density here, over that in the body's own units.
     """
 
-    def __init__(self, body: Whole[Body], tolerance: float = TIGHT) -> None:
-        mesh = body.map(lambda whole: whole.mesh)
-        self.space = relative_space(mesh)
-        self.unit, self.patterns = body.ask(lambda whole: (whole.sigma.mean(), range(len(whole.drive))))
-        relative = body.map(lambda whole: whole.drive.relative(whole.mesh, self.unit))
-        self.factor = relative.ask(lambda pair: pair[1])
-        self.system = conduction(self.space, mesh, relative.map(lambda pair: pair[0]), Solver(), tolerance)
-        self.sigma = self.space.dealt(body.map(lambda whole: whole.sigma)) / self.unit
+    def __init__(self, body: Body, tolerance: float = TIGHT) -> None:
+        self.space = relative_space(body.mesh)
+        self.unit = body.sigma.mean()
+        self.patterns = range(len(body.drive))
+        drive, self.factor = body.drive.relative(body.mesh, self.unit)
+        self.system = conduction(self.space, body.mesh, drive, Solver(), tolerance)
+        self.sigma = self.space.restrict(body.sigma) / self.unit
 
     def linearized(self, pattern: int) -> Linearized:
         return PowerDensity(self.system, pattern).linearize(self.sigma)
@@ -34,16 +34,20 @@ class Forward:
         return np.array([self.linearized(pattern).value / self.factor for pattern in self.patterns])
 
 
-def power_densities(body: Whole[Body]) -> Whole[Array]:
+def power_densities(body: Body) -> Array:
+    """A row for each pattern, at all the nodes."""
     forward = Forward(body)
-    return forward.space.collected(forward.power_densities())
+    return forward.space.gather(forward.power_densities())
 
 
-def electrode_voltages(body: Whole[Body]) -> Array:
-    """A row for each pattern, with a mean of 0, on every rank."""
+def boundary_readings(body: Body) -> dict[str, Array]:
+    """What an instrument would read on the boundary, by its name in `fields.npz`."""
+    mesh = body.mesh
+    if not body.drive.electrodes(mesh):
+        return {}
     forward = Forward(body)
-    system, sigma = forward.system, forward.space.cells.local(forward.sigma)
-    assert isinstance(system, CompleteElectrodes)
-    voltages = [system.voltages(system.state(sigma, pattern)) for pattern in forward.patterns]
-    length = body.ask(lambda whole: whole.mesh.extent ** (whole.mesh.dimension - 2))
-    return np.asarray(np.array(voltages) / (forward.unit * length))
+    system = forward.system
+    sigma = forward.space.cells.local(forward.sigma)
+    voltages = [system.electrode_voltages(system.state(sigma, pattern)) for pattern in forward.patterns]
+    conductance = forward.unit * mesh.extent ** (mesh.dimension - 2)
+    return {"electrode_voltages": np.array(voltages) / conductance}

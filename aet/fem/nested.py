@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.data.body import Body
 from aet.fem.backend import PETSc, basix, compiling, dolfinx, ufl
 from aet.fem.cells import Cells
 from aet.fem.conduction import Conduction
 from aet.fem.forward import Forward
 from aet.fem.space import CELL_NAMES, P1Space, assemble
-from aet.fem.whole import Whole, combined
-from aet.geometry.body import Body
 from aet.geometry.refinement import EDGES, children, halved_numbers
 
 # Far below any noise or model error, and what `aet rerun` allows the data.
@@ -19,39 +18,42 @@ _TOLERANCE = 1e-7
 _DAMPING = 0.6
 
 
-def nested_power_densities(body: Whole[Body], finer: Whole[Array | None]) -> Whole[dict[str, Array]]:
+def nested_power_densities(body: Body, finer: Array | None) -> dict[str, Array]:
     """The `exact` ones, averaged against the mesh's hat functions, and what the mesh's own `model` gives.
 
     finer: σ at the nodes of the halved mesh, if it is not the mesh's own.
     """
     coarse = Forward(body, _TOLERANCE)
-    space, halved = coarse.space, _Halved(coarse.space)
-    if finer.ask(lambda values: values is None):
+    space = coarse.space
+    halved = _Halved(coarse.space)
+    if finer is None:
         sigma = halved.prolonged(coarse.sigma)
     else:
-        known = combined(lambda whole, values: (whole.mesh, values / coarse.unit), body, finer)
-        sigma = known.serve(
-            lambda pair, ends: pair[1][halved_numbers(pair[0], *ends)], space.nodes[halved.ends]
-        )
+        first, second = space.nodes[halved.ends]
+        sigma = finer[halved_numbers(body.mesh, first, second)] / coarse.unit
     solver = _TwoGrid(halved, sigma, coarse.system)
     found = np.empty((2, len(coarse.patterns), space.owned))
-    for pattern, current in enumerate(space.dealt(body.map(lambda whole: whole.drive.values))):
+    for pattern, current in enumerate(space.restrict(body.drive.values)):
         model = coarse.linearized(pattern)
         u = solver.solve(halved.load(current), halved.prolonged(model.u[: space.owned]))
         power = halved.restricted(halved.cells.nodal("power", sigma, u, None, None))
         found[:, pattern] = power / space.weights / coarse.unit, model.value / coarse.unit
-    return space.collected(found).map(lambda whole: {"exact": whole[0], "model": whole[1]})
+    exact, modelled = space.gather(found)
+    return {"exact": exact, "model": modelled}
 
 
 class _Halved:
     """DOLFINx numbers the nodes, by its P1-iso-P2 element. ends: the two nodes that each lies between."""
 
     def __init__(self, space: P1Space) -> None:
-        self.space, dimension, corners = space, space.dimension, space.cells.corners
+        self.space = space
+        dimension = space.dimension
+        corners = space.cells.corners
         functions = dolfinx.fem.functionspace(
             space.domain, basix.ufl.element("iso", CELL_NAMES[dimension], 1)
         )
-        index_map, nodes = functions.dofmap.index_map, functions.dofmap.list
+        index_map = functions.dofmap.index_map
+        nodes = functions.dofmap.list
         self.ends = np.empty((2, index_map.size_local + index_map.num_ghosts), np.int32)
         for place, pair in enumerate([*((k, k) for k in range(dimension + 1)), *EDGES[dimension]]):
             self.ends[:, nodes[:, place]] = corners.T[[*pair]]
@@ -71,7 +73,7 @@ class _Halved:
     def restricted(self, load: Array) -> Array:
         size = len(self.space.nodes)
         first, second = (np.bincount(end[: len(load)], load, size) for end in self.ends)
-        return self.space.cells.collected((first + second) / 2)
+        return self.space.cells.accumulated((first + second) / 2)
 
     def load(self, current: Array) -> Array:
         self._flux.x.array[:] = self.prolonged(current)
@@ -82,7 +84,10 @@ class _TwoGrid:
     """CG on the halved mesh, preconditioned by its diagonal and the coarse solver's preconditioner."""
 
     def __init__(self, halved: _Halved, sigma: Array, coarse: Conduction) -> None:
-        self._halved, self._cells, self._sigma, self._coarse = halved, halved.cells, sigma, coarse
+        self._halved = halved
+        self._cells = halved.cells
+        self._sigma = sigma
+        self._coarse = coarse
         self._smoothing = _DAMPING / self._cells.nodal("diagonal", sigma)
 
     def solve(self, load: Array, guess: Array) -> Array:

@@ -20,7 +20,8 @@ class PowerDensity:
     """The operator for one pattern of the drive. It starts each solve from its last solutions."""
 
     def __init__(self, system: Conduction, pattern: int) -> None:
-        self.system, self._pattern = system, pattern
+        self.system = system
+        self._pattern = pattern
         self.forget()
 
     def forget(self) -> None:
@@ -52,8 +53,11 @@ class Linearized:
     """σ and its potential u have their ghosts."""
 
     def __init__(self, operator: PowerDensity, sigma: Array, u: Array) -> None:
-        self._operator, self._system, self._cells = operator, operator.system, operator.system.space.cells
-        self._sigma, self.u = sigma, u
+        self._operator = operator
+        self._system = operator.system
+        self._cells = operator.system.space.cells
+        self._sigma = sigma
+        self.u = u
         self.value = self._average(sigma, None, None)
 
     def derivative(self, direction: Array) -> Array:
@@ -64,7 +68,8 @@ class Linearized:
 
     def adjoint(self, dual: Array) -> Array:
         """ω|∇u|² + 2∇u·∇v, where ∫ σ∇v·∇φ = −∫ σω∇u·∇φ."""
-        omega, guess = self._cells.local(dual), self._operator.adjoint_potential
+        omega = self._cells.local(dual)
+        guess = self._operator.adjoint_potential
         load = -self._cells.nodal("flux", omega, self._sigma, self.u)
         v = self._operator.adjoint_potential = self._system.response(self._sigma, load, guess, _ADJOINT_SLACK)
         return self._average(omega, None, self._system.potential(v))

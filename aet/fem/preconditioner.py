@@ -42,9 +42,13 @@ def is_customised(settings: Solver) -> bool:
 
 class Preconditioner:
     def __init__(self, stiffness: Stiffness, settings: Solver) -> None:
-        space, levels, is_auto = stiffness.space, stiffness.space.levels, settings.preconditioner == "auto"
-        self._given, self._is_serial = settings.petsc, space.comm.size == 1
-        nodes, most = space.cells.index_map.size_global, _FACTOR_NODES[space.dimension]
+        space = stiffness.space
+        levels = stiffness.space.levels
+        is_auto = settings.preconditioner == "auto"
+        self._given = settings.petsc
+        self._is_serial = space.comm.size == 1
+        nodes = space.cells.index_map.size_global
+        most = _FACTOR_NODES[space.dimension]
         is_small = nodes <= most * (1 if self._is_serial else _ON_SEVERAL_RANKS)
         self.is_factor = settings.preconditioner == "cholesky" or (is_auto and is_small)
         # Electrodes add unknowns that no level has, and the coarsest level gets a factor.

@@ -29,7 +29,8 @@ class DriftingSolver:
     """Renews the preconditioner once the iterations lost to its age would have paid for a new one."""
 
     def __init__(self, stiffness: Stiffness, settings: Solver) -> None:
-        self._stiffness, self._settings = stiffness, settings
+        self._stiffness = stiffness
+        self._settings = settings
         self._solution, self._load = stiffness.matrix.createVecs()
         self._preconditioner = Preconditioner(stiffness, settings)
         self._ksp: Any = None
@@ -59,7 +60,8 @@ class DriftingSolver:
         if not self._iterate(guess, tolerance, _MAX_ITERATIONS):
             raise Diverged(f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}")
         self._warn_of_unused_options()
-        self._fresh_iterations, self._lost = max(2, self._ksp.getIterationNumber()), 0
+        self._fresh_iterations = max(2, self._ksp.getIterationNumber())
+        self._lost = 0
         return np.array(self._solution.array_r)
 
     def precondition(self, load: Array) -> Array:
@@ -80,7 +82,8 @@ class DriftingSolver:
         if self._ksp:
             self._stiffness.matrix.copy(self._ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             return
-        matrix, comm = self._stiffness.matrix, self._stiffness.space.comm
+        matrix = self._stiffness.matrix
+        comm = self._stiffness.space.comm
         PETSc.garbage_cleanup(comm)  # several ranks keep dropped solvers until all agree to free them
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOptionsPrefix(next(_prefixes))
@@ -101,7 +104,8 @@ class DriftingSolver:
 
     def _warn_of_unused_options(self) -> None:
         """PETSc reads some only as it solves, and ignores the rest in silence."""
-        used, prefix = PETSc.Options().used, self._ksp.getOptionsPrefix()
+        used = PETSc.Options().used
+        prefix = self._ksp.getOptionsPrefix()
         for name in self._settings.petsc:
             if not (used(prefix + name) or used(f"{prefix}redundant_{name}")):
                 _warn_once(f"PETSc did not use solver.petsc.{name}; check its spelling, and that it applies")

@@ -15,12 +15,15 @@ class Sparsity:
     """
 
     def __init__(self, cells: Cells) -> None:
-        size, width = len(cells.points), cells.dimension + 1
+        size = len(cells.points)
+        width = cells.dimension + 1
         incidence = corner_matrix(np.ones(cells.corners.shape, bool), cells.corners, size)
         upper = sparse.triu(incidence.T @ incidence, format="csr")
         upper.sort_indices()
-        starts, columns = upper.indptr.astype(np.int32), upper.indices.astype(np.int32)
-        self.count, self.diagonal = int(upper.nnz), starts[: cells.owned]
+        starts = upper.indptr.astype(np.int32)
+        columns = upper.indices.astype(np.int32)
+        self.count = int(upper.nnz)
+        self.diagonal = starts[: cells.owned]
         self.slots = np.empty((cells.padded, width * (width + 1) // 2), np.int32)
         cells.run("find_slots", starts, columns, self.slots)
 

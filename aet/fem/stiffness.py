@@ -20,13 +20,16 @@ class Stiffness:
     def __init__(
         self, space: P1Space, held: Mask | None = None, constant: sparse.coo_array | None = None
     ) -> None:
-        self.space, places, count = space, space.sparsity.places, space.sparsity.count
+        self.space = space
+        places = space.sparsity.places
+        count = space.sparsity.count
         self._places = places.data
         if held is not None:
             rows, columns = places.tocoo().coords
             self._places = places.data.copy()
             self._places[(held[rows] | held[columns]) & (rows != columns)] = count  # which stays 0
-        self._upper, self._entries = np.zeros(count + 1), np.zeros(places.nnz)
+        self._upper = np.zeros(count + 1)
+        self._entries = np.zeros(places.nnz)
         self._is_in_place = space.comm.size == 1 and constant is None
         if self._is_in_place:  # PETSc can read the entries where they lie
             indices = (each.astype(PETSc.IntType, copy=False) for each in (places.indptr, places.indices))
@@ -38,7 +41,9 @@ class Stiffness:
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
 
     def assemble(self, kernel: str, coefficient: Any, diagonal: Array) -> None:
-        cells, sparsity, upper = self.space.cells, self.space.sparsity, self._upper
+        cells = self.space.cells
+        sparsity = self.space.sparsity
+        upper = self._upper
         upper.fill(0)
         cells.run(kernel, sparsity.slots, coefficient, upper)
         cells.run("add_at", cells.owned, sparsity.diagonal, diagonal, upper)
@@ -49,7 +54,8 @@ class Stiffness:
             self.matrix.setValuesCOO(self._entries, PETSc.InsertMode.INSERT_VALUES)
 
     def _spread(self, pattern: sparse.csr_array, constant: sparse.coo_array | None) -> Any:
-        cells, owned = self.space.cells, self.space.owned
+        cells = self.space.cells
+        owned = self.space.owned
         local = np.arange(len(cells.points), dtype=np.int32)
         numbers = cells.index_map.local_to_global(local).astype(PETSc.IntType)
         places = [numbers[each] for each in pattern.tocoo().coords]

@@ -17,11 +17,16 @@ from aet.inverse.problem import Bounds, Diverged
 # Whole steps are fastest although they may raise the energy, but they can cycle.
 _WHOLE_STEPS = 20
 _SUFFICIENT_FALL = 1e-4
-_FORCING, _FORETOLD = 0.3, 0.5
+# The relative tolerance of each Newton step's linear solve.
+_FORCING = 0.3
+# No step is taken if the one that is predicted is below this share of a negligible one.
+_PREDICTION_MARGIN = 0.5
 # The prox's error goes straight into σ, so it is held to this share of the linear solves' tolerance.
-_STRICTER, _ROUNDING = 0.25, 1e-11
+_STRICTER = 0.25
+_ROUNDING = 1e-11
 _MOST_USES = 4
-_HELD, _PINNED = 1e12, 0.003
+_HELD = 1e12
+_PINNED = 0.003
 
 
 class _Dual(IntEnum):
@@ -37,10 +42,13 @@ class TotalVariation:
     """
 
     def __init__(self, space: P1Space, settings: Solver, tolerance: float) -> None:
-        self._space, self._cells, self._settings, self._tolerance = space, space.cells, settings, tolerance
+        self._space = space
+        self._cells = space.cells
+        self._settings = settings
+        self._tolerance = tolerance
         self._held = np.zeros(space.owned, dtype=bool)
         # A preconditioner of the user's choice may be far from the inverse.
-        self._can_foretell = not is_customised(settings)
+        self._can_predict = not is_customised(settings)
         # The last z and ε, and TV's gradient there.
         self._last: tuple[Array, float, Array] | None = None
         # The last call's pull and ε if it was quick, and how many steps the Newton matrix has served.
@@ -59,7 +67,8 @@ class TotalVariation:
         self, target: Array, pull: Array | float, smoothing: float, bounds: Bounds, start: Array
     ) -> Array:
         # A flat region starts to bend in steps of the smoothing's size, which must not pass for settled.
-        space, tolerance = self._space, min(_STRICTER * self._tolerance, smoothing / 10)
+        space = self._space
+        tolerance = min(_STRICTER * self._tolerance, smoothing / 10)
         if space.any(~np.isfinite(target)):
             raise Diverged("the dual iterate is not finite")
         # TV cannot keep a node off a bound if its target lies this far beyond, so the rest changes nothing.
@@ -77,12 +86,12 @@ class TotalVariation:
             if is_pinned := space.any(held):  # a flat region leaves a bound in very short steps at first
                 tolerance = min(tolerance, _PINNED * self._tolerance * smoothing * space.sum(mass.sum()))
             negligible = max(tolerance, _ROUNDING) * space.norm(z)
-            # The preconditioned residual foretells the next step, at a fraction of its cost.
+            # The preconditioned residual predicts the next step, at a fraction of its cost.
             is_free = number > 0 and not is_pinned and not space.any(self._held)
             if (
                 is_free
-                and self._can_foretell
-                and space.norm(self._solver.precondition(descent)) <= _FORETOLD * negligible
+                and self._can_predict
+                and space.norm(self._solver.precondition(descent)) <= _PREDICTION_MARGIN * negligible
             ):
                 break
             is_current = number == 0 and not is_pinned and self._serves_again(pull, smoothing)
@@ -122,14 +131,17 @@ class TotalVariation:
     def _newton_step(self, mass: Array, descent: Array, held: Mask, is_current: bool) -> Array:
         if self._space.any(self._held & ~held):  # the old preconditioner would go on holding the freed nodes
             self._solver.renew_next()
-        self._held, self._uses = held, self._uses + 1 if is_current else 1
+        self._held = held
+        self._uses = self._uses + 1 if is_current else 1
         if not is_current:
             self._stiffness.assemble("tangent", self._memory, mass * (1 + _HELD * held))
         return self._solver.solve(np.where(held, 0, descent), None, _FORCING)
 
     def _falls(self, z: Array, trial: Array, descent: Array, mass: Array, smoothing: float) -> bool:
         """Armijo's test: the energy's rise above its tangent must not eat up the fall along it."""
-        space, cells, move = self._space, self._cells, trial - z
+        space = self._space
+        cells = self._cells
+        move = trial - z
         bend = cells.total("variation_bend", float(smoothing), cells.local(z), cells.local(move))
         rise = bend + space.sum(float(mass @ move**2)) / 2
         return rise < (1 - _SUFFICIENT_FALL) * space.sum(float(descent @ move))

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from aet.base.arrays import Array, Indices
+from aet.base.arrays import Array
+from aet.data.body import Body
 from aet.fem.backend import MPI, basix, dolfinx
 from aet.fem.forward import Forward
 from aet.fem.space import CELL_NAMES, domain_of
-from aet.fem.whole import Whole, combined, from_each
-from aet.geometry.body import Body
 from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
 from aet.geometry.partition import around
@@ -23,21 +22,28 @@ def refine(mesh: Mesh) -> Mesh:
     return Mesh(np.array(geometry.x[:, : mesh.dimension]), np.array(geometry.dofmaps[0], dtype=np.int64))
 
 
-def averaged_power_densities(fine: Whole[Body], coarse: Whole[Mesh]) -> Whole[Array]:
+def averaged_power_densities(fine: Body, coarse: Mesh) -> Array:
     """∫ σ|∇u_i|² φ_j / ∫ φ_j at the coarse mesh's nodes."""
     forward = Forward(fine)
-    space, system, cells = forward.space, forward.system, forward.space.cells
-    sigma, integrands = cells.local(forward.sigma), np.zeros((1 + len(forward.patterns), len(cells.corners)))
+    space = forward.space
+    system = forward.system
+    cells = forward.space.cells
+    sigma = cells.local(forward.sigma)
+    integrands = np.zeros((1 + len(forward.patterns), len(cells.corners)))
     cells.run("cell_power", None, None, integrands[0])
     for pattern, energies in enumerate(integrands[1:]):
         cells.run("cell_power", sigma, system.potential(system.state(sigma, pattern)), energies)
     integrands[1:] /= forward.factor
 
-    own = Mesh(fine.serve(lambda body, nodes: body.mesh.points[nodes], space.nodes), cells.corners)
-    box = own.points.min(axis=0, initial=np.inf), own.points.max(axis=0, initial=-np.inf)
-    near, nodes = coarse.serve(lambda whole, corners: around(whole, *corners), box)
-    pieces = from_each((nodes, _integrals(own, integrands, near)))
-    return combined(_averaged, coarse, pieces)
+    own = Mesh(fine.mesh.points[space.nodes], cells.corners)
+    low = own.points.min(axis=0, initial=np.inf)
+    high = own.points.max(axis=0, initial=-np.inf)
+    near, nodes = around(coarse, low, high)
+    integrals = np.zeros((len(integrands), len(coarse.points)))
+    # Adding in the ranks' order keeps the bits, whichever way MPI would reduce.
+    for their_nodes, theirs in space.comm.allgather((nodes, _integrals(own, integrands, near))):
+        integrals[:, their_nodes] += theirs
+    return integrals[1:] / integrals[0]
 
 
 def _integrals(fine: Mesh, integrands: Array, coarse: Mesh) -> Array:
@@ -45,19 +51,13 @@ def _integrals(fine: Mesh, integrands: Array, coarse: Mesh) -> Array:
     integrals = np.zeros((len(integrands), len(coarse.points)))
     if not len(fine.cells):
         return integrals
-    locator, (hats, weights) = Locator(coarse), _rule(fine.dimension)
+    locator = Locator(coarse)
+    hats, weights = _rule(fine.dimension)
     for first in range(0, len(fine.cells), _CELLS_AT_ONCE):
         batch = slice(first, first + _CELLS_AT_ONCE)
         points = (hats @ fine.points[fine.cells[batch]]).reshape(-1, fine.dimension)
         integrals += np.kron(integrands[:, batch], weights) @ locator.interpolation(points)[0]
     return integrals
-
-
-def _averaged(mesh: Mesh, pieces: list[tuple[Indices, Array]]) -> Array:
-    integrals = np.zeros((len(pieces[0][1]), len(mesh.points)))
-    for nodes, piece in pieces:
-        integrals[:, nodes] += piece
-    return integrals[1:] / integrals[0]
 
 
 def _rule(dimension: int) -> tuple[Array, Array]:

@@ -1,8 +1,8 @@
 """Which cell holds a point."""
 
 import numpy as np
+import scipy  # which loads `spatial` on first use; a command that only draws is spared its import
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from aet.base.arrays import Array, Mask
 from aet.geometry.mesh import Mesh, corner_matrix
@@ -20,7 +20,7 @@ class Locator:
         corners = mesh.points[mesh.cells]
         self._centroids = corners.mean(axis=1)
         self._reach = np.linalg.norm(corners - self._centroids[:, None], axis=2).max()
-        self._tree = KDTree(self._centroids, balanced_tree=False)
+        self._tree = scipy.spatial.KDTree(self._centroids, balanced_tree=False)
 
     def interpolation(self, points: Array) -> tuple[sparse.csr_array, Mask]:
         """The matrix that evaluates a P1 field at the points, and which of them are inside.

@@ -1,22 +1,20 @@
 """Sharing out a mesh's cells, by recursive bisection along the longest side."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from aet.base.arrays import Array, Indices, Mask
 from aet.geometry.mesh import Mesh
 
 
-def parts(mesh: Mesh, count: int) -> Iterator[Indices]:
-    """The cells of each part. They are compact and equally large."""
+def part(mesh: Mesh, number: int, count: int) -> Indices:
+    """The cells of one of `count` parts, which are compact and equally large. `number` counts from 0."""
     if count == 1 or not len(mesh.cells):
-        yield from [mesh.cells] * count
-        return
+        return mesh.cells
     lower = count // 2
     is_lower = _lowest(mesh, len(mesh.cells) * lower // count)
-    yield from parts(Mesh(mesh.points, mesh.cells[is_lower]), lower)
-    yield from parts(Mesh(mesh.points, mesh.cells[~is_lower]), count - lower)
+    if number < lower:
+        return part(Mesh(mesh.points, mesh.cells[is_lower]), number, lower)
+    return part(Mesh(mesh.points, mesh.cells[~is_lower]), number - lower, count - lower)
 
 
 def around(mesh: Mesh, low: Array, high: Array) -> tuple[Mesh, Indices]:

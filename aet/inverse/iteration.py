@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -81,3 +82,9 @@ def begin(problem: InverseProblem, method: Method, penalty: Penalty) -> Progress
     state = method.start(problem, penalty)
     residual = problem.relative(problem.misfits(state.sigma))
     return Progress(replace(state, residual=residual), lowest_residual=residual)
+
+
+def last_state(problem: InverseProblem, method: Method, penalty: Penalty, stop: Stop) -> State:
+    """The end of a run that nobody watches, such as a pilot's."""
+    sweeps = iterate(problem, method, penalty, stop, begin(problem, method, penalty))
+    return deque(sweeps, maxlen=1)[0].state

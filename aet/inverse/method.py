@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.interfaces import implements
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import InverseProblem
 
@@ -32,16 +33,35 @@ class Method(Protocol):
         """Pass over the currents, from the state after `n` sweeps."""
 
 
+class ChecksPenalty(Protocol):
+    """Optional for a method."""
+
+    def check(self, penalty: Penalty) -> None:
+        """Raise an InputError for a penalty that the method cannot use, before any work is done."""
+
+
+class TakesSignals(Protocol):
+    """Optional for a method. It says that the method measures residuals in `problem.data_space`."""
+
+    takes_signals: ClassVar[bool]
+
+
+class HasWeight(Protocol):
+    """Optional for a state. Its regularisation weight is stored as `alpha` in `result.json`."""
+
+    @property
+    def alpha(self) -> float: ...
+
+
 def check_pair(method: Method, penalty: Penalty) -> None:
-    """Let a method with a `check(penalty)` refuse the penalty before any work is done."""
-    if check := getattr(method, "check", None):
-        check(penalty)
+    if implements(method, ChecksPenalty):
+        method.check(penalty)
 
 
 def check_data(method: Method, problem: InverseProblem) -> None:
-    """A subclass with a sweep of its own must say again that it takes signals."""
-    lineage = [vars(each) for each in type(method).__mro__]
-    nearest: Any = next((each for each in lineage if "sweep" in each or "takes_signals" in each), {})
+    """Refuse signals unless the method `TakesSignals`. A subclass with its own sweep must say so again."""
+    own_attributes = (vars(each) for each in type(method).__mro__)
+    nearest: Any = next((each for each in own_attributes if "sweep" in each or "takes_signals" in each), {})
     if problem.samples and not nearest.get("takes_signals"):
         raise InputError(
             f"the method {type(method).__name__} assumes nodal data, and these are signals; use "

@@ -18,7 +18,7 @@ class Observation(Protocol):
     def adjoint(self, dual: Array) -> Array: ...
 
 
-class Samples(Space):
+class SampleSpace(Space):
     """Equally weighted values, all of them on every rank. Their L² norm is their root mean square."""
 
     def __init__(self, count: int) -> None:

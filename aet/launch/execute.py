@@ -14,9 +14,10 @@ from aet.base.cache import digest
 from aet.base.errors import InputError
 from aet.base.scratch import clear_litter, scratch_folder
 from aet.config.identity import Run, input_paths
-from aet.config.schema import SCORES
+from aet.config.schema import OBJECTIVES
 from aet.launch.outcome import Display, Outcome, Status
 from aet.launch.supervisor import Supervisor
+from aet.reconstruction.scores import HEADLINE_SCORES
 from aet.store import folder
 from aet.store.attempt import STATE, Attempt
 from aet.store.backend import Store, StoreError
@@ -128,13 +129,13 @@ class Execution:
 
     def _publish(self, result: dict[str, Any]) -> Outcome:
         reason, where = result["stop_reason"], self._attempt.folder
-        scores = [f"{name} {result[name]:.4g}" for name in ("e_L1", "PSNR") if result[name] is not None]
+        scores = [f"{name} {result[name]:.4g}" for name in HEADLINE_SCORES if result[name] is not None]
         detail = ", ".join(
             [f"{reason} after {result['n_delta']} sweeps", *scores, f"{result['solve_seconds']:.1f} s"]
         )
         unconverged: Status = "diverged" if reason == "diverged" else "not converged"
         status = "finished" if reason in folder.CONVERGED else unconverged
-        outcome = self._outcome(status, detail, {name: result[name] for name in SCORES})
+        outcome = self._outcome(status, detail, {name: result[name] for name in OBJECTIVES})
         outcome = replace(outcome, poor_fit="" if result["fits"] else result["warnings"][-1])
         folder.append_log(where, "; ".join(filter(None, [detail, outcome.poor_fit])))
         self._stage("drawing and logging the result")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
-from aet.config.schema import SCORES
+from aet.config.schema import OBJECTIVES
 from aet.store.tracking import poor_fit
 
 type Status = Literal["finished", "not converged", "skipped", "diverged", "failed", "killed", "refused"]
@@ -37,7 +37,7 @@ class Outcome:
 
     def score(self, key: str) -> float | None:
         """None where the run has no such measure, as e_L1 without a truth."""
-        return SCORES[key] if self.exit_status else self.metrics.get(key)
+        return OBJECTIVES[key] if self.exit_status else self.metrics.get(key)
 
 
 class Display(Protocol):

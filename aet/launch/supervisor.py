@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from aet.base.errors import DISK_FULL, InputError, is_disk_full
-from aet.launch.nursery import forked
+from aet.launch.fork_server import forked
 from aet.launch.outcome import Outcome
 from aet.launch.process import open_mpi_refusal, python_command, supervised
 from aet.store import folder

@@ -16,7 +16,7 @@ from aet.report import curve_figures, field_figures
 from aet.report.formats import Table, as_csv, as_latex, as_markdown, as_text
 from aet.report.gallery import Gallery, Plate
 from aet.report.labels import caption, file_stem
-from aet.report.runs import MEASURES, Sweep, groups, load_sweep
+from aet.report.runs import MEASURES, StoredSweep, groups, load_sweep
 from aet.report.tables import beside_published, penalty_tables, speed_up_tables, summarise
 from aet.store.backend import UI_PORT, Store, runs_link
 
@@ -38,13 +38,13 @@ class Printout:
 class Section:
     """A sweep, or a part of it, with its tables."""
 
-    sweep: Sweep
+    sweep: StoredSweep
     summary: pd.DataFrame
     tables: list[Table]
     speed_ups: list[Table]
 
     @classmethod
-    def of(cls, sweep: Sweep) -> "Section":
+    def of(cls, sweep: StoredSweep) -> "Section":
         summary = summarise(sweep)
         return cls(sweep, summary, penalty_tables(sweep, summary), speed_up_tables(sweep, summary))
 
@@ -117,7 +117,7 @@ def _write_figure(folder: Path, plate: Plate) -> str:
     return encoded
 
 
-def _page(sweep: Sweep, dashboard: str, **content: object) -> str:
+def _page(sweep: StoredSweep, dashboard: str, **content: object) -> str:
     runs = sweep.runs.to_dict("records")
     for run in runs:
         run["title"] = caption({axis: run[axis] for axis in sweep.axes or ("phantom", "penalty", "method")})

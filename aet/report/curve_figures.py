@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from aet.geometry.drawing import plain
+from aet.pictures.fields import plain
+from aet.reconstruction.scores import HEADLINE_SCORES, SCORES, SWEEP_SCORES
 from aet.report.gallery import Gallery, Plate, grid, pages
 from aet.report.labels import caption
 from aet.report.runs import groups
@@ -22,12 +23,11 @@ _LABELS = {
     "sweep": "sweep",
     "seconds": "solver time (s)",
     "residual": "relative residual",
-    "e_L1": "$e_{L^1}$",
-    "e_TV": "$e_{TV}$",
-    "PSNR": "PSNR (dB)",
+    **{name: score.label for name, score in SCORES.items()},
     "n_delta": r"sweeps $n_\delta$",
     "speedup_sweeps": "Landweber / TPG sweeps",
 }
+_ERRORS = ["residual", *(name for name, score in SWEEP_SCORES.items() if score.is_error)]
 _MARKS = "A dot marks a run's stop, and a cross one that did not converge."
 _DASHES: list[Any] = ["--", "-", "-.", (0, (5, 1, 1, 1, 1, 1))]
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
@@ -36,7 +36,7 @@ _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 def histories(gallery: Gallery) -> Iterator[Plate]:
     across, drawn = gallery.across, gallery.drawn()
     down = list(dict.fromkeys(["phantom", *gallery.sweep.axes_but("penalty", "seed", "method", across)]))
-    curves = [name for name in ("residual", "e_L1", "e_TV") if drawn[name].notna().any()]
+    curves = [name for name in _ERRORS if drawn[name].notna().any()]
     for stem, title, runs in gallery.by_penalty(drawn):
         for x in ("sweep", "seconds"):
             for name, rows in pages(f"curves_{stem}_{x}", groups(runs, down)):
@@ -77,7 +77,7 @@ def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
     if numbers.nunique() < 3 or not (numbers > 0).all() or len(lines) > len(_COLOURS):
         return
     measures = [
-        name for name in ("n_delta", "e_L1", "PSNR", "speedup_sweeps") if converged[name].notna().any()
+        name for name in ("n_delta", *HEADLINE_SCORES, "speedup_sweeps") if converged[name].notna().any()
     ]
     figure, panels = grid(1, len(measures), 3.1, 2.6, margin=0.4)
     for panel, measure in zip(panels[0], measures, strict=True):
@@ -114,7 +114,7 @@ def _draw_histories(gallery: Gallery, panel: Axes, runs: pd.DataFrame, x: str, y
     if (runs["n_delta"] > 0).all():
         panel.set_xscale("log")
         _plain_ticks(panel.xaxis, dense_below=60)
-    if y != "PSNR" and (runs[y] > 0).any():
+    if y in _ERRORS and (runs[y] > 0).any():
         _log_y(panel)
 
 

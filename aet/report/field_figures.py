@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.image import AxesImage
 
 from aet.base.arrays import Array
-from aet.geometry.drawing import draw_drive, draw_field, plain
 from aet.geometry.raster import rasters
+from aet.pictures.fields import draw_drive, draw_field, plain
 from aet.report.gallery import Gallery, Plate, grid, pages
 from aet.report.labels import caption
 from aet.report.runs import groups

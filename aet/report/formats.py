@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from aet.base.files import FORMAT_VERSION
+from aet.reconstruction.scores import SCORES
 
 _TEX_SPECIALS = {
     "\\": r"\textbackslash{}",
@@ -23,7 +24,8 @@ _TEX_SPECIALS = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: "{" + character + "}" for character in "[]*"},
 }
-_TEX_HEADINGS = {"n_δ": r"$n_\delta$", "δ_e": r"$\delta_e$", "e_L1": "$e_{L^1}$", "e_TV": "$e_{TV}$"}
+_TEX_HEADINGS = {"n_δ": r"$n_\delta$", "δ_e": r"$\delta_e$"}
+_TEX_HEADINGS |= {name: score.label for name, score in SCORES.items() if score.label.startswith("$")}
 # \section exists once a class is loaded, so the file compiles alone and can be \input as well.
 _TEX_OPENING = (
     r"\ifdefined\section\else\documentclass{article}\usepackage[a3paper,margin=1cm]{geometry}"

@@ -10,8 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from aet.base.errors import InputError
+from aet.reconstruction.history import COLUMNS
 from aet.report.labels import file_stem, value_label
-from aet.report.runs import Sweep, groups
+from aet.report.runs import StoredSweep, groups
 from aet.store import folder
 from aet.store.backend import Store, StoreError
 
@@ -29,7 +30,7 @@ class Plate:
 class Gallery:
     """runs: those of the first seed, up to a limit. across: the axis that columns and colours follow."""
 
-    def __init__(self, sweep: Sweep, store: Store, scratch: Path) -> None:
+    def __init__(self, sweep: StoredSweep, store: Store, scratch: Path) -> None:
         self.sweep = sweep
         self.notes: list[str] = []
         first_seed = (
@@ -53,7 +54,9 @@ class Gallery:
                     for name in (folder.FIELDS, folder.HISTORY)
                 )
                 has_volumes |= folder.Fields.read(fields).mesh.dimension == 3
-                self.histories[run["run_id"]] = pd.DataFrame(folder.read_history(history), dtype=float)
+                self.histories[run["run_id"]] = pd.DataFrame(
+                    folder.read_history(history), columns=COLUMNS, dtype=float
+                )
                 self._paths[run["run_id"]] = fields
             except (OSError, InputError, StoreError):
                 self.notes.append(f"The artifacts of run {run['run_id']} cannot be read, so it is not drawn.")

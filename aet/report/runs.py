@@ -9,29 +9,19 @@ import pandas as pd
 
 from aet.base.errors import InputError
 from aet.config.schema import LATER_KEYS, OPERATIONAL, PARTS, as_parameter, leaves
+from aet.reconstruction.scores import SCORES
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
 from aet.store.tracking import poor_fit
 
-MEASURES = (
-    "n_delta",
-    "e_L1",
-    "e_TV",
-    "PSNR",
-    "SSIM",
-    "solve_seconds",
-    "steps",
-    "residual",
-    "tolerance",
-    "model_error",
-)
+MEASURES = ("n_delta", *SCORES, "solve_seconds", "steps", "residual", "tolerance", "model_error")
 _NAMED_AXES = ("phantom", "mesh", "data", "currents", "noise", "noise_level", "penalty", "method", "seed")
 _IGNORED = (*OPERATIONAL, "save_every")
 _ALIASES = ("noise.level", "noise.seed")
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class StoredSweep:
     """runs: parameters as text, measures, and a `stop_reason` that may be failed, killed, running or missing.
 
     axes: the parameters that tell the runs apart. shared: those that all runs have alike.
@@ -45,13 +35,13 @@ class Sweep:
     axes: list[str]
     shared: dict[str, str]
     superseded: int = 0
-    planned: "Sweep | None" = None
+    planned: "StoredSweep | None" = None
 
     def axes_but(self, *names: str) -> list[str]:
         return [axis for axis in self.axes if axis not in names]
 
 
-def load_sweep(store: Store, name: str) -> Sweep:
+def load_sweep(store: Store, name: str) -> StoredSweep:
     """Of repeats, the latest that finished counts, unless the last sweep set out to replace it."""
     experiment = store.require_experiment(name)
     stored, plan = store.runs(experiment.experiment_id), store.plan(experiment)
@@ -73,7 +63,7 @@ def load_sweep(store: Store, name: str) -> Sweep:
     if not outcomes:
         raise InputError(f"the sweep {name!r} has no runs in {store.address}")
 
-    def first(count: int) -> Sweep:
+    def first(count: int) -> StoredSweep:
         return _tabulate(name, experiment.experiment_id, parameters[:count], outcomes[:count])
 
     return replace(
@@ -85,7 +75,7 @@ def load_sweep(store: Store, name: str) -> Sweep:
 
 def _tabulate(
     name: str, experiment_id: str, parameters: list[dict[str, str]], outcomes: list[dict[str, Any]]
-) -> Sweep:
+) -> StoredSweep:
     settings = pd.DataFrame(parameters).fillna("")
     texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "error"]
     results = pd.DataFrame(outcomes).reindex(columns=[*MEASURES, "noise_used", *texts])
@@ -98,7 +88,7 @@ def _tabulate(
         axes.insert(0, "code_version")
     shared = {key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1}
     runs = _ordered(pd.concat([settings, results], axis=1), axes)
-    return Sweep(name, experiment_id, runs, axes, shared)
+    return StoredSweep(name, experiment_id, runs, axes, shared)
 
 
 def _outcome(run: Any) -> dict[str, Any]:

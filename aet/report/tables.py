@@ -6,16 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from aet.reconstruction.scores import FINAL_SCORES, SCORES
 from aet.report.formats import Table
 from aet.report.labels import value_label
-from aet.report.runs import Sweep, groups
+from aet.report.runs import StoredSweep, groups
 
 _COLUMNS = {
     "n_delta": ("n_δ", 0),
-    "e_L1": ("e_L1", 5),
-    "e_TV": ("e_TV", 5),
-    "PSNR": ("PSNR", 2),
-    "SSIM": ("SSIM", 3),
+    **{name: (name, score.digits) for name, score in SCORES.items()},
     "solve_seconds": ("Time (s)", 2),
 }
 _SPEED_UPS = {
@@ -27,7 +25,7 @@ _PAPER_AXES = ["penalty", "phantom", "noise_level", "method"]
 _PAPER_SETTING = {"currents": "linear", "noise": "gaussian", "data": "simulated"}
 
 
-def row_axes(sweep: Sweep) -> list[str]:
+def row_axes(sweep: StoredSweep) -> list[str]:
     return list(
         dict.fromkeys(
             ["phantom", *sweep.axes_but("penalty", "seed", "noise_level", "method"), "noise_level", "method"]
@@ -35,7 +33,7 @@ def row_axes(sweep: Sweep) -> list[str]:
     )
 
 
-def summarise(sweep: Sweep) -> pd.DataFrame:
+def summarise(sweep: StoredSweep) -> pd.DataFrame:
     """A row for each configuration, with the mean and deviation of the seeds that converged and fit."""
     axes, rows = ["penalty", *row_axes(sweep)], []
     for values, runs in groups(sweep.runs, axes):
@@ -62,10 +60,10 @@ def summarise(sweep: Sweep) -> pd.DataFrame:
     return summary
 
 
-def _penalty_table(sweep: Sweep, penalty: str, summary: pd.DataFrame) -> Table:
+def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> Table:
     axes = row_axes(sweep)
     beyond_paper = not set(sweep.runs["method"]) <= {"landweber", "tpg"}
-    measures = [name for name in _COLUMNS if name != "SSIM" or beyond_paper]
+    measures = [name for name in _COLUMNS if name not in FINAL_SCORES or beyond_paper]
     speed_ups = [name for name in _SPEED_UPS if summary[name].notna().any()]
     rows = [
         [
@@ -84,11 +82,11 @@ def _penalty_table(sweep: Sweep, penalty: str, summary: pd.DataFrame) -> Table:
     )
 
 
-def penalty_tables(sweep: Sweep, summary: pd.DataFrame) -> list[Table]:
+def penalty_tables(sweep: StoredSweep, summary: pd.DataFrame) -> list[Table]:
     return [_penalty_table(sweep, values["penalty"], rows) for values, rows in groups(summary, ["penalty"])]
 
 
-def speed_up_tables(sweep: Sweep, summary: pd.DataFrame) -> list[Table]:
+def speed_up_tables(sweep: StoredSweep, summary: pd.DataFrame) -> list[Table]:
     """For each penalty, the sweeps of Landweber and TPG and their ratio, beside any that are published."""
     axes, paired = row_axes(sweep)[:-1], summary.dropna(subset="speedup_sweeps")
     paired = paired.assign(tpg=paired["n_delta"], landweber=paired["n_delta"] * paired["speedup_sweeps"])
@@ -116,14 +114,14 @@ def speed_up_tables(sweep: Sweep, summary: pd.DataFrame) -> list[Table]:
     return tables
 
 
-def _published(sweep: Sweep) -> pd.DataFrame:
+def _published(sweep: StoredSweep) -> pd.DataFrame:
     """The paper's tables; no row of them if the sweep varies something else or solves another problem."""
     published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype={"noise_level": str})
     comparable = set(sweep.axes) <= {*_PAPER_AXES, "seed"} and _PAPER_SETTING.items() <= sweep.shared.items()
     return published if comparable else published.head(0)
 
 
-def beside_published(sweep: Sweep, summary: pd.DataFrame) -> tuple[Table, pd.DataFrame] | None:
+def beside_published(sweep: StoredSweep, summary: pd.DataFrame) -> tuple[Table, pd.DataFrame] | None:
     """The rows that the paper has too."""
     published = _published(sweep)
     measures = [name for name in published if name not in _PAPER_AXES]

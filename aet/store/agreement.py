@@ -14,13 +14,14 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.config.schema import leaves
+from aet.reconstruction.scores import SWEEP_SCORES
 from aet.store.recorded import Recorded
 
 PROBES, NUDGE = 6, 1e-6
 _WITHOUT_PROBES = 0.02
 # A few probes see only a part of the spread.
 _MARGIN = 3
-_SCORES = ("stop_reason", "n_delta", "e_L1", "e_TV", "PSNR")
+_COMPARED = ("stop_reason", "n_delta", *SWEEP_SCORES)
 _SIGMA, _DATA = "‖Δσ‖/‖σ‖", "‖Δy‖/‖y‖"
 # Simulating data is not chaotic.
 _DATA_ROUNDING = 1e-6
@@ -47,7 +48,7 @@ class Difference:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Agreement:
     differences: list[Difference]
     standard: str
 
@@ -64,11 +65,11 @@ class Verdict:
 
 def judge(
     stored: Recorded, repeated: Recorded, tolerance: float | None, probe: Callable[[int], Recorded | None]
-) -> Verdict:
+) -> Agreement:
     """`probe(k)` makes the k-th probe; they are made one by one, while the results seem to differ."""
     if tolerance is not None:
         differences = _differences(stored, repeated, _allowed(stored, tolerance))
-        return Verdict(differences, f"the tolerance of {tolerance:g}")
+        return Agreement(differences, f"the tolerance of {tolerance:g}")
     old, new = stored.provenance, repeated.provenance
     same_problem, same_arithmetic = (
         all(old.get(k) == new[k] for k in keys) for keys in (_PROBLEM, _ARITHMETIC)
@@ -76,13 +77,13 @@ def judge(
     same_arithmetic &= not old.get("mixed_arithmetic")
     if same_problem and same_arithmetic:
         standard = "what the same code and arithmetic allow: they should be identical"
-        return Verdict(_differences(stored, repeated, {}), standard)
+        return Agreement(_differences(stored, repeated, {}), standard)
 
     allowed = _allowed(stored, _WITHOUT_PROBES)
     data = Difference(_DATA, 0.0, _gap(stored.data, repeated.data), _DATA_ROUNDING)
     if same_arithmetic:  # rounding is no excuse
         standard = f"the tolerance of {_WITHOUT_PROBES:g}; the code or an input has changed"
-        return Verdict([*_differences(stored, repeated, allowed), data], standard)
+        return Agreement([*_differences(stored, repeated, allowed), data], standard)
     for number in range(1, PROBES + 1):
         if not data.within or all(each.within for each in _differences(stored, repeated, allowed)):
             break
@@ -90,7 +91,7 @@ def judge(
             for each in _differences(repeated, nudged, {}):
                 if math.isfinite(each.size):
                     allowed[each.name] = max(allowed.get(each.name, 0), _MARGIN * each.size)
-    return Verdict([*_differences(stored, repeated, allowed), data], "the spread that rounding causes")
+    return Agreement([*_differences(stored, repeated, allowed), data], "the spread that rounding causes")
 
 
 def environment_changes(stored: Recorded, repeated: Recorded) -> dict[str, tuple[Any, Any]]:
@@ -100,12 +101,12 @@ def environment_changes(stored: Recorded, repeated: Recorded) -> dict[str, tuple
 
 def _allowed(stored: Recorded, tolerance: float) -> dict[str, float]:
     """e_TV is itself a relative difference, so its tolerance is absolute. n_delta may always differ by 1."""
-    relative = {name: tolerance * abs(stored.result[name] or 0) for name in ("n_delta", "e_L1", "PSNR")}
+    relative = {name: tolerance * abs(stored.result.get(name) or 0) for name in ("n_delta", *SWEEP_SCORES)}
     return relative | {"n_delta": max(1, relative["n_delta"]), "e_TV": tolerance, _SIGMA: tolerance}
 
 
 def _differences(first: Recorded, second: Recorded, allowed: Mapping[str, float]) -> list[Difference]:
-    values = {name: (first.result[name], second.result[name]) for name in _SCORES}
+    values = {name: (first.result[name], second.result[name]) for name in _COMPARED if name in first.result}
     values[_SIGMA] = (0.0, _gap(first.sigma, second.sigma))
     return [Difference(name, *pair, allowed.get(name, 0)) for name, pair in values.items()]
 

@@ -4,7 +4,7 @@ import csv
 import os
 import shutil
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,11 +17,12 @@ from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, atomic, check_version, read_intact_arrays, read_json, write_text
-from aet.geometry.drives import Drive, stored_drive
+from aet.data.drives.kinds import read_drive
+from aet.data.drives.protocol import Drive
 from aet.geometry.mesh import Mesh
+from aet.reconstruction.history import COLUMNS, History, Record
 
 CONVERGED = ("discrepancy", "converged")
-CURVES = ("residual", "e_L1", "e_TV", "PSNR")
 RESULT, FIELDS, HISTORY, CONFIG = "result.json", "fields.npz", "history.csv", "config.yaml"
 PROVENANCE, LOG, PICTURE, VOLUME, ITERATES = (
     "provenance.json",
@@ -32,9 +33,6 @@ PROVENANCE, LOG, PICTURE, VOLUME, ITERATES = (
 )
 OUTPUTS = (RESULT, FIELDS, HISTORY, CONFIG, PROVENANCE, PICTURE, VOLUME, ITERATES)
 _last_sheet: dict[str, Any] = {}
-
-# One line of the history: sweep, seconds and the curves.
-type Record = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +58,16 @@ class Fields:
         measured = stored["signals" if "signals" in stored else "power_density"]
         clean = stored.get("exact_power_density", measured)
         mesh = Mesh(stored["points"], stored["cells"])
-        truth, fitted = stored.get("sigma_true"), stored.get("fitted_power_density")
-        return cls(mesh, stored["sigma"], truth, stored_drive(stored), clean, measured, fitted, stored)
+        return cls(
+            mesh=mesh,
+            sigma=stored["sigma"],
+            sigma_true=stored.get("sigma_true"),
+            drive=read_drive(mesh, stored),
+            power_density=clean,
+            measured=measured,
+            fitted=stored.get("fitted_power_density"),
+            stored=stored,
+        )
 
 
 def portable(path: Path | str) -> Path:
@@ -131,11 +137,11 @@ def read_config(path: Path) -> dict[str, Any]:
     return config
 
 
-def write_history(folder: Path, history: Sequence[Record]) -> None:
+def write_history(folder: Path, history: History) -> None:
     with atomic(folder / HISTORY) as scratch, scratch.open("w", newline="") as file:
-        writer = csv.DictWriter(file, ["sweep", "seconds", *CURVES, "format_version"], lineterminator="\n")
+        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
         writer.writeheader()
-        writer.writerows(record | {"format_version": FORMAT_VERSION} for record in history)
+        writer.writerows(history.rows())
 
 
 def read_history(path: Path) -> list[Record]:
@@ -158,8 +164,8 @@ def write_volume(path: Path, mesh: Mesh, fields: Mapping[str, Array]) -> None:
 
 
 def draw_picture(folder: Path, title: str) -> None:
-    from aet.geometry.drawing import Sheet, comparison, unexplained
-    from aet.geometry.signal_drawing import with_signals
+    from aet.pictures.fields import Sheet, comparison, unexplained
+    from aet.pictures.signals import with_signals
 
     fields = Fields.read(folder / FIELDS)
     if "signals" in fields.stored:

@@ -10,13 +10,15 @@ from aet.base.errors import InputError, first_line
 from aet.base.files import FORMAT_VERSION, read_json, write_json
 from aet.base.fit import is_fit
 from aet.config.schema import RunConfig
+from aet.reconstruction.history import CURVES, Record
+from aet.reconstruction.scores import FINAL_SCORES
 from aet.store import folder
 from aet.store.attempt import Attempt
 from aet.store.backend import Store
-from aet.store.folder import CONVERGED, Record
+from aet.store.folder import CONVERGED
 
-_SUMMARY = {name: name for name in ("n_delta", "SSIM", "steps", "solve_seconds", "tolerance", "model_error")}
-_SUMMARY["noise_used"] = "noise_level"
+_AS_IN_THE_RESULT = ("n_delta", *FINAL_SCORES, "steps", "solve_seconds", "tolerance", "model_error")
+_SUMMARY = {name: name for name in _AS_IN_THE_RESULT} | {"noise_used": "noise_level"}
 _METRICS_AT_ONCE = 1000
 
 
@@ -46,10 +48,10 @@ class Tracker:
         if not self.exists():
             self._open()
         fresh = [record for record in history if record["sweep"] > self._logged]
-        names = (*folder.CURVES, "seconds")
+        names = (*CURVES, "seconds")
         size = _METRICS_AT_ONCE // len(names)
         for batch in (fresh[first : first + size] for first in range(0, len(fresh), size)):
-            self._batch([(name, record[name], record["sweep"]) for record in batch for name in names], {})
+            self._batch([(name, record.get(name), record["sweep"]) for record in batch for name in names], {})
             self._logged = batch[-1]["sweep"]
 
     def publish(self, result: dict[str, Any], say: Callable[[str], None]) -> None:
@@ -66,7 +68,7 @@ class Tracker:
         if "fits" in result:  # one that an earlier release left waiting has no verdict
             tags |= {"fits": str(result["fits"]).lower(), "warnings": "\n".join(result["warnings"])[-5000:]}
         self.log(folder.read_history(self._folder / folder.HISTORY))
-        self._batch([(name, result[key], 0) for name, key in _SUMMARY.items()], tags)
+        self._batch([(name, result.get(key), 0) for name, key in _SUMMARY.items()], tags)
         with self._store.guarded():
             write_json(self._folder / folder.RESULT, result | {"run_id": self._info.run_id})
         self._close("FAILED" if reason == "diverged" else "FINISHED", (*folder.OUTPUTS, folder.LOG))

@@ -14,17 +14,23 @@ from pathlib import Path
 
 from aet.base.environment import collect_rarely
 from aet.base.errors import InputError, first_line, is_disk_full
+from aet.base.interfaces import is_shipped
 from aet.base.stopping import exit_with
 from aet.config.modules import allow_imports
 from aet.store import folder
 from aet.store.attempt import Attempt
-from aet.worker.nursery import forks
+from aet.worker.fork_server import forks
+
+log = logging.getLogger("aet")
 
 
 class _Notes(logging.Handler):
+    """Tells each warning to the supervisor, once."""
+
     def __init__(self, attempt: Attempt) -> None:
         super().__init__()
-        self._journal, self.given = attempt.journal, list[str]()
+        self._journal = attempt.journal
+        self.given = list[str]()
 
     def emit(self, record: logging.LogRecord) -> None:
         if (line := record.getMessage()) not in self.given:
@@ -42,14 +48,14 @@ def main(home: str, data_file: str = "", check: str = "") -> None:
         return _work(attempt, data_file, bool(check))
     except Exception as error:
         refused = isinstance(error, InputError)
-        status = (
-            errno.ENOSPC if is_disk_full(error, None if refused else attempt.home) else 2 if refused else 1
-        )
+        status = 2 if refused else 1
+        if is_disk_full(error, None if refused else attempt.home):
+            status = errno.ENOSPC
         with suppress(OSError):  # on a full disk, the exit status must tell
             if status == 2:
                 attempt.journal.write(refused=str(error))
             else:
-                hint = "; out of memory: use a coarser mesh" * isinstance(error, MemoryError)
+                hint = "; out of memory: use a coarser mesh" if isinstance(error, MemoryError) else ""
                 # Straight into the log: mpiexec drops the output that it has not yet passed on at an abort.
                 folder.append_log(attempt.folder, traceback.format_exc())
                 attempt.journal.write(failed=f"{type(error).__name__}: {first_line(error)}" + hint)
@@ -59,41 +65,45 @@ def main(home: str, data_file: str = "", check: str = "") -> None:
 
 
 def _work(attempt: Attempt, data_file: str, check: bool) -> None:
-    from aet.fem.backend import MPI  # which may refuse this DOLFINx
-    from aet.fem.whole import Relayed
+    # MPI starts only here, so that the fork server has none, and so that a refused DOLFINx gets its message.
+    from aet.fem.ranks import WORLD, FirstRankFailed
 
     try:
         _on_every_rank(attempt, data_file, check)
     except Exception as error:
-        if not isinstance(error.__cause__, Relayed):
+        if not isinstance(error.__cause__, FirstRankFailed):
             raise
-        MPI.COMM_WORLD.barrier()  # the first rank knows more of the cause, and ends all once it has told it
+        WORLD.barrier()  # the first rank knows more of the cause, and ends all once it has told it
 
 
 def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
-    from aet.fem.whole import Whole, is_shipped
-    from aet.problem.scaled import ScaledProblem
-    from aet.worker.solve import WORLD, Reconstruction
+    from aet.fem.ranks import WORLD, broadcast
+    from aet.reconstruction.preparation import prepare
+    from aet.worker.solve import solve
 
-    config, notes = attempt.config, _Notes(attempt)
-    logging.getLogger("aet").addHandler(logging.NullHandler() if WORLD.rank else notes)
+    config = attempt.config
+    notes = _Notes(attempt)
+    log.addHandler(notes if WORLD.rank == 0 else logging.NullHandler())
     allow_imports(attempt.provenance["config_dirs"])
     if WORLD.size != config.ranks:
         raise InputError(
             f"launcher.mpi_command started {WORLD.size} rank, not {config.ranks}; see aet doctor"
         )
-    source, *parts = map(config.build, ("data", "mesh", "phantom", "currents", "noise"))
-    data = (
-        source.load_on_first(*parts, config.p) if is_shipped(source) else Whole(source.load(*parts, config.p))
+    source, mesh, phantom, currents, noise = map(
+        config.build, ("data", "mesh", "phantom", "currents", "noise")
     )
+    data = source.load(mesh, phantom, currents, noise, config.p)
+    if not is_shipped(source):  # whose ranks may have made different data
+        data = broadcast(data)
     if not data_file:
-        return Reconstruction(attempt, data, notes.given).solve()
+        return solve(attempt, data, notes.given)
     if check:
-        scaled = ScaledProblem(data, config.p, config.stop.tau, config.bounds, config.solver)
-        data = scaled.settled()
-        if scaled.doubt:
-            logging.getLogger("aet").warning(scaled.doubt)
-    data.map(lambda whole: whole.save(data_file))
+        scaled = prepare(data, config.p, config.stop.tau, config.bounds, config.solver)
+        data = scaled.data
+        if scaled.known_fault:
+            log.warning(scaled.known_fault)
+    if WORLD.rank == 0:
+        data.save(data_file)
 
 
 if __name__ == "__main__":

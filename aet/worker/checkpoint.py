@@ -3,82 +3,88 @@
 import dataclasses
 import json
 import logging
-from operator import itemgetter
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aet.base.errors import first_line
 from aet.base.files import read_intact_arrays, write_arrays
-from aet.fem.space import P1Space
-from aet.fem.whole import Whole, on_first
+from aet.fem.ranks import from_first_rank
 from aet.inverse.iteration import Progress
-from aet.store.folder import Record
+from aet.reconstruction.history import Record
+from aet.reconstruction.ordering import OrderedSpace
 
 log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
 class Origin:
-    """folder: that of the attempt that wrote the checkpoint.
+    """Where a checkpoint comes from.
 
-    arithmetic: a hash of the one that all sweeps so far had; None if they had several, or it is not known.
+    Attributes:
+        folder: That of the attempt that wrote it.
+        arithmetic: A hash of the one that all sweeps so far had. None if they had several, or an unknown one.
     """
 
     folder: str
     arithmetic: str | None
 
 
+class Checkpoint(NamedTuple):
+    progress: Progress
+    history: list[Record]
+    origin: Origin
+
+
 @dataclasses.dataclass
 class Writer:
-    """Of a history that grows, each record but the last is encoded once."""
+    """Every rank calls `save`, and the first writes."""
 
     path: Path
-    space: P1Space
+    space: OrderedSpace
     _encoded: list[str] = dataclasses.field(default_factory=list)
 
     def save(self, progress: Progress, history: list[Record], origin: Origin) -> None:
-        state = {each.name: getattr(progress.state, each.name) for each in dataclasses.fields(progress.state)}
-        nodal = {name: value for name, value in state.items() if isinstance(value, np.ndarray) and value.ndim}
-        numbers = {
-            name: value.item() if isinstance(value, np.generic | np.ndarray) else value
-            for name, value in state.items()
-            if name not in nodal
-        }
-        rows = self.space.collected(np.array([*nodal.values()], float))
-        arrays = rows.map(
-            lambda whole: {f"state.{name}": row for name, row in zip(nodal, whole, strict=True)}
-        )
-        arrays.map(lambda whole: self._write(whole, numbers, progress, history, origin))
-
-    def _write(
-        self,
-        arrays: dict[str, Any],
-        numbers: dict[str, Any],
-        progress: Progress,
-        history: list[Record],
-        origin: Origin,
-    ) -> None:
-        kept = max(0, len(self._encoded) - 1)
-        self._encoded[kept:] = map(json.dumps, history[kept:])
-        rest = json.dumps({"state": numbers, "progress": {**vars(progress), "state": None}, **vars(origin)})
-        text = f'{rest[:-1]}, "history": [{",".join(self._encoded)}]}}'
+        arrays: dict[str, Any] = {}
+        numbers = {}
+        for field in dataclasses.fields(progress.state):
+            value = getattr(progress.state, field.name)
+            if isinstance(value, np.ndarray) and value.ndim:
+                arrays[f"state.{field.name}"] = self.space.gather(value.astype(float))
+            else:
+                numbers[field.name] = value.item() if isinstance(value, np.generic | np.ndarray) else value
+        if self.space.comm.rank > 0:
+            return
+        counters = {field.name: getattr(progress, field.name) for field in dataclasses.fields(Progress)}
+        rest = {"state": numbers, "progress": counters | {"state": None}} | dataclasses.asdict(origin)
+        arrays["json"] = np.frombuffer(self._with_history(rest, history).encode(), np.uint8)
         try:
-            write_arrays(self.path, arrays | {"json": np.frombuffer(text.encode(), np.uint8)})
+            write_arrays(self.path, arrays)
         except OSError as error:
             log.warning("could not write the checkpoint %s: %s", self.path, first_line(error))
 
+    def _with_history(self, rest: dict[str, Any], history: list[Record]) -> str:
+        """As JSON. A history may grow to many thousand records, so each but the last is encoded only once."""
+        kept = max(0, len(self._encoded) - 1)
+        self._encoded[kept:] = map(json.dumps, history[kept:])
+        unclosed = json.dumps(rest).removesuffix("}")
+        return f'{unclosed}, "history": [{",".join(self._encoded)}]}}'
 
-def load(path: Path, space: P1Space, start: Progress) -> tuple[Progress, list[Record], Origin] | None:
-    """The stored progress, in the method's own class of state, with its history and origin."""
-    stored: Whole[Any] = on_first(lambda: read_intact_arrays(path))
-    if not stored.ask(bool):
+
+def load(path: Path, space: OrderedSpace, start: Progress) -> Checkpoint | None:
+    """The checkpoint at `path`, if there is a sound one. Its state has the class of the one in `start`."""
+    stored = from_first_rank(partial(read_intact_arrays, path))
+    if not stored:
         if path.exists():
             log.warning("the checkpoint %s is damaged; starting again from the first sweep", path)
         return None
-    rest, names = stored.ask(lambda whole: (json.loads(whole.pop("json").tobytes()), [*whole]))
-    arrays = {name.removeprefix("state."): space.dealt(stored.map(itemgetter(name))) for name in names}
+    rest = json.loads(stored.pop("json").tobytes())
+    arrays = {name.removeprefix("state."): space.restrict(field) for name, field in stored.items()}
     state = dataclasses.replace(start.state, **rest["state"], **arrays)
-    origin = Origin(rest["folder"], rest.get("arithmetic"))
-    return Progress(**rest["progress"] | {"state": state}), rest["history"], origin
+    return Checkpoint(
+        progress=Progress(**rest["progress"] | {"state": state}),
+        history=rest["history"],
+        origin=Origin(rest["folder"], rest.get("arithmetic")),
+    )

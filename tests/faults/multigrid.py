@@ -3,7 +3,7 @@
 import sys
 
 import aet
-from aet.problem import meshes
+from aet.setup import meshes
 
 
 def noise(level, seed):

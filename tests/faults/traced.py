@@ -7,7 +7,7 @@ import tracemalloc
 from pathlib import Path
 
 import aet
-from aet.problem import meshes
+from aet.setup import meshes
 
 
 def noise(level, seed):

@@ -5,11 +5,10 @@ import json
 import weakref
 
 import aet
+from aet.data.body import Body
 from aet.fem import nested
 from aet.fem.backend import MPI
 from aet.fem.cholesky import Cholesky
-from aet.fem.whole import Whole
-from aet.geometry.body import Body
 
 data = aet.simulate(aet.phantom("geometry"), aet.Disk(0.08))
 factors, loads, load = [], [], nested._Halved.load
@@ -24,6 +23,6 @@ def watched(halved, current):
 
 
 nested._Halved.load = watched
-nested.nested_power_densities(Whole(Body(data.mesh, data.drive, data.sigma_true)), Whole(None))
+nested.nested_power_densities(Body(data.mesh, data.drive, data.sigma_true), None)
 if MPI.COMM_WORLD.rank == 1:
     print(json.dumps({"factors": factors, "loads": [each() is not None for each in loads]}))

@@ -5,12 +5,11 @@ import sys
 import numpy as np
 
 import aet
+from aet.data.body import Body
 from aet.fem import preconditioner
 from aet.fem.nested import nested_power_densities
-from aet.fem.whole import Whole
-from aet.geometry.body import Body
 from aet.geometry.refinement import halved_points
-from aet.problem import meshes
+from aet.setup import meshes
 
 tight = aet.Solver(1e-10)
 found = {}
@@ -29,9 +28,18 @@ for name, mesh in {"geometry": aet.Disk(0.05), "spheres": aet.Ball(0.14)}.items(
             data, method, penalty, solver=solver, stop=aet.Stop(max_sweeps=12 if label == "l1" else 2)
         )
         found[f"{name} {label}"] = np.append(result.sigma, result.n_delta)
-    body = Whole(Body(data.mesh, data.drive, data.sigma_true))
+    body = Body(data.mesh, data.drive, data.sigma_true)
     for label, finer in {"nested": None, "sharp": aet.phantom(name)(halved_points(data.mesh))}.items():
-        found[f"{name} {label}"] = nested_power_densities(body, Whole(finer)).shared()["exact"]
+        found[f"{name} {label}"] = nested_power_densities(body, finer)["exact"]
+    means = []
+    result = aet.reconstruct(
+        data,
+        solver=tight,
+        stop=aet.Stop(max_sweeps=2),
+        callback=lambda each, means=means: means.append(each.space.inner(each.sigma, each.truth)),
+    )
+    found[f"{name} callback"] = means
+    found[f"{name} history"] = result.history[["residual", "e_L1", "e_TV", "PSNR"]]
     problem = aet.inverse_problem(data, solver=tight)
     space = problem.space
     fields = (data.sigma_true, *np.random.default_rng(0).standard_normal((2, len(data.sigma_true))))

@@ -9,10 +9,11 @@ from solving import electrode_voltages, power_densities
 from spectral import Tank
 
 import aet
+from aet.data.drives.electrodes import Electrodes
+from aet.data.drives.voltages import Voltages
+from aet.data.norms import norms
 from aet.fem.backend import MPI, dolfinx
-from aet.geometry.drives import Electrodes, Voltages
-from aet.problem.currents import adapted, on_mesh
-from aet.problem.noise import norms
+from aet.setup.currents import adapted, on_mesh
 
 SMALL = aet.Disk(0.06)
 SOURCES = {"voltages": aet.LinearVoltages(), "electrodes": aet.ElectrodeCurrents(6, 0.7)}

@@ -13,13 +13,11 @@ from aet.fem.nested import nested_power_densities
 from aet.fem.space import P1Space
 from aet.fem.stiffness import Stiffness
 from aet.fem.transfer import averaged_power_densities
-from aet.fem.whole import Whole
 from aet.geometry.locator import Locator
-from aet.geometry.partition import around, parts
+from aet.geometry.partition import around, part
 from aet.geometry.raster import PIXELS, rasters
 from aet.geometry.refinement import halved
-from aet.problem.currents import on_mesh
-from aet.problem.metrics import Scorer
+from aet.setup.currents import on_mesh
 
 
 @pytest.fixture(scope="module", params=[aet.Disk(0.05), aet.Ball(0.13)], ids=["2D", "3D"])
@@ -32,7 +30,7 @@ def bumpy(mesh):
 
 
 def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
-    space, rng = P1Space(Whole(mesh)), np.random.default_rng(0)
+    space, rng = P1Space(mesh), np.random.default_rng(0)
     cells, stiffness = space.cells, Stiffness(space)
     memory = np.zeros((cells.padded, 2 * mesh.dimension + 1))
     z, move = space.restrict(bumpy(mesh)), 1e-6 * rng.standard_normal(space.owned)
@@ -47,7 +45,7 @@ def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
 
 
 def test_held_nodes_stay_with_their_own_matrix(mesh):
-    space = P1Space(Whole(mesh))
+    space = P1Space(mesh)
     is_held, sigma = space.restrict(mesh.points[:, 0] > 0), space.restrict(bumpy(mesh))
 
     def assembled(held=None):
@@ -63,7 +61,7 @@ def test_held_nodes_stay_with_their_own_matrix(mesh):
 
 
 def test_the_factor_solves_and_follows_its_matrix(mesh):
-    space = P1Space(Whole(mesh))
+    space = P1Space(mesh)
     stiffness, pc = Stiffness(space), PETSc.PC().createPython(Cholesky(), MPI.COMM_SELF)
     pc.setOperators(stiffness.matrix)
     solution, load = stiffness.matrix.createVecs()
@@ -82,10 +80,8 @@ def test_nested_data_are_those_of_the_halved_mesh(mesh, is_sharp):
     fine, currents = halved(mesh), on_mesh(aet.LinearCurrents(2), mesh).values
     lift = Locator(mesh).interpolation(fine.points)[0]
     sigma = bumpy(fine) if is_sharp else lift @ bumpy(mesh)
-    found = nested_power_densities(
-        body(mesh, currents, bumpy(mesh)), Whole(sigma if is_sharp else None)
-    ).shared()
-    expected = averaged_power_densities(body(fine, (lift @ currents.T).T, sigma), Whole(mesh)).shared()
+    found = nested_power_densities(body(mesh, currents, bumpy(mesh)), sigma if is_sharp else None)
+    expected = averaged_power_densities(body(fine, (lift @ currents.T).T, sigma), mesh)
     # In 3D, the plain rule of quadrature is exact too, since the meshes are nested.
     np.testing.assert_allclose(found["exact"], expected, rtol=1e-5)
     np.testing.assert_allclose(found["model"], power_densities(mesh, currents, bumpy(mesh)), rtol=1e-5)
@@ -103,7 +99,7 @@ def test_halving_keeps_the_body_and_its_boundary(mesh):
 @pytest.mark.parametrize("source", [aet.Disk, aet.Ball])
 def test_a_large_mesh_is_halved_from_a_coarse_one_and_stays_round(source, monkeypatch):
     monkeypatch.setattr(source, "finest_whole", 0.2)
-    monkeypatch.setattr("aet.problem.meshes._COARSE", {2: 0.15, 3: 0.15})
+    monkeypatch.setattr("aet.setup.meshes._COARSE", {2: 0.15, 3: 0.15})
     data = aet.simulate(aet.Shapes(), source(0.08), noise=aet.Gaussian(0.02))
     assert len(data.mesh.cells) == 2**source.dimension * len(source(0.16, nested=False).build().cells)
     np.testing.assert_allclose(np.linalg.norm(data.mesh.points[data.mesh.boundary], axis=2), 0.5)
@@ -114,9 +110,9 @@ def test_a_large_mesh_file_gives_the_same_data_without_its_refinement(mesh, tmp_
     cells = [("triangle" if mesh.dimension == 2 else "tetra", mesh.cells)]
     meshio.Mesh(np.pad(mesh.points, [(0, 0), (0, 3 - mesh.dimension)]), cells).write(tmp_path / "own.vtu")
     phantom = aet.phantom("geometry" if mesh.dimension == 2 else "spheres")
-    monkeypatch.setattr("aet.problem.meshes._LARGE", {2: 100, 3: 100})
+    monkeypatch.setattr("aet.setup.meshes._LARGE", {2: 100, 3: 100})
     plain = aet.simulate(phantom, aet.MeshFile(tmp_path / "own.vtu", nested=False)).exact_power_density
-    monkeypatch.delattr(aet.MeshFile, "finer")
+    monkeypatch.setattr(aet.MeshFile, "finer", None)
     nested = aet.simulate(phantom, aet.MeshFile(tmp_path / "own.vtu")).exact_power_density
     # In 3D, the two ways split each inner octahedron along other diagonals.
     assert np.linalg.norm(nested - plain) < (1e-6 if mesh.dimension == 2 else 0.01) * np.linalg.norm(plain)
@@ -130,7 +126,7 @@ def test_stretched_cells_and_a_users_own_refinement_are_not_nested(mesh, monkeyp
         def finer(self, mesh):
             raise LookupError
 
-    monkeypatch.setattr("aet.problem.meshes._LARGE", {2: 100, 3: 100})
+    monkeypatch.setattr("aet.setup.meshes._LARGE", {2: 100, 3: 100})
     flat = aet.Mesh(mesh.points * [0.02, 1, 1][: mesh.dimension], mesh.cells)
     assert aet.MeshFile("").halves_for_data(mesh) and not aet.MeshFile("").halves_for_data(flat)
     with pytest.raises(LookupError):
@@ -139,7 +135,7 @@ def test_stretched_cells_and_a_users_own_refinement_are_not_nested(mesh, monkeyp
 
 @pytest.mark.parametrize("count", [2, 3, 7])
 def test_parts_are_equal_and_cover_the_mesh_once(mesh, count):
-    shares = [*parts(mesh, count)]
+    shares = [part(mesh, number, count) for number in range(count)]
     assert len(shares) == count and np.ptp([*map(len, shares)]) <= 2
     assert sorted(map(tuple, np.concatenate(shares))) == sorted(map(tuple, mesh.cells))
 
@@ -162,11 +158,3 @@ def test_pixels_lie_where_point_location_finds_them(mesh):
         matrix, inside = Locator(mesh).interpolation(points[::37])
         expected = np.where(inside, matrix @ bumpy(mesh), np.nan)
         np.testing.assert_allclose(raster.image(bumpy(mesh)).ravel()[::37], expected)
-
-
-def test_partitioned_scores_are_the_whole_ones(mesh):
-    space, truth = P1Space(Whole(mesh)), bumpy(mesh)
-    sigma = truth + mesh.points[:, 1]
-    assert Scorer(space, space.restrict(truth)).errors(space.restrict(sigma)) == pytest.approx(
-        Scorer(mesh, truth).errors(sigma)
-    )

@@ -6,8 +6,8 @@ from helpers import COARSE, TIGHT
 from solving import power_densities
 
 import aet
+from aet.data.norms import norms
 from aet.fem.backend import dolfinx, ufl
-from aet.problem.noise import norms
 
 RADIUS, INNER, CONTRAST = 0.5, 0.25, 3.0
 
@@ -82,7 +82,7 @@ def test_the_checks_catch_a_wrong_derivative(setting):
 
 def test_stored_products_agree_with_plain_forms(data):
     problem = aet.inverse_problem(data, solver=TIGHT)
-    space = problem.space
+    ordered, space = problem.space, problem.space.dofs
     nodal, constants = space.functions, dolfinx.fem.functionspace(space.domain, ("DG", 0))
     trial, test = ufl.TrialFunction(nodal), ufl.TestFunction(nodal)
 
@@ -105,12 +105,13 @@ def test_stored_products_agree_with_plain_forms(data):
     dv = ufl.grad(function(inverse @ vector(-sigma * dual * ufl.dot(du, ufl.grad(test)) * ufl.dx)))
     weights = vector(test * ufl.dx)
 
-    forward = problem.equations[0].operator.linearize(nodal_sigma)
+    forward = problem.equations[0].operator.linearize(data.sigma_true)
     np.testing.assert_allclose(
-        forward.value, vector(sigma * ufl.dot(du, du) * test * ufl.dx) / weights, rtol=1e-8
+        ordered.to_dofs(forward.value), vector(sigma * ufl.dot(du, du) * test * ufl.dx) / weights, rtol=1e-8
     )
     adjoint = vector((dual * ufl.dot(du, du) + 2 * ufl.dot(du, dv)) * test * ufl.dx) / weights
-    np.testing.assert_allclose(forward.adjoint(nodal_dual), adjoint, atol=1e-8 * np.abs(adjoint).max())
+    found = ordered.to_dofs(forward.adjoint(ordered.from_dofs(nodal_dual)))
+    np.testing.assert_allclose(found, adjoint, atol=1e-8 * np.abs(adjoint).max())
 
 
 def test_a_mesh_in_single_precision(data):

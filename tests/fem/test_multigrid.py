@@ -10,7 +10,6 @@ import aet
 from aet.fem.solver import DriftingSolver
 from aet.fem.space import P1Space
 from aet.fem.stiffness import Stiffness
-from aet.fem.whole import Whole
 from aet.geometry.locator import Locator
 from aet.geometry.refinement import ancestry, halved
 
@@ -28,7 +27,7 @@ def factor_up_to(monkeypatch, mesh, less=0):
 
 def solved(mesh, settings=aet.Solver(), constant=None):
     """The Krylov solver, after a solve across a tenfold jump."""
-    space = P1Space(Whole(mesh))
+    space = P1Space(mesh)
     stiffness = Stiffness(space, constant=constant)
     stiffness.assemble("stiffness", space.restrict(1 + 9.0 * (mesh.points[:, 0] > 0.1)), space.weights)
     solver = DriftingSolver(stiffness, settings)
@@ -37,7 +36,7 @@ def solved(mesh, settings=aet.Solver(), constant=None):
 
 
 def test_the_levels_interpolate_as_point_location_does(meshes):
-    space = P1Space(Whole(meshes[-1]))
+    space = P1Space(meshes[-1])
     assert len(space.levels) == 2
     for coarse, fine, level in zip(meshes, meshes[1:], space.levels, strict=False):
         rows, columns = (space.nodes[space.nodes < len(each.points)] for each in (fine, coarse))

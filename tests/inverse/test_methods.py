@@ -8,9 +8,10 @@ from helpers import COARSE, TIGHT
 from solving import power_densities
 
 import aet
+from aet.data.norms import norms
 from aet.inverse.iteration import begin, iterate
 from aet.inverse.misfit import Misfit
-from aet.problem.noise import add_noise, norms
+from aet.setup.noise import add_noise
 
 PENALTIES = [aet.L1(), aet.L1(background=0), aet.L2(), aet.TV()]
 

@@ -1,4 +1,4 @@
-"""The whole mesh and data lie on the first rank, and the others get their parts."""
+"""The first rank makes the mesh and the data, and each rank solves on its own part."""
 
 import shutil
 import subprocess
@@ -44,6 +44,7 @@ def test_a_later_rank_of_four_never_holds_the_whole_arrays(cli, own):
 
     _, *later = peaks(4)
     (alone,) = peaks(1)
+    print(max(later) / alone)
     # Its part is 15 % of the only rank's peak, which includes the output. The whole data would add 4 %.
     assert max(later) < 0.18 * alone
 

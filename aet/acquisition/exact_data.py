@@ -1,0 +1,59 @@
+"""What a scene gives without noise. All ranks solve together, and each gets the whole answer."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from aet.acquisition.scene import Scene
+from aet.base.arrays import Array
+from aet.base.cache import PACKAGE, CacheEntry, digest_files
+from aet.data.acoustics import Pressures, Pulses
+from aet.data.body import Body
+from aet.fem.backend import free_unused
+from aet.fem.forward import Forward, power_densities
+from aet.fem.nested import nested_power_densities
+from aet.fem.ranks import WORLD, from_first_rank
+from aet.fem.space import relative_space
+from aet.fem.transfer import averaged_power_densities
+
+_DECIDING_CODE = ("fem/*.*", "geometry/*.py", "data/drives/*.py", "acquisition/scene.py")
+
+
+def solved_power_densities(scene: Scene) -> dict[str, Array]:
+    """The `exact` ones from the fine mesh or the halved one, and what the coarse mesh's `model` gives."""
+    entry = _cache_entry(scene)
+    if stored := from_first_rank(entry.load):
+        return stored
+    if scene.fine is None:
+        solved = nested_power_densities(scene.coarse, scene.sharp)
+    else:
+        exact = averaged_power_densities(scene.fine_body(), scene.coarse.mesh)
+        solved = {"exact": exact, "model": power_densities(scene.coarse)}
+    free_unused(WORLD)
+    if WORLD.rank == 0:
+        entry.save(solved)
+    return solved
+
+
+def solved_signals(acoustics: Pulses | Pressures, body: Body, uniform: float | None) -> Array:
+    """The body's signals, and then those that it would give with a `uniform` σ, if there is one."""
+    bodies = [body]
+    if uniform:
+        bodies.append(replace(body, sigma=np.full_like(body.sigma, uniform)))
+    space = relative_space(body.mesh)
+    sensing = acoustics.sensing(body.mesh, space.nodes[: space.owned])
+    own_share = [[sensing(density) for density in Forward(each).power_densities()] for each in bodies]
+    return space.cells.sums(np.array(own_share))
+
+
+def _cache_entry(scene: Scene) -> CacheEntry:
+    """The partition decides the order of sums, so each rank count has data of its own."""
+    files = [path for pattern in _DECIDING_CODE for path in PACKAGE.glob(pattern)]
+    code = digest_files(sorted([*files, Path(__file__)]))
+    meshes = scene.coarse.mesh.fingerprint, scene.fine and scene.fine.fingerprint
+    drives: list[object] = []
+    for drive in (scene.coarse.drive, scene.fine_drive):
+        for name, values in drive.variables().items():
+            drives += [name, values]
+    return CacheEntry("data", code, WORLD.size, meshes, scene.coarse.sigma, scene.sharp, *drives)

@@ -1,0 +1,140 @@
+"""Data from a user's file."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from aet.acquisition.source import DataSource
+from aet.base.arrays import Array
+from aet.base.errors import InputError
+from aet.base.text import reading, rough_percent
+from aet.data.dataset import Dataset
+from aet.data.noise_level import estimate_level, noise_in, out_of_band, shown_noise
+from aet.data.plausibility import compare_noise, notice_fill
+from aet.geometry.scattered import Samples
+from aet.readers.data_file import read_dataset
+from aet.readers.delimited import is_table
+from aet.readers.samples import read_samples
+from aet.setup.currents import adapted, balanced, on_mesh
+from aet.setup.noise import has_outliers
+from aet.setup.protocols import Currents, MeshSource, Noise
+
+log = logging.getLogger(__name__)
+
+# Single precision leaves less than this.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurements(DataSource):
+    """An NPZ or MATLAB file in the layout of `fields.npz`, or a CSV of samples.
+
+    fit_sound_speed, two_step: for signals, as in `Ultrasound`.
+    """
+
+    path: str | Path
+    fit_sound_speed: bool = False
+    two_step: bool = False
+
+    def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Noise, p: float) -> Dataset:
+        """What `read` gives on the first rank, and then the first of the `two_step`s."""
+        from aet.fem.ranks import from_first_rank
+
+        data = from_first_rank(partial(self.read, mesh, currents, noise, p), parts=[mesh, currents])
+        if not self.two_step:
+            return data
+        from aet.reconstruction.two_step import recover_power_density
+
+        return recover_power_density(data, p)
+
+    def read(self, mesh: MeshSource, currents: Currents, noise: Noise, p: float) -> Dataset:
+        """The file's data, checked, without any use of MPI. Only a table needs `mesh` and `currents`."""
+        path = Path(self.path)
+        samples = None
+        if is_table(path):
+            target = adapted(mesh, currents).build()
+            drive = on_mesh(currents, target)
+        with reading(path):
+            if is_table(path):
+                samples = read_samples(path, target.dimension, len(drive)).without_fill(target)
+                data = Dataset(target, samples.at_nodes(target), currents=drive, noise_level=np.nan)
+            else:
+                data = _balanced(read_dataset(path), path)
+                if mesh is None:
+                    log.warning("the mesh and the %d currents come from %s", len(data.currents), path)
+            if self.fit_sound_speed and not (data.signals and data.sound_speed):
+                raise InputError("data.fit_sound_speed needs the signals of pulses, which it does not hold")
+            data = replace(
+                data,
+                noise_level=data.noise_level if noise.level is None else noise.level,
+                model_error=data.model_error if self.model_error is None else self.model_error,
+                background=self.background or data.background,
+                outliers=data.outliers or has_outliers(noise),
+                signals=data.signals and replace(data.signals, fit_sound_speed=self.fit_sound_speed),
+            )
+            if not data.signals:
+                _check_densities(data, data.measured if samples is None else samples.values)
+            elif data.signals.reference is not None:  # whose own noise is subtracted with it
+                added = out_of_band(data.signals, data.signals.reference) or 0
+                data = replace(data, model_error=np.maximum(data.model_error, added))
+            return replace(data, noise_level=_noise_level(data, samples, p, path))
+
+
+def _check_densities(data: Dataset, sampled: Array) -> None:
+    for number, row in enumerate(data.measured, 1):
+        if not np.nansum(row) > 0:
+            raise InputError(
+                f"the power density of current {number} is all missing or mostly negative "
+                f"({np.sum(row < 0)} values are); mark missing values with NaN"
+            )
+    notice_fill(sampled)
+    left_out = float(np.average(~data.drive.modelled(data.mesh), weights=data.mesh.weights))
+    if left_out:
+        log.warning(
+            "the data next to the electrodes, on %s of the body, are left out: no mesh models them well",
+            rough_percent(left_out),
+        )
+
+
+def _noise_level(data: Dataset, samples: Samples | None, p: float, path: Path) -> float:
+    """Interpolation blurs noise, so it is judged on the samples, if there are any."""
+    level = data.noise_level
+    shown = None
+    if not data.outliers:
+        shown = noise_in(data, p) if samples is None else shown_noise(samples.mesh.points, samples.values, p)
+    if not np.isnan(level):
+        compare_noise(shown, level, np.hypot(level, np.mean(data.model_error)))
+        return level
+    if data.signals and shown is None:
+        raise InputError(
+            "noise is estimated only from pulses that are finely sampled, without NaN; give noise.level"
+        )
+    if shown is None or not (data.signals or data.drive.is_singular):
+        mesh, values = (data.mesh, data.measured) if samples is None else (samples.mesh, samples.values)
+        shown = estimate_level(mesh, values, p, data.outliers)
+    log.warning("%s gives no noise level; estimated %.3g%% from the data", path, 100 * shown)
+    return shown
+
+
+def _balanced(data: Dataset, path: Path) -> Dataset:
+    if not isinstance(data.currents, np.ndarray):
+        return data
+    weights = data.mesh.boundary_weights
+    currents = balanced(data.mesh, data.currents)
+    for number, (given, kept) in enumerate(zip(data.currents, currents, strict=True), 1):
+        total = np.abs(given) @ weights
+        if not np.abs(kept) @ weights > _ROUNDING * total:
+            raise InputError(f"current {number} is 0 or constant on the boundary, so none can flow")
+        excess = abs(given @ weights) / total
+        if excess > _ROUNDING:
+            log.warning(
+                "%s: current %d does not integrate to 0 (off by %s); balanced",
+                path,
+                number,
+                rough_percent(excess),
+            )
+    was_balanced = np.allclose(currents, data.currents, rtol=0, atol=1e-13 * np.abs(currents).max())
+    return data if was_balanced else replace(data, currents=currents)

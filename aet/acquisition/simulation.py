@@ -1,0 +1,103 @@
+"""Data simulated on a finer mesh than the reconstruction's.
+
+The command builds a source to check its config, and must not start MPI. So `load` imports the solver.
+"""
+
+import logging
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from aet.acquisition.scene import Scene, build_scene
+from aet.acquisition.source import DataSource
+from aet.base.arrays import Array
+from aet.base.errors import InputError, require
+from aet.base.interfaces import implements
+from aet.base.text import rough_percent
+from aet.data.dataset import Dataset
+from aet.data.norms import norms
+from aet.setup.noise import add_noise, has_outliers
+from aet.setup.protocols import Currents, HasBackground, MeshSource, Noise, Phantom
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Simulation(DataSource):
+    """truth: the phantom's P1 interpolant on the reconstruction's mesh, or the sharp phantom itself.
+
+    include_model_error: δ includes the measured model error `always`, or only where it matters (`auto`).
+    A `model_error` that is given replaces the measured one.
+    """
+
+    truth: Literal["representable", "sharp"] = "representable"
+    include_model_error: Literal["auto", "always"] = field(default="auto", kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.truth in ("representable", "sharp"), "data.truth", "representable or sharp", self.truth)
+        valid = self.include_model_error in ("auto", "always")
+        require(valid, "data.include_model_error", "auto or always", self.include_model_error)
+
+    def load(self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Noise, p: float) -> Dataset:
+        """The phantom's power densities under the currents, with noise whose level is measured in L^p."""
+        from aet.acquisition.exact_data import solved_power_densities
+        from aet.fem.ranks import from_first_rank
+
+        self._level(noise)  # a missing one is refused before the solve
+        build = partial(build_scene, mesh, phantom, currents, is_sharp=self.truth == "sharp", may_nest=True)
+        scene = from_first_rank(build, parts=[mesh, phantom, currents])
+        solved = solved_power_densities(scene)
+        with_noise = partial(self._dataset, scene, solved, self._background(phantom), noise, p)
+        return from_first_rank(with_noise, parts=[noise])
+
+    def _dataset(
+        self, scene: Scene, solved: dict[str, Array], background: float | None, noise: Noise, p: float
+    ) -> Dataset:
+        mesh = scene.coarse.mesh
+        drive = scene.coarse.drive
+        exact = np.where(scene.observed, solved["exact"], np.nan)
+        modelled = drive.modelled(mesh)
+        share = 1 if modelled.all() else (mesh.weights @ modelled / mesh.weights.sum()) ** (1 / p)
+        missed = (solved["model"] - exact) * modelled
+        measured_error = norms(mesh, missed, p) / norms(mesh, exact, p) / share
+
+        is_insulated = (mesh.boundary_weights > 0) & ~drive.driven(mesh)
+        error_matters = int(is_insulated.sum()) > 1 or has_outliers(noise) or self.truth == "sharp"
+        return Dataset(
+            mesh=mesh,
+            power_density=add_noise(mesh, exact, noise, p),
+            currents=drive,
+            noise_level=self._level(noise),
+            model_error=self._allowed_error(measured_error, noise, matters=error_matters),
+            background=background,
+            outliers=has_outliers(noise),
+            sigma_true=scene.coarse.sigma,
+            exact_power_density=exact,
+            measured_model_error=measured_error,
+        )
+
+    def _background(self, phantom: Phantom) -> float | None:
+        return self.background or (phantom.background if implements(phantom, HasBackground) else None)
+
+    def _level(self, noise: Noise) -> float:
+        if noise.level is None:
+            raise InputError("noise.level must be a number for simulated data, not null")
+        return noise.level
+
+    def _allowed_error(self, measured: Array, noise: Noise, matters: bool) -> Array | float:
+        """The model error that the tolerance allows for."""
+        is_large = measured.max() > self._level(noise) / 2
+        if is_large:
+            log.warning(
+                "the model error, %s, exceeds half of the noise level; %s",
+                rough_percent(measured.max()),
+                "the tolerance includes it"
+                if self.model_error is None
+                else "the run may overfit or not stop",
+            )
+        if self.model_error is not None:
+            return self.model_error
+        return measured if is_large or matters or self.include_model_error == "always" else 0.0

@@ -1,0 +1,58 @@
+"""How values get from the first MPI rank to the others.
+
+The first rank meshes, reads files and draws the noise. It broadcasts a scene to be simulated, and a dataset
+to be inverted. Each rank solves on its own part of the mesh, and `P1Space.gather` joins the results.
+"""
+
+import pickle
+from collections.abc import Callable, Iterable
+
+from aet.base.interfaces import is_shipped
+from aet.fem.backend import MPI, pkl5
+
+WORLD = MPI.COMM_WORLD
+
+
+class FirstRankFailed(Exception):
+    """The cause of an error that the other ranks raise only to stay in step with the first."""
+
+
+def broadcast[T](value: T) -> T:
+    """The first rank's value, on every rank."""
+    if WORLD.size == 1:
+        return value
+    received: T = pkl5.Intracomm(WORLD).bcast(value)
+    return value if WORLD.rank == 0 else received
+
+
+def from_first_rank[T](make: Callable[[], T], parts: Iterable[object] = ()) -> T:
+    """What `make` returns on the first rank, on every rank. If it raises an error there, all ranks raise it.
+
+    Args:
+        make: A function that does not use MPI.
+        parts: The phantom, mesh or other parts that it calls. A user's own class may use MPI after all,
+            so if there is one among them, every rank calls `make`.
+    """
+    if not all(part is None or is_shipped(part) for part in parts):
+        return broadcast(make())
+    if WORLD.rank > 0:
+        value: T
+        value, failure = pkl5.Intracomm(WORLD).bcast(None)
+        if failure is not None:
+            raise failure from FirstRankFailed()
+        return value
+    try:
+        value = make()
+    except Exception as error:
+        broadcast((None, _portable(error)))
+        raise
+    broadcast((value, None))
+    return value
+
+
+def _portable(error: Exception) -> Exception:
+    try:
+        copy: Exception = pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(repr(error))
+    return copy

@@ -1,0 +1,1 @@
+"""Fields and signals, drawn with Matplotlib."""

@@ -1,0 +1,185 @@
+"""Pictures of nodal fields."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from PIL import Image
+
+from aet.base.arrays import Array, Indices
+from aet.data.drives.protocol import Drive
+from aet.geometry.mesh import Mesh
+from aet.geometry.raster import Raster, rasters
+
+AXIS_NAMES = ("x₁", "x₂", "x₃")
+
+# A name, a nodal field, its scale and its colour map.
+type Panel = tuple[str, Array, Normalize, str]
+
+
+def plain(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def draw_field(axes: Axes, raster: Raster, field: Array, norm: Normalize, cmap: str = "viridis") -> AxesImage:
+    axes.set(xlabel=AXIS_NAMES[raster.axes[0]], ylabel=AXIS_NAMES[raster.axes[1]])
+    axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
+    image = axes.imshow(raster.image(field), origin="lower", extent=raster.limits, norm=norm, cmap=cmap)
+    left, right, bottom, top = raster.limits
+    margin = 0.03 * (right - left)
+    axes.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin))
+    return image
+
+
+def draw_drive(axes: Axes, raster: Raster, mesh: Mesh, drive: Drive) -> None:
+    """Mark in red the part of the boundary that is driven, unless all of it is.
+
+    In a slice, those are the electrodes that it cuts. A ring stands for each of the others.
+    """
+    points = mesh.points[:, raster.axes]
+    facets: list[Indices] = []
+    if mesh.dimension == 3:
+        depths = mesh.relative(mesh.points)[:, 3 - sum(raster.axes)]
+        for electrode in drive.electrodes(mesh):
+            is_cut = (depths[electrode].min(axis=1) <= 0) & (depths[electrode].max(axis=1) >= 0)
+            facets.extend(electrode[is_cut])
+            if not is_cut.any():
+                x, y = points[electrode].mean(axis=(0, 1))
+                axes.plot(x, y, "ro", mfc="none", ms=4)
+    elif len(driven := drive.driven_facets(mesh)) < len(mesh.boundary):
+        facets.extend(driven)
+    if facets:
+        lines = [points[facet] for facet in facets]
+        marks = LineCollection(lines, zorder=3, colors="red", linewidths=2, capstyle="round", clip_on=False)
+        axes.add_collection(marks, autolim=False)
+
+
+def comparison(sigma: Array, truth: Array | None) -> list[Panel]:
+    """Truth, reconstruction and error."""
+    fields = {"reconstruction": sigma} if truth is None else {"truth": truth, "reconstruction": sigma}
+    scale = Normalize(min(map(np.min, fields.values())), max(map(np.max, fields.values())))
+    panels = [(name, field, scale, "viridis") for name, field in fields.items()]
+    if truth is not None:
+        error = np.abs(sigma - truth)
+        panels.append(("absolute error", error, Normalize(0, error.max() or 1), "magma"))
+    return panels
+
+
+def unexplained(sigma: Array, data: Array, fitted: Array) -> list[Panel]:
+    """The reconstruction, and for the current that fits worst its data, their fit and the difference."""
+    worst = int(np.argmax(np.nansum(np.abs(data - fitted), axis=1) / np.nansum(np.abs(data), axis=1)))
+    left = data[worst] - fitted[worst]
+    scale = _usual_range(data[worst])
+    reach = float(np.nanpercentile(np.abs(left), 99)) or 1.0
+    return [
+        ("reconstruction", sigma, Normalize(sigma.min(), sigma.max()), "viridis"),
+        (f"data H{worst + 1}" + (", which fit worst" if len(data) > 1 else ""), data[worst], scale, "magma"),
+        (f"fitted H{worst + 1}", fitted[worst], scale, "magma"),
+        ("data − fitted", left, Normalize(-reach, reach), "RdBu_r"),
+    ]
+
+
+def as_understood(mesh: Mesh, drive: Drive, data: Array, title: str) -> Figure:
+    """The mesh, and the drive and data of the first currents. Data that are missing or left out are grey."""
+    count = min(len(data), 4)
+    view = rasters(mesh)[0]
+    currents = drive.at_nodes()
+    data = np.where(drive.modelled(mesh), data, np.nan)
+    figure = Figure(figsize=(3.9 * (count + 1), 6.8), layout="constrained")
+    panels = figure.subplots(2, count + 1, squeeze=False)
+    rim = np.unique(mesh.boundary)
+    if mesh.dimension == 3:  # as seen from above
+        rim = rim[np.argsort(mesh.points[rim, 2])][len(rim) // 2 :]
+    shown = mesh.cells if mesh.dimension == 2 else mesh.boundary
+    panels[0, 0].triplot(*mesh.points.T[:2], shown, color="0.3", lw=min(0.5, 15 / len(shown) ** 0.5))
+    if electrodes := drive.electrodes(mesh):
+        draw_drive(panels[0, 0], view, mesh, drive)
+        for number, facets in enumerate(electrodes, 1):
+            place = mesh.points[np.unique(facets), :2].mean(axis=0)
+            panels[0, 0].text(*place, number, ha="center", va="center", size=7, bbox={"fc": "w", "pad": 1})
+    elif mesh.dimension == 2:
+        panels[0, 0].add_collection(LineCollection(list(mesh.points[mesh.boundary]), colors="red"))
+    panels[0, 0].set_title(f"mesh of {len(mesh.points):,} nodes")
+    panels[1, 0].remove()
+    for number, (above, below) in enumerate(panels.T[1:]):
+        peak = np.abs(currents[number]).max()
+        x, y = mesh.points[rim, :2].T
+        dots = above.scatter(x, y, s=12, c=currents[number, rim], cmap="coolwarm", vmin=-peak, vmax=peak)
+        figure.colorbar(dots, ax=above)
+        above.set_title(drive.caption(f"{number + 1} of {len(data)}"))
+        draw_field(below, view, np.ones(len(mesh.points)), Normalize(0, 3), "Greys")
+        figure.colorbar(draw_field(below, view, data[number], _usual_range(data[number]), "magma"), ax=below)
+        below.set_title(f"data H{number + 1}")
+    for axes in panels[0]:
+        axes.set(aspect="equal", xlabel=AXIS_NAMES[0], ylabel=AXIS_NAMES[1])
+        axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
+    figure.suptitle(plain(title))
+    return figure
+
+
+def _usual_range(field: Array) -> Normalize:
+    return Normalize(*np.nanpercentile(field, [0.5, 99.5]))
+
+
+class Sheet:
+    """Panels side by side, with a row for each slice. Axes are slow to make, so it may show several runs."""
+
+    def __init__(self, mesh: Mesh, drive: Drive, columns: int) -> None:
+        views = rasters(mesh)
+        width = 4.4 * columns
+        height = 3.6 * len(views) + 0.4
+        self._figure = Figure(figsize=(width, height))
+        self._images = []
+        self._title = self._figure.suptitle("", y=1 - 0.1 / height)
+        # Fixed margins: a layout engine would double the cost of every run's picture.
+        for row, raster in enumerate(views):
+            for column in range(columns):
+                left = (4.4 * column + 0.8) / width
+                bottom = (3.6 * (len(views) - 1 - row) + 0.55) / height
+                axes = self._figure.add_axes((left, bottom, 2.7 / width, 2.7 / height))
+                bar = self._figure.add_axes((left + 2.8 / width, bottom, 0.12 / width, 2.7 / height))
+                image = draw_field(axes, raster, np.zeros(len(mesh.points)), Normalize(0, 1))
+                self._figure.colorbar(image, cax=bar)
+                draw_drive(axes, raster, mesh, drive)
+                self._images.append((column, raster, axes, image))
+
+    def show(self, panels: list[Panel], title: str) -> Figure:
+        self._title.set_text(plain(title))
+        for column, raster, axes, image in self._images:
+            name, field, norm, cmap = panels[column]
+            image.set_data(raster.image(field))
+            if image.get_cmap().name != cmap:
+                image.set_cmap(cmap)
+            image.set_norm(Normalize(norm.vmin, norm.vmax))
+            axes.set_title(name, y=1.0)
+        return self._figure
+
+    def save(self, panels: list[Panel], title: str, path: Path) -> None:
+        """As a PNG of what `show` gives. The sheet then serves for saving alone."""
+        canvas, background = self._background
+        canvas.restore_region(background)
+        self.show(panels, title).draw(canvas.get_renderer())
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+        pixels.save(path, "PNG", compress_level=1, dpi=(self._figure.dpi,) * 2)
+
+    @cached_property
+    def _background(self) -> tuple[Any, Any]:
+        """The coordinates' ticks and labels are the same in every run, so they are drawn once."""
+        self._figure.set_dpi(100)
+        canvas: Any = FigureCanvasAgg(self._figure)
+        fixed: list[Any] = [self._figure.patch]
+        for _, _, axes, _ in self._images:
+            axes.apply_aspect()
+            fixed += [axes.patch, axes.xaxis, axes.yaxis]
+        for artist in fixed:
+            artist.draw(canvas.get_renderer())
+            artist.set_visible(False)
+        return canvas, canvas.copy_from_bbox(self._figure.bbox)

@@ -1,1 +1,0 @@
-"""Meshes, phantoms, currents, noise and data, and their scaling to an inverse problem."""

@@ -1,0 +1,183 @@
+"""NPZ and MATLAB files in the layout of `fields.npz`."""
+
+import difflib
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aet.base.arrays import Array, Indices
+from aet.base.errors import InputError, require
+from aet.base.files import check_version
+from aet.base.limits import MAX_CELLS, MAX_NODES, MAX_VALUES, refuse_above
+from aet.data.dataset import Dataset
+from aet.data.drives.kinds import KINDS, kind_of_drive, read_drive
+from aet.data.noise_level import check_level
+from aet.readers import signal_variables
+from aet.readers.arrays import Variable, variables
+from aet.readers.meshes.check import checked_mesh
+
+log = logging.getLogger(__name__)
+
+_FIELDS = ("power_density", "exact_power_density", "sigma_true", *(kind.file_variables[0] for kind in KINDS))
+_DRIVES = [name for kind in KINDS for name in kind.file_variables]
+# A run's own fields.npz has these too.
+_RESULTS = (
+    "sigma",
+    "measured_model_error",
+    "fitted_power_density",
+    "fitted_signals",
+    "used_sound_speed",
+    "electrode_voltages",
+)
+_REQUIRED = ("points", "cells")
+_OPTIONAL = (
+    "noise_level",
+    "model_error",
+    "background",
+    "outliers",
+    "noise_grain",
+    "doubtful",
+    "sigma_true",
+    "exact_power_density",
+    "format_version",
+)
+_KNOWN = (*_REQUIRED, *_OPTIONAL, *_FIELDS, *signal_variables.NAMES, *_DRIVES)
+
+
+def read_dataset(path: Path) -> Dataset:
+    """A noise level that the file does not give is NaN."""
+    if path.suffix.lower() not in (".npz", ".mat"):
+        raise InputError("a data file must end in .npz, .mat, .csv, .tsv or .txt")
+    stored = _read(path)
+    points = _rows_of(stored["points"], "points", (2, 3))
+    cells = _cells(stored["cells"], len(points), from_matlab=path.suffix.lower() == ".mat")
+    mesh, kept = checked_mesh(points, cells, path)
+    if unused := len(points) - len(kept):
+        log.warning("%s: %d points belong to no cell, so their data are dropped; check cells", path, unused)
+    fields = {name: _fields(stored[name], len(points))[:, kept] for name in _FIELDS if name in stored}
+    density = fields.get("power_density")
+    exact = fields.get("exact_power_density")
+    truth = fields.get("sigma_true")
+    signals = None if density is not None else signal_variables.read_signals(mesh, kept, len(points), stored)
+    data, kind = (signals.values, "signals") if signals else (fields["power_density"], "power_density")
+    drive = read_drive(mesh, stored | fields)
+    for name, rows in {drive.variable: drive, "exact_power_density": exact}.items():
+        if rows is not None and len(rows) != len(data):
+            raise InputError(f"the shapes do not match: {name} has {len(rows)} rows, {kind} {len(data)}")
+    if np.isinf(data).any():
+        raise InputError("power_density must be finite or NaN")
+    if exact is not None and not signals and not np.isfinite(exact[~np.isnan(data)]).all():
+        raise InputError("exact_power_density must be finite wherever power_density is")
+    if truth is not None and not (len(truth) == 1 and (np.isfinite(truth) & (truth > 0)).all()):
+        raise InputError("sigma_true must be one field of positive conductivities")
+
+    level = _scalar(stored, "noise_level", np.nan)
+    background = _scalar(stored, "background", None)
+    model_error = stored.get("model_error", np.zeros(1)).ravel()
+    require(
+        len(model_error) in (1, len(data)),
+        "model_error",
+        "one number, or one for each current",
+        model_error.shape,
+    )
+    check_level(0 if np.isnan(level) else level, "noise_level")
+    for each in model_error:
+        check_level(float(each), "model_error")
+    require(background is None or 0 < background < np.inf, "background", "above 0", background)
+    grain = _scalar(stored, "noise_grain", None)
+    require(grain is None or 0 < grain < np.inf, "noise_grain", "above 0", grain)
+    has_failed = _scalar(stored, "doubtful", False)
+    return Dataset(
+        mesh=mesh,
+        power_density=density,
+        currents=drive,
+        noise_level=level,
+        model_error=model_error,
+        background=background,
+        outliers=bool(_scalar(stored, "outliers", False)),
+        sigma_true=None if truth is None else truth[0],
+        exact_power_density=None if signals else exact,
+        signals=signals,
+        noise_grain=grain,
+        known_fault="the first of the two steps failed, as it said: recover H again" if has_failed else "",
+    )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """The known variables by their names in lower case, once their headers have passed."""
+    known: dict[str, Variable] = {}
+    with variables(path) as found:
+        for each in sorted(found, key=lambda each: "." in each.name):
+            if each.size and each.field.lower() in _KNOWN:
+                first = known.setdefault(each.field.lower(), each)
+                if first is not each and ("." in first.name) == ("." in each.name):
+                    raise InputError(f"it has both {first.name} and {each.name}; keep one")
+        if "format_version" in known:
+            check_version(known["format_version"].read(1).item(), "it")
+        if "signals" not in known:  # a workspace may have such names for other things
+            known = {name: each for name, each in known.items() if name not in signal_variables.NAMES}
+        required = _REQUIRED + signal_variables.needed(known) + kind_of_drive(known).file_variables
+        if missing := [name for name in required if name not in known]:
+            names = ", ".join(each.name for each in found)[:200] or "none"
+            raise InputError(f"it lacks the numeric arrays {', '.join(missing)}; its variables are {names}")
+        if path.suffix.lower() == ".mat":  # a workspace may have a flag as text
+            known = {name: each for name, each in known.items() if each.is_numeric or name in required}
+        _check_sizes(known)
+        unread = (each for each in found if each.size and each not in known.values())
+        if dropped := [each for each in unread if each.field not in _RESULTS]:
+            log.warning("%s: these variables are not read: %s", path, ", ".join(map(_hinted, dropped[:12])))
+        return {
+            name: each.read(keep_sparse=name == "pressure").astype(float, copy=False)
+            for name, each in known.items()
+        }
+
+
+def _check_sizes(known: dict[str, Variable]) -> None:
+    points = known["points"]
+    refuse_above(MAX_NODES, max([*points.shape, points.size // 3]), "nodes")
+    refuse_above(MAX_CELLS, known["cells"].size // 4, "cells")
+    dense = (each for name, each in known.items() if not (name == "pressure" and each.is_sparse))
+    refuse_above(MAX_VALUES, sum(each.size for each in dense), "values")
+    if len(points.shape) != 2 or not {2, 3} & {*points.shape}:
+        return
+    nodes = points.shape[0] if points.shape[1] in (2, 3) else points.shape[1]
+    for name, each in known.items():
+        if name in _FIELDS and (len(each.shape) > 2 or nodes not in each.shape):
+            raise InputError(f"the shapes do not match: {name} is {each.shape}, but there are {nodes} points")
+        if name not in (*_FIELDS, *_REQUIRED, *signal_variables.NAMES):
+            require(each.size <= 10**6, name, "one number", f"an array of shape {each.shape}")
+
+
+def _hinted(variable: Variable) -> str:
+    meant = difflib.get_close_matches(variable.field.lower(), _KNOWN, 1, 0.7)
+    return variable.name[:40] + "".join(f" (to be read, it must be numbers named {name})" for name in meant)
+
+
+def _scalar(stored: dict[str, Array], name: str, default: Any) -> Any:
+    if name not in stored:
+        return default
+    require(stored[name].size == 1, name, "one number", f"an array of shape {stored[name].shape}")
+    return stored[name].item()
+
+
+def _rows_of(array: Array, name: str, widths: tuple[int, int]) -> Array:
+    if array.ndim != 2 or not set(array.shape) & set(widths):
+        raise InputError(
+            f"{name} must have {widths[0]} or {widths[1]} columns (or rows), not the shape {array.shape}"
+        )
+    return array if array.shape[1] in widths else array.T
+
+
+def _cells(array: Array, nodes: int, from_matlab: bool) -> Indices:
+    cells = _rows_of(array, "cells", (3, 4))
+    if not ((cells == np.round(cells)) & (np.abs(cells) < 2**53)).all():
+        raise InputError("cells must hold whole node numbers")
+    one_based = cells.min() >= 1 and (from_matlab or cells.max() == nodes)
+    return cells.astype(np.int64) - int(one_based)
+
+
+def _fields(array: Array, nodes: int) -> Array:
+    array = np.atleast_2d(array)
+    return array if array.shape[1] == nodes else array.T

@@ -1,0 +1,82 @@
+"""The mesh in an XDMF file. DOLFINx puts tags and functions in grids beside it, which meshio refuses."""
+
+import logging
+import math
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+
+from aet.base.errors import InputError
+from aet.base.limits import MAX_CELLS, MAX_NODES, refuse_above
+from aet.readers.meshes.elements import Elements, block, through_meshio, unsupported
+
+log = logging.getLogger(__name__)
+
+
+def read_xdmf(path: Path) -> Elements:
+    """The first grid that has nodes of its own, and cells of the highest dimension."""
+    tree = ElementTree.parse(path)
+    for each in tree.iterfind(".//Grid[@GridType='Collection']"):
+        if each.get("CollectionType", "Spatial") == "Spatial" and len(each.findall("Grid")) > 1:
+            raise unsupported("several parts", "one merged part")
+    grids = [
+        (topology, geometry)
+        for grid in tree.iter("Grid")
+        if (topology := grid.find("Topology")) is not None and (geometry := grid.find("Geometry")) is not None
+    ]
+    if not grids:
+        raise InputError("it has no grid with both a Topology and a Geometry")
+    topology, geometry = max(grids, key=lambda grid: _dimension(_type(grid[0])))
+    if (meshes := len(tree.findall("Domain/Grid/Geometry"))) > 1:
+        log.warning("%s holds %d meshes, and only one is read; give each a file of its own", path, meshes)
+    if _type(geometry, "XYZ") not in ("XY", "XYZ"):
+        raise unsupported(f"{_type(geometry)} coordinates", "XY or XYZ")
+    points = _array(path, geometry, MAX_NODES, "nodes").reshape(-1, len(_type(geometry, "XYZ")))
+    if _type(topology) == "Mixed":
+        _array(path, topology, 5 * MAX_CELLS, "entries for cells")
+        return through_meshio(meshio.xdmf.read, path)
+    cells = _array(path, topology, MAX_CELLS, "cells")
+    if cells.ndim == 1:
+        cells = cells.reshape(int(topology.get("NumberOfElements") or topology.attrib["Dimensions"]), -1)
+    return Elements(
+        points.astype(float), [block(_type(topology), cells - int(topology.get("BaseOffset", 0)))]
+    )
+
+
+def _type(element: ElementTree.Element, default: str = "") -> str:
+    return element.get(f"{element.tag}Type") or element.get("Type") or default
+
+
+def _dimension(kind: str) -> int:
+    return 2 if kind == "Mixed" else block(kind, np.empty((0, 0)))[0]
+
+
+def _array(path: Path, parent: ElementTree.Element, limit: int, what: str) -> Any:
+    item = parent.find("DataItem")
+    if item is None or item.get("Reference") or item.get("ItemType", "Uniform") != "Uniform":
+        raise unsupported("references and hyperslabs", "plain data items")
+    shape = [*map(int, item.attrib["Dimensions"].split())]
+    text = (item.text or "").strip()
+    refuse_above(limit, max(shape[0], math.prod(shape) // 30), what)
+    if item.get("Format", "XML") == "XML":
+        return np.array(text.split(), dtype=float).reshape(shape)
+    name, _, inner = text.rpartition(":") if item.get("Format") == "HDF" else (text, "", "")
+    if not (file := path.parent / name).is_file():
+        raise InputError(f"the HDF5 file that it refers to is missing ({file})")
+    if not inner:
+        kind = {"Int": "i", "UInt": "u"}.get(item.get("NumberType") or item.get("DataType", ""), "f")
+        order = ">" if item.get("Endian") == "Big" else "<"
+        dtype = f"{order}{kind}{item.get('Precision', 4)}"
+        offset = int(item.get("Seek", 0))
+        return np.fromfile(file, dtype, math.prod(shape), offset=offset).reshape(shape)
+    import h5py
+
+    with h5py.File(file, "r") as stored:
+        if stored[inner].size != math.prod(shape):
+            raise InputError(
+                f"{inner} in {name} has the shape {stored[inner].shape}, not the declared {shape}"
+            )
+        return np.asarray(stored[inner]).reshape(shape)

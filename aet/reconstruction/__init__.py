@@ -1,0 +1,1 @@
+"""From a dataset to a scored and judged image. `driver.py` runs the method."""

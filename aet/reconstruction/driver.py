@@ -1,0 +1,98 @@
+"""The one loop that runs a method, for `aet.reconstruct` and for the worker."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from aet.base.arrays import Array
+from aet.inverse.iteration import Progress, Stop, begin, iterate
+from aet.inverse.method import Method
+from aet.inverse.penalties import Penalty
+from aet.reconstruction.history import History
+from aet.reconstruction.iterate import Callback, Iterate
+from aet.reconstruction.scaled import ScaledProblem
+from aet.reconstruction.verdict import Verdict, judge
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Finish:
+    """How a run ended, alike on every rank.
+
+    Attributes:
+        sigma: The conductivity on the whole mesh, in the data's units.
+        last: The last iterate. Its state says why the run stopped.
+        verdict: Whether σ explains the data.
+    """
+
+    sigma: Array
+    last: Iterate
+    verdict: Verdict
+
+
+def run_method(
+    scaled: ScaledProblem,
+    method: Method,
+    penalty: Penalty,
+    stop: Stop,
+    *,
+    history: History,
+    callbacks: Sequence[Callback] = (),
+    start: Progress | None = None,
+) -> Finish:
+    """Sweep until the method or `stop` ends the run, and judge the result.
+
+    Args:
+        scaled: The problem.
+        method: What makes each sweep.
+        penalty: The penalty that the method is given.
+        stop: The limits for a run that the method does not end.
+        history: Scores each iterate, before the callbacks see it. For a resumed run, it has the earlier ones.
+        callbacks: Each is shown every iterate once, on every rank.
+        start: Where to go on from. By default, the method's first state.
+    """
+    truth = _truth(scaled)
+
+    def shown(progress: Progress) -> Iterate:
+        return Iterate(
+            state=progress.state,
+            n=progress.n,
+            seconds=progress.seconds,
+            lowest_residual=progress.lowest_residual,
+            sigma=scaled.background * progress.state.sigma,
+            truth=truth,
+            space=scaled.space,
+        )
+
+    def show(current: Iterate) -> None:
+        for callback in (history, *callbacks):
+            callback(current)
+
+    progress = start = start or begin(scaled.problem, method, penalty)
+    if not history.records:
+        show(shown(start))
+    for progress in iterate(scaled.problem, method, penalty, stop, start):
+        if not progress.state.stop:
+            show(shown(progress))
+    # The sweep that stops a run leaves σ as it was, but it measures that σ's own residual.
+    last = shown(progress)
+    history(last)
+    # What follows is then the same for a run that is resumed at its very end.
+    scaled.forget()
+    verdict = judge(scaled, last.state, history.residuals)
+    if scaled.space.comm.rank == 0:
+        verdict.warn()
+    return Finish(sigma=scaled.space.gather(last.sigma), last=last, verdict=verdict)
+
+
+def _truth(scaled: ScaledProblem) -> Array | None:
+    """This rank's part, which no callback can change."""
+    if scaled.data.sigma_true is None:
+        return None
+    truth: Array = scaled.space.restrict(scaled.data.sigma_true)
+    truth.flags.writeable = False
+    relative = truth / scaled.background
+    if scaled.space.any(scaled.problem.bounds.clip(relative) != relative):
+        log.warning("the truth leaves the box of bounds.lower and bounds.upper, so it is out of reach")
+    return truth

@@ -1,0 +1,38 @@
+"""What the driver shows to its callbacks."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from aet.base.arrays import Array
+from aet.inverse.iteration import Progress
+from aet.reconstruction.ordering import OrderedSpace
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Iterate(Progress):
+    """The conductivity at the start of a run, or after one of its sweeps.
+
+    Its arrays hold one rank's part of the nodes. On one rank, they are in the order of `data.mesh`.
+
+    Attributes:
+        n: The number of sweeps so far, which is 0 at the start.
+        sigma: The conductivity, in the data's units.
+        truth: The true conductivity in those units, or None if the data have none.
+        state: The method's own state, in which σ is divided by the background. Do not change it.
+        space: Sums arrays across the ranks, by `integral`, `mean`, `inner` and `norm`, on the mesh scaled to
+            an extent of 1. Its `gather` joins the ranks' parts into one array.
+    """
+
+    sigma: Array
+    truth: Array | None
+    space: OrderedSpace
+
+    @property
+    def residual(self) -> float:
+        """The mean over the patterns of ‖H_i(σ) − y_i‖/‖y_i‖, as the method met it during the sweep."""
+        return self.state.residual
+
+
+class Callback(Protocol):
+    def __call__(self, iterate: Iterate, /) -> object:
+        """Look at an iterate. What it returns is ignored."""

@@ -1,0 +1,204 @@
+"""A dataset's measurements, as a scaled problem compares them with a power density."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from aet.base.arrays import Array, Mask
+from aet.base.errors import InputError
+from aet.data.acoustics import Pulses, Sensing, Signals
+from aet.data.dataset import Dataset
+from aet.inverse.observation import Observed, SampleSpace
+from aet.inverse.problem import Equation, Operator, Space
+from aet.reconstruction.ordering import OrderedSpace
+
+# Data that are left out count towards the norm, unless they are this far above a uniform body's.
+_WILD = 2.0
+_POWER_ITERATIONS = 12
+
+
+class Measured(Protocol):
+    """One kind of data."""
+
+    @property
+    def nodes(self) -> OrderedSpace:
+        """The space of σ and of the power densities."""
+
+    @property
+    def space(self) -> Space:
+        """The space of the data, which are compared in its L^p norm."""
+
+    @property
+    def p(self) -> float: ...
+
+    @property
+    def modelled(self) -> Mask:
+        """The nodes of the whole mesh whose power density enters the data."""
+
+    def equation(self, pattern: int, density: Operator, unit: float) -> Equation:
+        """One pattern's equation, given its power density and the size of a 1 of that in the user's units."""
+
+    def excess(self, pattern: int, equation: Equation, value: Array) -> float:
+        """The factor by which a uniform body's `value` exceeds the data."""
+
+    def fitted(self, densities: Array) -> dict[str, Array]:
+        """The whole data, by their name in `fields.npz`, of a rank's H in the user's units."""
+
+
+class Nodal:
+    """H itself, in L^p, where it is given and the mesh can model it."""
+
+    def __init__(self, data: Dataset, nodes: OrderedSpace, p: float) -> None:
+        self._data = data
+        self.nodes = self.space = nodes
+        self.p = p
+        self.modelled = data.drive.modelled(data.mesh)
+
+    def equation(self, pattern: int, density: Operator, unit: float) -> Equation:
+        space = self.nodes
+        values = space.restrict(self._data.measured[pattern]) / unit
+        given = ~np.isnan(values)
+        observed = given & space.restrict(self.modelled)
+        if not space.any(observed):
+            raise InputError(f"pattern {pattern + 1} has data only next to the electrodes")
+        # δ is the norm of the noise, which for simulated data is relative to the exact power density.
+        exact = self._data.exact_power_density
+        reference = np.where(given, values if exact is None else space.restrict(exact[pattern]) / unit, 0)
+        left_out = given & ~observed
+        if exact is None and space.any(left_out):
+            expected = space.norm(left_out * density.linearize(np.ones(space.owned)).value, self.p)
+            found = space.norm(left_out * reference, self.p)
+            if found > _WILD * expected:
+                reference[left_out] *= expected / found
+        # The noise is as large on the data that are left out as on the rest.
+        share = space.integral(1.0 * observed) / space.integral(1.0 * given)
+        size = space.norm(reference, self.p) * share ** (1 / self.p)
+        return Equation(
+            operator=density,
+            data=np.where(observed, values, 0),
+            observed=observed,
+            delta=self._data.levels[pattern] * size,
+            size=size,
+        )
+
+    def excess(self, pattern: int, equation: Equation, value: Array) -> float:
+        return self.space.inner(value, equation.observed.astype(float)) / self.space.integral(equation.data)
+
+    def fitted(self, densities: Array) -> dict[str, Array]:
+        return {"fitted_power_density": np.array([self.nodes.gather(row) for row in densities])}
+
+
+@dataclass(frozen=True, eq=False)
+class Acoustic:
+    """Signals, compared by their root mean square. Each rank maps its own nodes to them.
+
+    Attributes:
+        signals: Those of `data`, with the sound speed that is used.
+        sensing: The map from this rank's power density, in DOLFINx's order, to its share of the signals.
+        shells: For pulses, the radii over which that map sums. They stay when the speed changes.
+        gain: The norm of that map, by which it is divided.
+    """
+
+    data: Dataset
+    signals: Signals
+    nodes: OrderedSpace
+    space: SampleSpace
+    sensing: Sensing
+    shells: Array
+    gain: float = 1.0
+    p: float = 2.0
+
+    @classmethod
+    def of(cls, data: Dataset, signals: Signals, nodes: OrderedSpace) -> Self:
+        acoustics = signals.acoustics
+        unscaled = cls(
+            data=data,
+            signals=signals,
+            nodes=nodes,
+            space=SampleSpace(signals.values.shape[1]),
+            sensing=acoustics.sensing(data.mesh, nodes.dofs.nodes[: nodes.owned]),
+            shells=acoustics.shells(data.mesh) if isinstance(acoustics, Pulses) else np.zeros(0),
+        )
+        field = nodes.restrict(np.random.default_rng(0).standard_normal(nodes.size))
+        for _ in range(_POWER_ITERATIONS):
+            field = unscaled.adjoint(unscaled(field / nodes.norm(field)))
+        return replace(unscaled, gain=math.sqrt(nodes.norm(field)))
+
+    @property
+    def modelled(self) -> Mask:
+        return np.ones(self.nodes.size, bool)
+
+    def __call__(self, density: Array) -> Array:
+        return self.nodes.dofs.cells.sums(self.sensing(self.nodes.to_dofs(density))) / self.gain
+
+    def adjoint(self, dual: Array) -> Array:
+        if np.shape(dual) != self.space.weights.shape:
+            count = len(self.space.weights)
+            raise InputError(
+                f"dual has the shape {np.shape(dual)}, but a pattern's signals have {count} values"
+            )
+        load = self.nodes.from_dofs(self.sensing.transposed(self.space.weights * dual))
+        return load / (self.gain * self.nodes.weights)
+
+    def equation(self, pattern: int, density: Operator, unit: float) -> Equation:
+        signals = self.signals
+        operator = Observed(density, self)
+        unit = unit * self.gain
+        values = signals.values[pattern] / unit
+        exact = values if signals.exact is None else signals.exact[pattern] / unit
+        if signals.reference is not None:  # what the model gets wrong for the uniform body cancels
+            uniform = operator.linearize(np.ones(self.nodes.owned)).value
+            values = values - signals.reference[pattern] / unit + uniform
+        observed = ~np.isnan(values)
+        size = self.space.norm(np.where(observed, exact, 0))
+        if signals.exact is None:  # take the noise out of their size
+            size /= math.hypot(1, self.data.noise_level)
+        return Equation(
+            operator=operator,
+            data=np.nan_to_num(values),
+            observed=observed,
+            delta=self.data.levels[pattern] * size,
+            size=size,
+        )
+
+    def excess(self, pattern: int, equation: Equation, value: Array) -> float:
+        signals = self.signals
+        size = equation.size
+        if signals.reference is not None:
+            measured = signals.values if signals.exact is None else signals.exact
+            of_uniform = self.space.norm(np.where(equation.observed, signals.reference[pattern], 0))
+            of_body = self.space.norm(np.where(equation.observed, measured[pattern], 0))
+            size *= of_uniform / of_body
+        return self.space.norm(value * equation.observed) / size
+
+    def fitted(self, densities: Array) -> dict[str, Array]:
+        values = self.gain * np.array([self(density) for density in densities])
+        return {"fitted_signals": self.signals.shaped(values)}
+
+    def at_speed(self, speed: float) -> Self:
+        """The same pulses at another sound speed."""
+        assert isinstance(self.signals.acoustics, Pulses)
+        pulses = replace(self.signals.acoustics, sound_speed=speed)
+        return replace(
+            self,
+            signals=replace(self.signals, acoustics=pulses),
+            sensing=replace(self.sensing, kernel=pulses.kernel(self.shells)),
+        )
+
+    def correlation(self, densities: Array, recording: Array) -> Callable[[float | None], float]:
+        """Of these power densities' signals with a recording, as a function of the sound speed."""
+        own = [self.sensing.gathered(self.nodes.to_dofs(density)) for density in densities]
+        gathered = self.nodes.dofs.cells.sums(np.array(own))
+        observed = ~np.isnan(recording)
+        recording = np.nan_to_num(recording)
+
+        def at(speed: float | None) -> float:
+            kernel = (self.at_speed(speed) if speed else self).sensing.kernel
+            model = (gathered.reshape(-1, kernel.shape[0]) @ kernel).reshape(recording.shape) * observed
+            sizes = np.linalg.norm(model, axis=1) * np.linalg.norm(recording, axis=1)
+            return float(np.mean((model * recording).sum(axis=1) / sizes.clip(1e-300)))
+
+        return at

@@ -1,0 +1,139 @@
+"""The solver's space, operators and TV prox, for arrays in the order of the user's mesh.
+
+DOLFINx numbers the nodes anew. Methods and callbacks never see that: each array is put into DOLFINx's order
+on its way into `aet.fem`, and back on its way out. Its length is checked then, since the C kernels do not.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aet.base.arrays import Array, Mask
+from aet.base.errors import InputError
+from aet.inverse.problem import Bounds, Linearization, Space
+
+if TYPE_CHECKING:
+    from aet.fem.power_density import PowerDensity
+    from aet.fem.space import P1Space
+    from aet.fem.total_variation import TotalVariation
+
+
+class OrderedSpace(Space):
+    """A rank's nodes, sorted by their numbers in the mesh. On one rank, that is the mesh's own order.
+
+    Sums run in DOLFINx's order, as they do inside the solver.
+
+    Attributes:
+        dofs: The same space in DOLFINx's order.
+        nodes: The mesh's number for each of this rank's nodes.
+        size: The number of nodes on all ranks together.
+    """
+
+    def __init__(self, dofs: "P1Space") -> None:
+        self.dofs = dofs
+        self.comm = dofs.comm
+        self.dimension = dofs.dimension
+        self.size = dofs.size
+        self.owned = dofs.owned
+        self._dof_of_node = np.argsort(dofs.nodes[: dofs.owned])
+        self._node_of_dof = np.argsort(self._dof_of_node)
+        self.nodes = dofs.nodes[self._dof_of_node]
+        self.weights = self.from_dofs(dofs.weights)
+
+    def to_dofs(self, values: Any, name: str = "the array") -> Array:
+        """One field in DOLFINx's order. `name` is what an error calls it."""
+        if np.shape(values) != (self.owned,):
+            found = f"{len(values)} values" if np.ndim(values) == 1 else f"the shape {np.shape(values)}"
+            holder = "the mesh" if self.comm.size == 1 else "this rank's part of the mesh"
+            raise InputError(f"{name} has {found}, but {holder} has {self.owned} nodes")
+        return np.asarray(values).take(self._node_of_dof)
+
+    def from_dofs(self, values: Array) -> Array:
+        return values.take(self._dof_of_node)
+
+    def restrict(self, field: Any) -> Any:
+        """This rank's part of a field on the whole mesh."""
+        if np.shape(field) != (self.size,):
+            raise InputError(f"a field has the shape {np.shape(field)}, but the mesh has {self.size} nodes")
+        return np.take(field, self.nodes)
+
+    def gather(self, values: Array) -> Array:
+        """The reverse of `restrict`: the field on the whole mesh, on every rank."""
+        return self.dofs.gather(self.to_dofs(values))
+
+    def sum(self, value: float) -> float:
+        return self.dofs.sum(value)
+
+    def integral(self, values: Array) -> float:
+        return self.dofs.integral(self.to_dofs(values))
+
+    def mean(self, values: Array) -> float:
+        return self.dofs.mean(self.to_dofs(values))
+
+    def sum_of_squares(self, values: Array) -> float:
+        """Over all nodes, without their weights."""
+        values = self.to_dofs(values)
+        return self.sum(float(values @ values))
+
+    def variation(self, values: Array) -> float:
+        """∫ |∇v|."""
+        return self.dofs.variation(self.to_dofs(values))
+
+    def any(self, mask: Mask) -> bool:
+        return self.dofs.any(mask)
+
+    def largest(self, values: Array) -> float:
+        return self.dofs.largest(values)
+
+
+@dataclass
+class OrderedOperator:
+    """An operator between nodal fields."""
+
+    operator: "PowerDensity"
+    space: OrderedSpace
+
+    def linearize(self, sigma: Array) -> "OrderedLinearization":
+        return OrderedLinearization(self.operator.linearize(self.space.to_dofs(sigma, "sigma")), self.space)
+
+    def forget(self) -> None:
+        self.operator.forget()
+
+
+class OrderedLinearization:
+    def __init__(self, forward: Linearization, space: OrderedSpace) -> None:
+        self._forward = forward
+        self._space = space
+        self.value = space.from_dofs(forward.value)
+
+    def derivative(self, direction: Array) -> Array:
+        return self._space.from_dofs(self._forward.derivative(self._space.to_dofs(direction, "direction")))
+
+    def adjoint(self, dual: Array) -> Array:
+        return self._space.from_dofs(self._forward.adjoint(self._space.to_dofs(dual, "dual")))
+
+
+@dataclass
+class OrderedVariation:
+    variation: "TotalVariation"
+    space: OrderedSpace
+
+    def value(self, z: Array, smoothing: float) -> float:
+        return self.variation.value(self.space.to_dofs(z, "z"), smoothing)
+
+    def prox(
+        self, target: Array, pull: Array | float, smoothing: float, bounds: Bounds, start: Array
+    ) -> Array:
+        space = self.space
+        found = self.variation.prox(
+            target=space.to_dofs(target, "target"),
+            pull=space.to_dofs(pull, "pull") if np.ndim(pull) else pull,
+            smoothing=smoothing,
+            bounds=bounds,
+            start=space.to_dofs(start, "start"),
+        )
+        return space.from_dofs(found)
+
+    def forget(self) -> None:
+        self.variation.forget()

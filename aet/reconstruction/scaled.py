@@ -1,0 +1,107 @@
+"""A dataset as an inverse problem, scaled so that one set of defaults serves any units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.data.dataset import Dataset
+from aet.fem.conduction import Conduction, conduction
+from aet.fem.power_density import PowerDensity
+from aet.fem.settings import Solver
+from aet.fem.total_variation import TotalVariation
+from aet.inverse.problem import Bounds, InverseProblem
+from aet.reconstruction.observations import Measured
+from aet.reconstruction.ordering import OrderedOperator, OrderedSpace, OrderedVariation
+
+# Data with impulses, and signals, tell H far more exactly than their noise level says.
+_MORE_EXACT = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledProblem:
+    """Lengths are divided by the mesh's extent, σ by the background and each pattern by twice its peak.
+
+    The paper's problem is already in these units.
+
+    Attributes:
+        data: The dataset in the user's units, with the background and the sound speed that are used.
+        problem: All that a method is given.
+        background: The conductivity that is 1 in the problem.
+        observation: How the data follow from the power densities.
+        system: The linear system that all patterns share.
+        operators: The map from σ to the power density, for each pattern.
+        units: For each pattern, the power density that is 1 in the problem.
+        known_fault: What is known to be wrong with the model before any solve, or "".
+    """
+
+    data: Dataset
+    problem: InverseProblem
+    space: OrderedSpace
+    background: float
+    observation: Measured
+    system: Conduction
+    operators: Sequence[OrderedOperator]
+    variation: OrderedVariation
+    units: Array
+    known_fault: str
+
+    def power_densities(self, sigma: Array) -> Array:
+        """A row for each pattern, in the problem's units."""
+        return np.array([operator.linearize(sigma).value for operator in self.operators])
+
+    def fitted(self, sigma: Array) -> dict[str, Array]:
+        """The data that the problem's σ gives, in the user's units, by their name in `fields.npz`."""
+        return self.observation.fitted(self.power_densities(sigma) * self.units[:, None])
+
+    def forget(self) -> None:
+        """Drop every warm start and old factor, so that what follows depends on the method's state alone."""
+        self.system.forget()
+        self.variation.forget()
+        for operator in self.operators:
+            operator.forget()
+
+
+def scale(
+    data: Dataset,
+    observation: Measured,
+    background: float,
+    *,
+    tau: float,
+    bounds: Bounds,
+    solver: Solver,
+    known_fault: str = "",
+) -> ScaledProblem:
+    """The problem for one background. `prepare` finds the background and the observation."""
+    space = observation.nodes
+    exactness = _MORE_EXACT if data.outliers or data.signals else 1
+    tolerance = solver.tolerance_at(float(data.levels.min()) * exactness)
+    drive, factor = data.drive.relative(data.mesh, background)
+    system = conduction(space.dofs, data.mesh, drive.normalised(), solver, tolerance)
+    operators = [OrderedOperator(PowerDensity(system, pattern), space) for pattern in range(len(drive))]
+    variation = OrderedVariation(TotalVariation(space.dofs, solver, tolerance), space)
+    units = drive.amplitudes() ** 2 / factor
+    problem = InverseProblem(
+        space=space,
+        equations=[observation.equation(k, operator, units[k]) for k, operator in enumerate(operators)],
+        variation=variation,
+        bounds=bounds,
+        p=observation.p,
+        tau=tau,
+        outliers=data.outliers,
+        samples=observation.space if data.signals else None,
+        grain=data.noise_grain or 1.0,
+    )
+    return ScaledProblem(
+        data=replace(data, background=background),
+        problem=problem,
+        space=space,
+        background=background,
+        observation=observation,
+        system=system,
+        operators=operators,
+        variation=variation,
+        units=units,
+        known_fault=known_fault,
+    )

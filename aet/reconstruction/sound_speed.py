@@ -1,0 +1,81 @@
+"""The sound speed that signals show.
+
+The echoes of the body's rim, where H jumps to 0, hardly depend on its inside. So a uniform body's signals
+align with the data at the true speed, before anything is reconstructed.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from aet.base.arrays import Array
+from aet.base.errors import InputError
+from aet.data.acoustics import Pulses
+from aet.reconstruction.observations import Acoustic
+
+log = logging.getLogger(__name__)
+
+_RANGE = 1.15
+# Below this correlation, the echoes are not found.
+_ALIKE = 0.3
+# An error of the speed that moves the farthest echo by this share of a wavelength spoils the image.
+_SPOILING = 0.02
+# With fewer transducers, the inside of the body shifts the estimate by more than that.
+_ENOUGH = 4
+
+
+def check_sound_speed(observation: Acoustic, uniform: Array) -> tuple[Acoustic, str]:
+    """The observation with its speed fitted, if that is asked for, and a complaint if the speed is wrong.
+
+    `uniform` are the power densities of a uniform body.
+    """
+    signals = observation.signals
+    pulses = signals.acoustics
+    recording = signals.values if signals.reference is None else signals.reference
+    correlation = observation.correlation(uniform, recording)
+    if signals.reference is not None and np.nansum(signals.reference * signals.values) < 0:
+        raise InputError("signals and reference_signals have opposite signs")
+    if not isinstance(pulses, Pulses):
+        _check_sign(correlation(None), -correlation(None))
+        return observation, ""
+    stated = pulses.sound_speed
+    wavelength = pulses.period * stated / observation.shells[-1]
+    best = _peak(correlation, stated, wavelength)
+    most_opposite = _peak(lambda speed: -correlation(speed), stated, wavelength)
+    _check_sign(correlation(best), -correlation(most_opposite))
+    complaint = ""
+    if correlation(best) < _ALIKE or not 1 / _RANGE < best / stated < _RANGE:
+        log.warning(
+            "the signals show no echo of the body's rim at any sound speed within 15%% of %.5g, so it is "
+            "neither checked nor fitted; check it, the times and the transducers",
+            stated,
+        )
+    elif signals.fit_sound_speed:
+        log.warning("the sound speed is fitted as %.6g, where %.6g was stated", best, stated)
+        observation = observation.at_speed(best)
+    elif abs(best / stated - 1) > _SPOILING * wavelength and len(pulses.transducers) >= _ENOUGH:
+        complaint = (
+            f"the echoes show a sound speed of {best:.5g}, not {stated:.5g}: set data.fit_sound_speed=true"
+        )
+    return observation, complaint
+
+
+def _check_sign(alike: float, opposite: float) -> None:
+    if opposite > max(alike + _ALIKE / 2, _ALIKE):
+        raise InputError(
+            "the signals have the opposite sign to −coupling · ∫ p H dx; change the sign of coupling"
+        )
+
+
+def _peak(correlation: Callable[[float], float], stated: float, wavelength: float) -> float:
+    """A scan in steps that move the farthest echo by an eighth of its wavelength, then a line search."""
+    step = min(0.02, wavelength / 8)
+    reach = 2 * math.log(_RANGE)  # so that a peak beyond the range is not taken for one at its end
+    best = max(stated * np.exp(np.arange(-reach, reach, step)), key=correlation)
+    found = minimize_scalar(
+        lambda shift: -correlation(best * (1 + shift)), bounds=(-step, step), options={"xatol": 1e-8}
+    )
+    return float(best * (1 + found.x))

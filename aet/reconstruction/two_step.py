@@ -1,0 +1,105 @@
+"""The first of two steps: each power density from its own signals, without the PDE."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aet.base.arrays import Array
+from aet.base.errors import InputError
+from aet.base.fit import is_fit
+from aet.data.dataset import Dataset
+from aet.inverse.iteration import Stop, last_state
+from aet.inverse.levenberg_marquardt import LevenbergMarquardt
+from aet.inverse.misfit import grain_of
+from aet.inverse.observation import Observed, power_density
+from aet.inverse.penalties import L2, TV
+from aet.inverse.variational import Variational
+from aet.reconstruction.observations import Acoustic
+from aet.reconstruction.preparation import prepare
+from aet.reconstruction.scaled import ScaledProblem
+
+log = logging.getLogger(__name__)
+
+# Where a uniform body's H vanishes, another's need not. This is a share of its mean.
+_FLOOR = 0.1
+_MOST_SWEEPS = 500
+_PILOT_STEPS = 6
+_PILOT_LEVEL = 0.01
+_MARGIN = 1.2
+# H has failed if it is this many times noisier than the signals, unless its level is still harmless.
+_WORST = 2.0
+_HARMLESS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class _Modulated:
+    """H = value + scale·(m − 1), as an operator in m and as its own linearisation."""
+
+    value: Array
+    scale: Array
+
+    def linearize(self, sigma: Array) -> "_Modulated":
+        return replace(self, value=self.value + self.scale * (sigma - 1))
+
+    def derivative(self, direction: Array) -> Array:
+        return self.scale * direction
+
+    adjoint = derivative
+
+
+def recover_power_density(data: Dataset, p: float) -> Dataset:
+    """The power densities that the signals of `data` show, as a dataset whose noise is measured in L^p."""
+    if data.signals is None:
+        raise InputError("data.two_step needs signals, and these data are power densities")
+    scaled = prepare(data, p)
+    densities, known_fault = _each_from_its_signals(scaled)
+    recovered = Dataset(
+        mesh=data.mesh,
+        power_density=densities,
+        currents=data.drive,
+        noise_level=_PILOT_LEVEL,
+        background=scaled.background,
+        sigma_true=data.sigma_true,
+    )
+    level, grain = _unexplained(recovered, p)
+    if not known_fault and level > max(_WORST * data.levels.mean(), _HARMLESS):
+        known_fault = (
+            "no conductivity explains the recovered H: check the transducers and the patterns' order"
+        )
+    if known_fault:
+        log.warning(known_fault)
+    return replace(
+        recovered,
+        noise_level=level,
+        noise_grain=grain,
+        known_fault=known_fault,
+        used_sound_speed=scaled.data.sound_speed,
+    )
+
+
+def _each_from_its_signals(scaled: ScaledProblem) -> tuple[Array, str]:
+    """H is the uniform body's times a factor, which the variational method finds as it would σ."""
+    assert isinstance(scaled.observation, Acoustic)
+    problem = scaled.problem
+    known_fault = scaled.known_fault
+    densities = []
+    for number, (equation, unit) in enumerate(zip(problem.equations, scaled.units, strict=True), 1):
+        uniform = power_density(equation.operator.linearize(problem.initial))
+        model = _Modulated(value=uniform, scale=uniform + _FLOOR * problem.space.mean(uniform))
+        alone = replace(problem, equations=[replace(equation, operator=Observed(model, scaled.observation))])
+        factor = last_state(alone, Variational(), TV(), Stop(max_sweeps=_MOST_SWEEPS))
+        if not (known_fault or is_fit(factor.residual, problem.tau * equation.delta / equation.size)):
+            known_fault = f"no power density explains the signals of pattern {number}: check the set-up"
+        densities.append(scaled.space.gather(unit * model.linearize(factor.sigma).value))
+        scaled.forget()
+    return np.array(densities), known_fault
+
+
+def _unexplained(recovered: Dataset, p: float) -> tuple[float, float]:
+    """The level and the grain of the part of H that no conductivity explains. It stands in for the noise."""
+    problem = prepare(recovered, p).problem
+    pilot = last_state(problem, LevenbergMarquardt(), L2(), Stop(max_sweeps=_PILOT_STEPS))
+    residuals = (each.residual(each.operator.linearize(pilot.sigma).value) for each in problem.equations)
+    grain = float(np.mean([grain_of(problem, residual) for residual in residuals])) / problem.spacing
+    return min(0.9, _MARGIN * pilot.residual), max(1.0, grain)

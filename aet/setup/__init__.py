@@ -1,0 +1,1 @@
+"""What a config chooses: meshes, phantoms, drives and noise."""
