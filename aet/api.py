@@ -5,7 +5,9 @@ plotting need neither MPI nor DOLFINx, so the functions that solve import those 
 """
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -27,7 +29,7 @@ from aet.inverse.method import Method, check_pair
 from aet.inverse.penalties import L1, Penalty
 from aet.inverse.problem import Bounds, InverseProblem
 from aet.readers.delimited import is_table
-from aet.reconstruction.history import COLUMNS, CURVES, History
+from aet.reconstruction.history import COLUMNS, CURVES, History, Record
 from aet.reconstruction.iterate import Callback
 from aet.reconstruction.scores import SCORES, on_whole_mesh
 from aet.setup.currents import LinearCurrents
@@ -55,7 +57,6 @@ class Reconstruction:
         solve_seconds: The time that the method took, without the callbacks.
         fits: Whether σ explains the data.
         sound_speed: For data from pulses, the speed that was used.
-        history: A row for the start and for each sweep, with the columns of `history.csv`.
     """
 
     sigma: Array
@@ -66,7 +67,14 @@ class Reconstruction:
     solve_seconds: float
     fits: bool = True
     sound_speed: float | None = None
-    history: "DataFrame | None" = field(default=None, repr=False)
+    _history_rows: Sequence[Record] = field(default=(), repr=False, kw_only=True)
+
+    @cached_property
+    def history(self) -> "DataFrame":
+        """A row for the start and for each sweep, with the columns of `history.csv`."""
+        import pandas as pd  # which takes longer than a short run
+
+        return pd.DataFrame(self._history_rows, columns=COLUMNS).astype(dict.fromkeys(CURVES, float))
 
 
 def simulate(
@@ -124,7 +132,7 @@ def load(
     if is_table(path):
         require_argument("mesh", mesh, 'a source of meshes, such as aet.MeshFile("tank.msh")', [MeshBuilder])
         check_arguments(currents=currents)
-    return Measurements(path=path, fit_sound_speed=fit_sound_speed).read(mesh, currents, noise, p)
+    return Measurements(path=path, fit_sound_speed=fit_sound_speed).load(mesh, None, currents, noise, p)
 
 
 def reconstruct(
@@ -150,12 +158,10 @@ def reconstruct(
         p: Power densities are compared in the L^p norm.
         callback: Is called on every rank with an `Iterate`, for the start and after each sweep.
     """
-    import pandas as pd
-
     from aet.reconstruction.driver import run_method
     from aet.reconstruction.preparation import prepare
 
-    data = _first_ranks(data)
+    data = _same_on_all_ranks(data)
     check_arguments(method=method, stop=stop, bounds=bounds, solver=solver, p=p)
     if penalty is not None or is_shipped(method):  # a user's own method may need none
         check_arguments(penalty=penalty)
@@ -179,14 +185,14 @@ def reconstruct(
         solve_seconds=finish.last.seconds,
         fits=finish.verdict.fits,
         sound_speed=scaled.data.sound_speed,
-        history=pd.DataFrame(history.rows(), columns=COLUMNS).astype(dict.fromkeys(CURVES, float)),
+        _history_rows=history.rows(),
     )
 
 
 def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1) -> InverseProblem:
     """The problem that a method is handed, for trying methods and operators by hand.
 
-    Its σ is divided by the background. On one rank, its arrays are in the order of `data.mesh`.
+    Its σ is in units of its `background`. On one rank, its arrays are in the order of `data.mesh`.
 
     Args:
         data: From `simulate` or `load`.
@@ -196,7 +202,7 @@ def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1)
     from aet.reconstruction.preparation import prepare
 
     check_arguments(solver=solver, p=p)
-    return prepare(_first_ranks(data), p, solver=solver).problem
+    return prepare(_same_on_all_ranks(data), p, solver=solver).problem
 
 
 def recover_power_density(data: Dataset, *, p: float = 1.1) -> Dataset:
@@ -209,7 +215,7 @@ def recover_power_density(data: Dataset, *, p: float = 1.1) -> Dataset:
     from aet.reconstruction import two_step
 
     check_arguments(p=p)
-    return two_step.recover_power_density(_first_ranks(data), p)
+    return two_step.recover_power_density(_same_on_all_ranks(data), p)
 
 
 def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:
@@ -241,7 +247,7 @@ def score(data: Dataset, sigma: Array) -> dict[str, float | None]:
         sigma: The conductivity at each node of `data.mesh`, in the data's units.
     """
     check_arguments(data=data)
-    return on_whole_mesh(SCORES, checked_sigma(sigma, data.mesh), data.sigma_true, data.mesh)
+    return on_whole_mesh(SCORES, checked_sigma(sigma, data), data.sigma_true, data.mesh)
 
 
 def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":
@@ -255,11 +261,11 @@ def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":
     from aet.pictures.fields import Sheet, comparison
 
     check_arguments(data=data)
-    panels = comparison(checked_sigma(sigma, data.mesh), data.sigma_true)
+    panels = comparison(checked_sigma(sigma, data), data.sigma_true)
     return Sheet(data.mesh, data.drive, len(panels)).show(panels, title)
 
 
-def _first_ranks(data: Dataset) -> Dataset:
+def _same_on_all_ranks(data: Dataset) -> Dataset:
     """A script's ranks may hold different data, as when each has added noise of its own."""
     from aet.fem.ranks import broadcast
 

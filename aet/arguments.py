@@ -1,5 +1,6 @@
 """What each argument of the Python API takes."""
 
+import logging
 from numbers import Real
 from os import PathLike
 
@@ -11,13 +12,14 @@ from aet.base.errors import InputError
 from aet.base.interfaces import described, require_argument
 from aet.data.dataset import Dataset
 from aet.fem.settings import Solver
-from aet.geometry.mesh import Mesh
 from aet.inverse.iteration import Stop
 from aet.inverse.method import Method
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Bounds
 from aet.reconstruction.iterate import Callback
 from aet.setup.protocols import DriveSource, FluxSource, MeshSource, Noise, Phantom
+
+log = logging.getLogger(__name__)
 
 # Each argument in words, and the protocols or classes that it may follow.
 _ARGUMENTS: dict[str, tuple[str, list[type]]] = {
@@ -48,14 +50,25 @@ def check_arguments(**arguments: object) -> None:
         require_argument(name, value, allowed, interfaces)
 
 
-def checked_sigma(sigma: object, mesh: Mesh) -> Array:
-    """As an array, if it has a number for each node."""
+def checked_sigma(sigma: object, data: Dataset) -> Array:
+    """As an array with a number for each node. One that seems to be in a method's units gets a warning."""
     values = np.asarray(sigma)
+    nodes = len(data.mesh.points)
     is_numeric = values.dtype.kind in "biuf"
-    if not is_numeric or values.shape != (len(mesh.points),):
+    if not is_numeric or values.shape != (nodes,):
         given = f"an array of the shape {values.shape}" if is_numeric and values.ndim else described(sigma)
         raise InputError(
-            f"sigma must be an array with a value for each of the mesh's {len(mesh.points)} nodes, "
+            f"sigma must be an array with a value for each of the mesh's {nodes} nodes, "
             f"such as a result's sigma, not {given}"
         )
+    if data.sigma_true is not None:
+        median = np.median(values)
+        expected = np.median(data.sigma_true)
+        if data.background != 1 and abs(median - 1) < abs(median - expected) / 4:
+            log.warning(
+                "sigma's median is %.3g, and the truth's %.3g; a method's own σ is relative, "
+                "so multiply it by problem.background",
+                median,
+                expected,
+            )
     return values

@@ -23,6 +23,8 @@ WRONG = {
     r"bounds must be .* class tuple": lambda d: aet.reconstruct(d, bounds=(0.1, 10)),
     r"solver must be .* not 'amg'": lambda d: aet.inverse_problem(d, solver="amg"),
     r"callback must be .* class list": lambda d: aet.reconstruct(d, callback=[print]),
+    r"penalty must be .* class L1; make": lambda d: aet.TPG().start(aet.inverse_problem(d), aet.L1),
+    r"problem must be .* class Dataset": lambda d: aet.Variational().start(d, aet.TV()),
     r"p must be a number, not '2'": lambda d: aet.reconstruct(d, p="2"),
     r"data must be .* aet.load, not 'data.npz'": lambda d: aet.reconstruct("data.npz"),
     r"data must be .* class ndarray": lambda d: aet.score(d.sigma_true, d),

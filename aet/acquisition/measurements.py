@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aet.acquisition.source import DataSource
+from aet.acquisition.source import SourceSettings
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.text import reading, rough_percent
@@ -29,7 +29,7 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
-class Measurements(DataSource):
+class Measurements(SourceSettings):
     """An NPZ or MATLAB file in the layout of `fields.npz`, or a CSV of samples.
 
     fit_sound_speed, two_step: for signals, as in `Ultrasound`.
@@ -40,18 +40,16 @@ class Measurements(DataSource):
     two_step: bool = False
 
     def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Noise, p: float) -> Dataset:
-        """What `read` gives on the first rank, and then the first of the `two_step`s."""
-        from aet.fem.ranks import from_first_rank
-
-        data = from_first_rank(partial(self.read, mesh, currents, noise, p), parts=[mesh, currents])
+        """The file's data. Only a table needs `mesh` and `currents`, and only `two_step` uses MPI."""
         if not self.two_step:
-            return data
+            return self._read(mesh, currents, noise, p)
+        from aet.fem.ranks import from_first_rank
         from aet.reconstruction.two_step import recover_power_density
 
+        data = from_first_rank(partial(self._read, mesh, currents, noise, p), parts=[mesh, currents])
         return recover_power_density(data, p)
 
-    def read(self, mesh: MeshSource, currents: Currents, noise: Noise, p: float) -> Dataset:
-        """The file's data, checked, without any use of MPI. Only a table needs `mesh` and `currents`."""
+    def _read(self, mesh: MeshSource, currents: Currents, noise: Noise, p: float) -> Dataset:
         path = Path(self.path)
         samples = None
         if is_table(path):

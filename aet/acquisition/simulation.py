@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from aet.acquisition.scene import Scene, build_scene
-from aet.acquisition.source import DataSource
+from aet.acquisition.source import SourceSettings
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.interfaces import implements
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Simulation(DataSource):
+class Simulation(SourceSettings):
     """truth: the phantom's P1 interpolant on the reconstruction's mesh, or the sharp phantom itself.
 
     include_model_error: δ includes the measured model error `always`, or only where it matters (`auto`).

@@ -15,7 +15,7 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class DataSource:
+class SourceSettings:
     """What is known about the data. None leaves `model_error` and `background` to the source."""
 
     model_error: float | None = None

@@ -32,6 +32,8 @@ def require_argument(name: str, value: object, allowed: str, interfaces: Sequenc
     message = f"{name} must be {allowed}, not {described(value)}"
     if inspect.isclass(value) and any(_would_serve(value, interface) for interface in interfaces):
         message += f"; make an instance of it, as in {value.__name__}()"
+    elif is_protocol(interfaces[0]) and 0 < len(lacking(value, interfaces[0])) < len(_members(interfaces[0])):
+        message += f", which lacks {' and '.join(lacking(value, interfaces[0]))}"
     raise InputError(message)
 
 

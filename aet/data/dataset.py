@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from aet.base.aliases import field_alias
 from aet.base.arrays import Array
+from aet.base.errors import InputError
 from aet.base.files import write_arrays
 from aet.data.acoustics import Signals
 from aet.data.drives.flux import Flux
@@ -76,6 +78,23 @@ class Dataset:
         """√(noise² + model error²) for each pattern. Impulses miss most nodes, so there the two norms add."""
         noise = np.full(len(self.currents), self.noise_level)
         return noise + self.model_error if self.outliers else np.hypot(noise, self.model_error)
+
+    def check_shapes(self) -> None:
+        """Refuse arrays that do not belong to the mesh or to each other, as in a dataset built by hand."""
+        patterns = len(self.currents)
+        nodes = len(self.mesh.points)
+        expected: dict[str, tuple[Any, tuple[int, ...]]] = {
+            self.drive.variable: (self.drive.at_nodes(), (patterns, nodes)),
+            "power_density": (self.power_density, (patterns, nodes)),
+            "exact_power_density": (self.exact_power_density, (patterns, nodes)),
+            "sigma_true": (self.sigma_true, (nodes,)),
+        }
+        for name, (values, shape) in expected.items():
+            if values is not None and np.shape(values) != shape:
+                raise InputError(
+                    f"the shapes do not match: {name} is {np.shape(values)}, "
+                    f"but the data have {patterns} patterns and {nodes} nodes"
+                )
 
     def save(self, path: str | Path, **more: Array | float) -> None:
         """Write the data to the NPZ file `path` in the layout of `fields.npz`, with any `more` variables."""

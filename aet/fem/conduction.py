@@ -47,8 +47,8 @@ class Conduction(ABC):
         return self.space.cells.local(solution[: self.space.owned])
 
     def electrode_voltages(self, solution: Array) -> Array:
-        """One for each electrode of the drive, with a mean of 0, on every rank."""
-        return np.zeros(0)
+        """For a drive with electrodes: their voltages, with a mean of 0, on every rank."""
+        raise NotImplementedError
 
     def precondition(self, load: Array) -> Array:
         return self._solver.precondition(load)

@@ -96,7 +96,8 @@ class P1Space(Space):
         """The reverse of `restrict`: the whole fields in the mesh's node order, on every rank."""
         own = self.nodes[: self.owned], values
         fields = np.empty((*values.shape[:-1], self.size), values.dtype)
-        for nodes, piece in [own] if self.comm.size == 1 else pkl5.Intracomm(self.comm).allgather(own):
+        pieces = [own] if self.comm.size == 1 else pkl5.Intracomm(self.comm).allgather(own)
+        for nodes, piece in pieces:
             fields[..., nodes] = piece
         return fields
 

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 from aet.base.arrays import Array
 from aet.base.errors import require
-from aet.inverse.method import State
+from aet.inverse.method import State, check_start
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Diverged, Equation, InverseProblem, duality_map
 
@@ -33,6 +33,7 @@ class Landweber:
         require(self.max_step is None or self.max_step > 0, "method.max_step", "above 0", self.max_step)
 
     def start(self, problem: InverseProblem, penalty: Penalty) -> DualState:
+        check_start(problem, penalty)
         xi = penalty.subgradient(problem)
         return DualState(sigma=penalty.prox(problem, xi, problem.initial), xi=xi, momentum=0 * xi)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import require
-from aet.inverse.method import State
+from aet.inverse.method import State, check_start
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import InverseProblem
 
@@ -48,6 +48,7 @@ class LevenbergMarquardt:
         require(0 < self.tolerance < 1, "method.tolerance", "above 0 and below 1", self.tolerance)
 
     def start(self, problem: InverseProblem, penalty: Penalty) -> DampedState:
+        check_start(problem, penalty)
         xi = penalty.subgradient(problem)
         sigma = penalty.prox(problem, xi, problem.initial)
         model = _Linearised(problem, sigma)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
-from aet.base.interfaces import implements
+from aet.base.interfaces import implements, require_argument
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import InverseProblem
 
@@ -56,6 +56,12 @@ class HasWeight(Protocol):
 def check_pair(method: Method, penalty: Penalty) -> None:
     if implements(method, ChecksPenalty):
         method.check(penalty)
+
+
+def check_start(problem: InverseProblem, penalty: Penalty) -> None:
+    """For a shipped method's `start`, which a user may call by hand."""
+    require_argument("problem", problem, "what aet.inverse_problem gives", [InverseProblem])
+    require_argument("penalty", penalty, "a penalty, such as aet.L1() or aet.TV()", [Penalty])
 
 
 def check_data(method: Method, problem: InverseProblem) -> None:

@@ -102,6 +102,7 @@ class InverseProblem:
     Data are measured in L^p, and an equation is met once its residual is at most `tau * delta`.
     `outliers` says that the noise is impulsive. `samples` is the data's space, unless they are nodal.
     `grain` is the number of node spacings over which nodal noise is alike.
+    `background` is the conductivity, in the data's units, that is 1 here.
     """
 
     space: Space
@@ -113,6 +114,7 @@ class InverseProblem:
     outliers: bool = False
     samples: Space | None = None
     grain: float = 1.0
+    background: float = 1.0
 
     @property
     def data_space(self) -> Space:

@@ -7,7 +7,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
-from aet.inverse.method import State
+from aet.inverse.method import State, check_start
 from aet.inverse.misfit import LOWEST_LEVEL, Misfit
 from aet.inverse.penalties import TV, Penalty
 from aet.inverse.problem import InverseProblem
@@ -57,6 +57,7 @@ class Variational:
             )
 
     def start(self, problem: InverseProblem, penalty: Penalty) -> AcceleratedState:
+        check_start(problem, penalty)
         alpha = self.strength * Misfit(problem, self._is_robust(problem)).noise_reach()
         return AcceleratedState(sigma=problem.initial, previous=problem.initial, alpha=alpha)
 

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from aet.base.arrays import Array
 from aet.inverse.iteration import Progress, Stop, begin, iterate
 from aet.inverse.method import Method
@@ -54,7 +56,7 @@ def run_method(
     """
     truth = _truth(scaled)
 
-    def shown(progress: Progress) -> Iterate:
+    def as_iterate(progress: Progress) -> Iterate:
         return Iterate(
             state=progress.state,
             n=progress.n,
@@ -69,16 +71,17 @@ def run_method(
         for callback in (history, *callbacks):
             callback(current)
 
-    progress = start = start or begin(scaled.problem, method, penalty)
+    start = start or begin(scaled.problem, method, penalty)
     if not history.records:
-        show(shown(start))
+        show(as_iterate(start))
+    progress = start  # a run that is resumed at its very end makes no sweep
     for progress in iterate(scaled.problem, method, penalty, stop, start):
         if not progress.state.stop:
-            show(shown(progress))
+            show(as_iterate(progress))
     # The sweep that stops a run leaves σ as it was, but it measures that σ's own residual.
-    last = shown(progress)
+    last = as_iterate(progress)
     history(last)
-    # What follows is then the same for a run that is resumed at its very end.
+    # What follows is then the same for such a resumed run.
     scaled.forget()
     verdict = judge(scaled, last.state, history.residuals)
     if scaled.space.comm.rank == 0:
@@ -88,7 +91,7 @@ def run_method(
 
 def _truth(scaled: ScaledProblem) -> Array | None:
     """This rank's part, which no callback can change."""
-    if scaled.data.sigma_true is None:
+    if scaled.data.sigma_true is None or not np.any(scaled.data.sigma_true):
         return None
     truth: Array = scaled.space.restrict(scaled.data.sigma_true)
     truth.flags.writeable = False

@@ -20,8 +20,8 @@ _WILD = 2.0
 _POWER_ITERATIONS = 12
 
 
-class Measured(Protocol):
-    """One kind of data."""
+class DataModel(Protocol):
+    """How one kind of data follows from the power densities."""
 
     @property
     def nodes(self) -> OrderedSpace:
@@ -88,7 +88,7 @@ class Nodal:
         return self.space.inner(value, equation.observed.astype(float)) / self.space.integral(equation.data)
 
     def fitted(self, densities: Array) -> dict[str, Array]:
-        return {"fitted_power_density": np.array([self.nodes.gather(row) for row in densities])}
+        return {"fitted_power_density": self.nodes.gather(densities)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,13 +53,15 @@ class OrderedSpace(Space):
         return values.take(self._dof_of_node)
 
     def restrict(self, field: Any) -> Any:
-        """This rank's part of a field on the whole mesh."""
-        if np.shape(field) != (self.size,):
-            raise InputError(f"a field has the shape {np.shape(field)}, but the mesh has {self.size} nodes")
-        return np.take(field, self.nodes)
+        """This rank's part of an array with an entry for each of the mesh's nodes, such as its points."""
+        if len(field) != self.size:
+            raise InputError(f"the array has {len(field)} entries, but the mesh has {self.size} nodes")
+        return np.take(field, self.nodes, axis=0)
 
     def gather(self, values: Array) -> Array:
-        """The reverse of `restrict`: the field on the whole mesh, on every rank."""
+        """A field, or a row for each of several, joined from the ranks' parts. Every rank gets the whole."""
+        if np.ndim(values) > 1:
+            return np.array([self.gather(row) for row in values])
         return self.dofs.gather(self.to_dofs(values))
 
     def sum(self, value: float) -> float:

@@ -12,7 +12,7 @@ from aet.fem.space import relative_space
 from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
 from aet.reconstruction.background import find_background
-from aet.reconstruction.observations import Acoustic, Measured, Nodal
+from aet.reconstruction.observations import Acoustic, DataModel, Nodal
 from aet.reconstruction.ordering import OrderedSpace
 from aet.reconstruction.scaled import ScaledProblem, scale
 from aet.reconstruction.sound_speed import check_sound_speed
@@ -31,9 +31,10 @@ def prepare(
         solver: Settings of the linear solves.
     """
     require(p > 1, "p", "above 1", p)
+    data.check_shapes()
     space = OrderedSpace(relative_space(data.mesh))
     scale_by = partial(scale, tau=tau, bounds=bounds, solver=solver)
-    observation: Measured
+    observation: DataModel
     known_fault = data.known_fault
     if data.signals:
         acoustic = Acoustic.of(data, data.signals, space)

@@ -12,7 +12,7 @@ from aet.fem.power_density import PowerDensity
 from aet.fem.settings import Solver
 from aet.fem.total_variation import TotalVariation
 from aet.inverse.problem import Bounds, InverseProblem
-from aet.reconstruction.observations import Measured
+from aet.reconstruction.observations import DataModel
 from aet.reconstruction.ordering import OrderedOperator, OrderedSpace, OrderedVariation
 
 # Data with impulses, and signals, tell H far more exactly than their noise level says.
@@ -28,7 +28,6 @@ class ScaledProblem:
     Attributes:
         data: The dataset in the user's units, with the background and the sound speed that are used.
         problem: All that a method is given.
-        background: The conductivity that is 1 in the problem.
         observation: How the data follow from the power densities.
         system: The linear system that all patterns share.
         operators: The map from σ to the power density, for each pattern.
@@ -39,13 +38,16 @@ class ScaledProblem:
     data: Dataset
     problem: InverseProblem
     space: OrderedSpace
-    background: float
-    observation: Measured
+    observation: DataModel
     system: Conduction
     operators: Sequence[OrderedOperator]
     variation: OrderedVariation
     units: Array
     known_fault: str
+
+    @property
+    def background(self) -> float:
+        return self.problem.background
 
     def power_densities(self, sigma: Array) -> Array:
         """A row for each pattern, in the problem's units."""
@@ -65,7 +67,7 @@ class ScaledProblem:
 
 def scale(
     data: Dataset,
-    observation: Measured,
+    observation: DataModel,
     background: float,
     *,
     tau: float,
@@ -90,14 +92,14 @@ def scale(
         p=observation.p,
         tau=tau,
         outliers=data.outliers,
-        samples=observation.space if data.signals else None,
+        samples=None if observation.space is space else observation.space,
         grain=data.noise_grain or 1.0,
+        background=background,
     )
     return ScaledProblem(
         data=replace(data, background=background),
         problem=problem,
         space=space,
-        background=background,
         observation=observation,
         system=system,
         operators=operators,

@@ -97,6 +97,7 @@ class Score:
         is_error: Whether lower is better. The report draws the errors' curves, on a logarithmic axis.
         every_sweep: If false, only the last σ is scored, and `measure` gets a `MeshSpace`.
         is_headline: Whether a run's last line and the report's trends show it.
+        is_beyond_paper: Whether a table with only the paper's two methods leaves it out.
     """
 
     measure: Callable[[Array, Array, Any], float | None]
@@ -105,6 +106,7 @@ class Score:
     is_error: bool = True
     every_sweep: bool = True
     is_headline: bool = False
+    is_beyond_paper: bool = False
 
     def __call__(self, sigma: Array, truth: Array | None, space: ScoringSpace) -> float | None:
         return None if truth is None else self.measure(sigma, truth, space)
@@ -114,7 +116,7 @@ SCORES = {
     "e_L1": Score(l1_error, label="$e_{L^1}$", digits=5, is_headline=True),
     "e_TV": Score(variation_error, label="$e_{TV}$", digits=5),
     "PSNR": Score(psnr, label="PSNR (dB)", digits=2, is_error=False, is_headline=True),
-    "SSIM": Score(ssim, label="SSIM", digits=3, is_error=False, every_sweep=False),
+    "SSIM": Score(ssim, label="SSIM", digits=3, is_error=False, every_sweep=False, is_beyond_paper=True),
 }
 SWEEP_SCORES = {name: score for name, score in SCORES.items() if score.every_sweep}
 FINAL_SCORES = [name for name in SCORES if name not in SWEEP_SCORES]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from aet.reconstruction.scores import FINAL_SCORES, SCORES
+from aet.reconstruction.scores import SCORES
 from aet.report.formats import Table
 from aet.report.labels import value_label
 from aet.report.runs import StoredSweep, groups
@@ -63,7 +63,8 @@ def summarise(sweep: StoredSweep) -> pd.DataFrame:
 def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> Table:
     axes = row_axes(sweep)
     beyond_paper = not set(sweep.runs["method"]) <= {"landweber", "tpg"}
-    measures = [name for name in _COLUMNS if name not in FINAL_SCORES or beyond_paper]
+    left_out = [name for name, score in SCORES.items() if score.is_beyond_paper and not beyond_paper]
+    measures = [name for name in _COLUMNS if name not in left_out]
     speed_ups = [name for name in _SPEED_UPS if summary[name].notna().any()]
     rows = [
         [

@@ -12,9 +12,7 @@ from aet.base.errors import require
 from aet.base.limits import MAX_NODES, refuse_above
 from aet.geometry.mesh import Mesh
 from aet.geometry.refinement import halved
-from aet.setup.protocols import (
-    MeshSource,
-)
+from aet.setup.protocols import MeshSource
 from aet.setup.round_body import mesh_round_body
 
 # Far below this size gmsh is slow, and can leave the disk all but empty with no error. So it refines instead.

@@ -13,10 +13,7 @@ from aet.data.noise_level import check_level
 from aet.data.norms import norms
 from aet.geometry.mesh import Mesh
 from aet.inverse.problem import Space
-from aet.setup.protocols import (
-    MayHaveOutliers,
-    Noise,
-)
+from aet.setup.protocols import MayHaveOutliers, Noise
 
 
 def has_outliers(noise: Noise) -> bool:

@@ -14,7 +14,6 @@ from pathlib import Path
 
 from aet.base.environment import collect_rarely
 from aet.base.errors import InputError, first_line, is_disk_full
-from aet.base.interfaces import is_shipped
 from aet.base.stopping import exit_with
 from aet.config.modules import allow_imports
 from aet.store import folder
@@ -77,8 +76,9 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
 
 
 def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
-    from aet.fem.ranks import WORLD, broadcast
+    from aet.fem.ranks import WORLD
     from aet.reconstruction.preparation import prepare
+    from aet.worker.dataset import acquire
     from aet.worker.solve import solve
 
     config = attempt.config
@@ -89,12 +89,7 @@ def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
         raise InputError(
             f"launcher.mpi_command started {WORLD.size} rank, not {config.ranks}; see aet doctor"
         )
-    source, mesh, phantom, currents, noise = map(
-        config.build, ("data", "mesh", "phantom", "currents", "noise")
-    )
-    data = source.load(mesh, phantom, currents, noise, config.p)
-    if not is_shipped(source):  # whose ranks may have made different data
-        data = broadcast(data)
+    data = acquire(config)
     if not data_file:
         return solve(attempt, data, notes.given)
     if check:

@@ -58,7 +58,13 @@ class Writer:
         if self.space.comm.rank > 0:
             return
         counters = {field.name: getattr(progress, field.name) for field in dataclasses.fields(Progress)}
-        rest = {"state": numbers, "progress": counters | {"state": None}} | dataclasses.asdict(origin)
+        counters["state"] = None  # which is stored beside them
+        rest = {
+            "state": numbers,
+            "progress": counters,
+            "folder": origin.folder,
+            "arithmetic": origin.arithmetic,
+        }
         arrays["json"] = np.frombuffer(self._with_history(rest, history).encode(), np.uint8)
         try:
             write_arrays(self.path, arrays)

@@ -1,6 +1,7 @@
 """Machines that are not set up as a developer's is."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -17,7 +18,9 @@ def test_a_notebooks_backend_and_a_missing_home_change_nothing(project):
     odd = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "HOME": str(project / "gone")}
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL"))}
     done = finish(start(*QUICK, env=inherited | odd))
-    assert (done.status, done.err) == (0, "")
+    # Compiling in an empty home can take so long that a line of progress falls due.
+    said = re.sub(r"(?m)^(preparing the mesh|sweep \d|drawing and logging).*\n", "", done.err)
+    assert (done.status, said) == (0, "")
     assert Path("out/picture.png").exists() and not Path("gone").exists()
     assert list(Path(".aet/home/.cache/aet/forms").glob("*/*.so"))
 

@@ -35,7 +35,7 @@ def own(project):
 
 
 @pytest.mark.slow
-def test_a_later_rank_of_four_never_holds_the_whole_arrays(cli, own):
+def test_a_later_rank_of_four_holds_only_its_part_of_the_solvers_arrays(cli, own):
     def peaks(ranks):
         setting = ["mesh.size=0.004", "solver.preconditioner=amg", "noise._target_=traced.noise"]
         done = cli(*SHORT, *setting, "stop.max_sweeps=1", "currents.count=2", f"ranks={ranks}")
@@ -44,9 +44,8 @@ def test_a_later_rank_of_four_never_holds_the_whole_arrays(cli, own):
 
     _, *later = peaks(4)
     (alone,) = peaks(1)
-    print(max(later) / alone)
-    # Its part is 15 % of the only rank's peak, which includes the output. The whole data would add 4 %.
-    assert max(later) < 0.18 * alone
+    # The only rank's peak includes the output. A later one's part is 15 % of it, and the mesh and data 7 %.
+    assert max(later) < 0.25 * alone
 
 
 @pytest.mark.slow

@@ -57,8 +57,17 @@ def test_an_array_of_the_wrong_length_reaches_no_kernel(data, change, monkeypatc
             call()
 
 
-def test_data_of_another_mesh_are_refused(data):
-    nodes = len(data.mesh.points)
-    longer = replace(data, power_density=np.pad(data.power_density, ((0, 0), (0, 1))))
-    with pytest.raises(aet.InputError, match=f"{nodes + 1}.* {nodes} nodes"):
-        aet.reconstruct(longer)
+@pytest.mark.parametrize("name", ["power_density", "currents"])
+@pytest.mark.parametrize("part", [np.s_[:2], np.s_[:, 1:]], ids=["patterns", "nodes"])
+def test_a_dataset_whose_shapes_differ_is_refused(data, name, part):
+    with pytest.raises(aet.InputError, match=f"the shapes do not match.* {len(data.mesh.points)} nodes"):
+        aet.reconstruct(replace(data, **{name: getattr(data, name)[part]}))
+
+
+def test_a_methods_sigma_is_relative_to_the_problems_background(caplog):
+    data = aet.simulate(aet.Shapes(background=0.3), aet.Disk(0.1))
+    problem = aet.inverse_problem(replace(data, background=None))
+    caplog.clear()
+    assert aet.score(data, problem.background * problem.initial)["e_L1"] < 0.02 and not caplog.text
+    aet.score(data, problem.initial)
+    assert "multiply it by problem.background" in caplog.text
