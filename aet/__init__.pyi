@@ -10,6 +10,7 @@ from .api import reconstruct as reconstruct
 from .api import recover_power_density as recover_power_density
 from .api import score as score
 from .api import simulate as simulate
+from .api import to_function as to_function
 from .base.errors import InputError as InputError
 from .data.dataset import Dataset as Dataset
 from .fem.settings import Solver as Solver
@@ -29,6 +30,9 @@ from .inverse.penalties import Penalty as Penalty
 from .inverse.problem import Bounds as Bounds
 from .inverse.problem import InverseProblem as InverseProblem
 from .inverse.variational import Variational as Variational
+from .physics import CrossTerms as CrossTerms
+from .physics import CurrentDensity as CurrentDensity
+from .physics import PowerDensity as PowerDensity
 from .reconstruction.iterate import Iterate as Iterate
 from .setup.currents import LimitedCurrents as LimitedCurrents
 from .setup.currents import LinearCurrents as LinearCurrents

@@ -15,29 +15,33 @@ import numpy as np
 
 from aet.acquisition.measurements import Measurements
 from aet.acquisition.simulation import Simulation
+from aet.acquisition.source import loaded
 from aet.acquisition.ultrasound import Ultrasound
-from aet.arguments import check_arguments, checked_sigma
+from aet.arguments import MESHES, check_arguments, checked_field, checked_quantity, checked_sigma
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.interfaces import is_shipped, require_argument
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.fem.settings import Solver
+from aet.geometry.mesh import Mesh
 from aet.inverse.iteration import Stop
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.method import Method, check_pair
 from aet.inverse.penalties import L1, Penalty
 from aet.inverse.problem import Bounds, InverseProblem
+from aet.physics import POWER_DENSITY, Quantity
 from aet.readers.delimited import is_table
 from aet.reconstruction.history import COLUMNS, CURVES, History, Record
 from aet.reconstruction.iterate import Callback
 from aet.reconstruction.scores import SCORES, on_whole_mesh
 from aet.setup.currents import LinearCurrents
-from aet.setup.meshes import Disk
+from aet.setup.meshes import Disk, as_source
 from aet.setup.noise import Gaussian
 from aet.setup.protocols import Currents, MeshBuilder, MeshSource, Noise, Phantom
 
 if TYPE_CHECKING:
+    import dolfinx
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
@@ -79,7 +83,7 @@ class Reconstruction:
 
 def simulate(
     phantom: Phantom,
-    mesh: MeshSource = Disk(),
+    mesh: "MeshSource | Mesh | dolfinx.mesh.Mesh" = Disk(),
     currents: Currents = LinearCurrents(),
     noise: Noise = Gaussian(),
     *,
@@ -87,52 +91,65 @@ def simulate(
     include_model_error: Literal["auto", "always"] = "auto",
     p: float = 1.1,
     ultrasound: Ultrasound | None = None,
+    quantity: Quantity | str = POWER_DENSITY,
+    known_rim: float = 0.0,
 ) -> Dataset:
     """Noisy data of a phantom, solved on a finer mesh than the one that they are given on.
 
     Args:
         phantom: The true conductivity, such as `aet.phantom("geometry")`.
-        mesh: The source of both meshes.
+        mesh: The source of both meshes, or an `aet.Mesh` or DOLFINx mesh, which is refined for the data.
         currents: What drives the boundary.
         noise: The noise model, with its level and seed.
         truth: Whether the data come from the phantom's interpolant on the mesh, or from the phantom itself.
         include_model_error: Whether the tolerance allows for the model error always, or where it matters.
         p: The noise level refers to the L^p norm.
         ultrasound: If given, the data are its signals in place of power densities.
+        quantity: What is measured inside, such as `aet.CurrentDensity()`, or a shipped one's name.
+        known_rim: σ is held at the background within this distance of the boundary, in extents of the mesh.
     """
-    check_arguments(phantom=phantom, mesh=mesh, currents=currents, noise=noise, p=p)
+    meshes = as_source(mesh)
+    check_arguments(phantom=phantom, mesh=meshes, currents=currents, noise=noise, p=p, known_rim=known_rim)
     if ultrasound:
         check_arguments(ultrasound=ultrasound)
     source = ultrasound or Simulation(include_model_error=include_model_error)
     if truth != "representable":
         source = replace(source, truth=truth)
-    return source.load(mesh, phantom, currents, noise, p)
+    if known_rim:
+        source = replace(source, known_rim=known_rim)
+    return loaded(source, meshes, phantom, currents, noise, p, checked_quantity(quantity))
 
 
 def load(
     path: str | Path,
-    mesh: MeshSource = Disk(),
+    mesh: "MeshSource | Mesh | dolfinx.mesh.Mesh" = Disk(),
     currents: Currents = LinearCurrents(),
     noise: Noise = Gaussian(level=None),
     *,
     p: float = 1.1,
     fit_sound_speed: bool = False,
+    quantity: Quantity | str = POWER_DENSITY,
+    known_rim: float = 0.0,
 ) -> Dataset:
     """Measurements from a file.
 
     Args:
         path: An NPZ or MATLAB file in the layout of `fields.npz`, or a table of samples.
-        mesh: For a table, the source of the mesh that its samples are carried to.
+        mesh: For a table, the mesh that its samples are carried to, or a source of it.
         currents: For a table, what drove the boundary.
         noise: Its level replaces the file's. If neither has one, the level is estimated.
         p: The noise level refers to the L^p norm.
         fit_sound_speed: For the signals of pulses, whether the reconstruction fits the sound speed.
+        quantity: What the file's `interior_data`, or the table's columns, are.
+        known_rim: σ is held at the background within this distance of the boundary, in extents of the mesh.
     """
-    check_arguments(path=path, noise=noise, p=p)
+    check_arguments(path=path, noise=noise, p=p, known_rim=known_rim)
+    meshes = as_source(mesh)
     if is_table(path):
-        require_argument("mesh", mesh, 'a source of meshes, such as aet.MeshFile("tank.msh")', [MeshBuilder])
+        require_argument("mesh", meshes, f'{MESHES}, such as aet.MeshFile("tank.msh")', [MeshBuilder])
         check_arguments(currents=currents)
-    return Measurements(path=path, fit_sound_speed=fit_sound_speed).load(mesh, None, currents, noise, p)
+    source = Measurements(path=path, fit_sound_speed=fit_sound_speed, known_rim=known_rim)
+    return source.load(meshes, None, currents, noise, p, checked_quantity(quantity))
 
 
 def reconstruct(
@@ -155,7 +172,7 @@ def reconstruct(
         stop: τ of the discrepancy principle, and the limits for a run that never meets it.
         bounds: The box that σ stays in, as multiples of the background.
         solver: Settings of the linear solves.
-        p: Power densities are compared in the L^p norm.
+        p: Interior data are compared in the L^p norm.
         callback: Is called on every rank with an `Iterate`, for the start and after each sweep.
     """
     from aet.reconstruction.driver import run_method
@@ -197,7 +214,7 @@ def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1)
     Args:
         data: From `simulate` or `load`.
         solver: Settings of the linear solves.
-        p: Power densities are compared in the L^p norm.
+        p: Interior data are compared in the L^p norm.
     """
     from aet.reconstruction.preparation import prepare
 
@@ -265,10 +282,25 @@ def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":
     return Sheet(data.mesh, data.drive, len(panels)).show(panels, title)
 
 
+def to_function(data: Dataset, values: Array) -> "dolfinx.fem.Function":
+    """Nodal values as a P1 function of DOLFINx, in the data's coordinates. All ranks call this together.
+
+    If the data were made on your own DOLFINx mesh and you still hold it, the function lives on that mesh.
+
+    Args:
+        data: The dataset, which gives the mesh.
+        values: One for each node of `data.mesh`, such as a result's `sigma`.
+    """
+    from aet.fem.functions import p1_function
+
+    check_arguments(data=data)
+    return p1_function(data.mesh, checked_field("values", values, data))
+
+
 def _same_on_all_ranks(data: Dataset) -> Dataset:
     """A script's ranks may hold different data, as when each has added noise of its own."""
-    from aet.fem.ranks import broadcast
+    from aet.fem.ranks import shared_dataset
 
-    data = broadcast(data)
+    data = shared_dataset(data)
     check_arguments(data=data)
-    return data
+    return replace(data, quantity=checked_quantity(data.quantity))

@@ -3,6 +3,7 @@
 import logging
 from numbers import Real
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -16,15 +17,22 @@ from aet.inverse.iteration import Stop
 from aet.inverse.method import Method
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Bounds
+from aet.physics import QUANTITIES, Quantity
 from aet.reconstruction.iterate import Callback
 from aet.setup.protocols import DriveSource, FluxSource, MeshSource, Noise, Phantom
 
 log = logging.getLogger(__name__)
 
+MESHES = "an aet.Mesh, a DOLFINx mesh or a source of meshes"
 # Each argument in words, and the protocols or classes that it may follow.
 _ARGUMENTS: dict[str, tuple[str, list[type]]] = {
     "phantom": ('a phantom, such as aet.phantom("geometry") or a function of points', [Phantom]),
-    "mesh": ('a source of meshes, such as aet.Disk() or aet.MeshFile("tank.msh")', [MeshSource]),
+    "mesh": (f'{MESHES}, such as aet.Disk() or aet.MeshFile("tank.msh")', [MeshSource]),
+    "quantity": (
+        f"a quantity, such as aet.CurrentDensity(), or one of the names {', '.join(QUANTITIES)}",
+        [Quantity],
+    ),
+    "known_rim": ("a number", [Real]),
     "currents": (
         "a drive, such as aet.LinearCurrents() or aet.ElectrodeCurrents()",
         [FluxSource, DriveSource],
@@ -50,17 +58,30 @@ def check_arguments(**arguments: object) -> None:
         require_argument(name, value, allowed, interfaces)
 
 
-def checked_sigma(sigma: object, data: Dataset) -> Array:
-    """As an array with a number for each node. One that seems to be in a method's units gets a warning."""
-    values = np.asarray(sigma)
+def checked_quantity(quantity: Quantity | str) -> Quantity:
+    """The quantity itself, also if it is given by its name."""
+    found: Any = QUANTITIES.get(quantity, quantity) if isinstance(quantity, str) else quantity
+    check_arguments(quantity=found)
+    return found
+
+
+def checked_field(name: str, field: object, data: Dataset) -> Array:
+    """The argument `name` as an array with a number for each node."""
+    values = np.asarray(field)
     nodes = len(data.mesh.points)
     is_numeric = values.dtype.kind in "biuf"
     if not is_numeric or values.shape != (nodes,):
-        given = f"an array of the shape {values.shape}" if is_numeric and values.ndim else described(sigma)
+        given = f"an array of the shape {values.shape}" if is_numeric and values.ndim else described(field)
         raise InputError(
-            f"sigma must be an array with a value for each of the mesh's {nodes} nodes, "
+            f"{name} must be an array with a value for each of the mesh's {nodes} nodes, "
             f"such as a result's sigma, not {given}"
         )
+    return values
+
+
+def checked_sigma(sigma: object, data: Dataset) -> Array:
+    """As `checked_field`. One that seems to be in a method's units gets a warning."""
+    values = checked_field("sigma", sigma, data)
     if data.sigma_true is not None:
         median = np.median(values)
         expected = np.median(data.sigma_true)

@@ -26,6 +26,9 @@ AGAINST_THE_RELEASE = {
 ALONE = {
     "TPG-L1": [],
     "TPG-TV": ["penalty=tv"],
+    "TPG-TV, by DOLFINx": ["penalty=tv", "solver.assembly=dolfinx"],
+    "Landweber-L1": AGAINST_THE_RELEASE["L1"],
+    "Landweber-L1, by DOLFINx": [*AGAINST_THE_RELEASE["L1"], "solver.assembly=dolfinx"],
     "fine": ["mesh=fine"],
     "fine, 2 ranks": ["mesh=fine", "ranks=2"],
 }
@@ -87,6 +90,8 @@ def main(rounds: str = "5") -> None:
     pairs = [
         *(("plain DOLFINx", name) for name in ("TPG-L1", "TPG-TV", "TPG-TV, brain: now")),
         ("legacy FEniCS", "TPG-L1"),
+        ("Landweber-L1, by DOLFINx", "Landweber-L1"),
+        ("TPG-TV, by DOLFINx", "TPG-TV"),
         ("fine", "TPG-L1"),
         ("fine", "fine, 2 ranks"),
     ]

@@ -4,6 +4,7 @@ defaults:
   - phantom: geometry
   - mesh: paper
   - currents: linear
+  - quantity: power_density
   - noise: gaussian
   - penalty: l1
   - method: tpg
@@ -30,6 +31,7 @@ solver:
   tolerance: null
   preconditioner: auto
   petsc: {}
+  assembly: auto
 
 name: null
 score: e_L1

@@ -1,9 +1,14 @@
 """Forward solves from plain arrays. Importing this starts MPI."""
 
+import aet
 from aet.data.body import Body
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
 from aet.fem import forward
+
+
+class InUfl(aet.PowerDensity):
+    """The product's own power density. As a subclass, it gets no kernels."""
 
 
 def body(mesh, currents, sigma):
@@ -11,7 +16,7 @@ def body(mesh, currents, sigma):
 
 
 def power_densities(mesh, currents, sigma):
-    return forward.power_densities(body(mesh, currents, sigma))
+    return forward.interior_data(body(mesh, currents, sigma))
 
 
 def electrode_voltages(mesh, drive, sigma):

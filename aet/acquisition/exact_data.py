@@ -8,31 +8,46 @@ import numpy as np
 from aet.acquisition.scene import Scene
 from aet.base.arrays import Array
 from aet.base.cache import PACKAGE, CacheEntry, digest_files
+from aet.base.interfaces import is_shipped
 from aet.data.acoustics import Pressures, Pulses
 from aet.data.body import Body
 from aet.fem.backend import free_unused
-from aet.fem.forward import Forward, power_densities
-from aet.fem.nested import nested_power_densities
+from aet.fem.forward import Forward, interior_data, nested_power_densities
 from aet.fem.ranks import WORLD, from_first_rank
 from aet.fem.space import relative_space
-from aet.fem.transfer import averaged_power_densities
+from aet.fem.transfer import averaged_data
+from aet.physics import Quantity
 
-_DECIDING_CODE = ("fem/*.*", "geometry/*.py", "data/drives/*.py", "acquisition/scene.py")
+_DECIDING_CODE = (
+    "physics.py",
+    "fem/*.*",
+    "fem/fused/*.*",
+    "geometry/*.py",
+    "data/drives/*.py",
+    "acquisition/scene.py",
+)
 
 
-def solved_power_densities(scene: Scene) -> dict[str, Array]:
+def solved_data(scene: Scene, quantity: Quantity) -> dict[str, Array]:
     """The `exact` ones from the fine mesh or the halved one, and what the coarse mesh's `model` gives."""
-    entry = _cache_entry(scene)
+    if not is_shipped(quantity):  # nothing tells when a user's own has changed, so it is not cached
+        return _solve(scene, quantity)
+    entry = _cache_entry(scene, quantity)
     if stored := from_first_rank(entry.load):
         return stored
+    solved = _solve(scene, quantity)
+    if WORLD.rank == 0:
+        entry.save(solved)
+    return solved
+
+
+def _solve(scene: Scene, quantity: Quantity) -> dict[str, Array]:
     if scene.fine is None:
         solved = nested_power_densities(scene.coarse, scene.sharp)
     else:
-        exact = averaged_power_densities(scene.fine_body(), scene.coarse.mesh)
-        solved = {"exact": exact, "model": power_densities(scene.coarse)}
+        exact = averaged_data(scene.fine_body(), scene.coarse.mesh, quantity)
+        solved = {"exact": exact, "model": interior_data(scene.coarse, quantity)}
     free_unused(WORLD)
-    if WORLD.rank == 0:
-        entry.save(solved)
     return solved
 
 
@@ -43,11 +58,11 @@ def solved_signals(acoustics: Pulses | Pressures, body: Body, uniform: float | N
         bodies.append(replace(body, sigma=np.full_like(body.sigma, uniform)))
     space = relative_space(body.mesh)
     sensing = acoustics.sensing(body.mesh, space.nodes[: space.owned])
-    own_share = [[sensing(density) for density in Forward(each).power_densities()] for each in bodies]
+    own_share = [[sensing(density) for density in Forward(each).at_nodes()] for each in bodies]
     return space.cells.sums(np.array(own_share))
 
 
-def _cache_entry(scene: Scene) -> CacheEntry:
+def _cache_entry(scene: Scene, quantity: Quantity) -> CacheEntry:
     """The partition decides the order of sums, so each rank count has data of its own."""
     files = [path for pattern in _DECIDING_CODE for path in PACKAGE.glob(pattern)]
     code = digest_files(sorted([*files, Path(__file__)]))
@@ -56,4 +71,4 @@ def _cache_entry(scene: Scene) -> CacheEntry:
     for drive in (scene.coarse.drive, scene.fine_drive):
         for name, values in drive.variables().items():
             drives += [name, values]
-    return CacheEntry("data", code, WORLD.size, meshes, scene.coarse.sigma, scene.sharp, *drives)
+    return CacheEntry("data", code, WORLD.size, quantity, meshes, scene.coarse.sigma, scene.sharp, *drives)

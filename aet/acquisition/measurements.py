@@ -11,14 +11,17 @@ from aet.acquisition.source import SourceSettings
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.text import reading, rough_percent
-from aet.data.dataset import Dataset
+from aet.data.dataset import Dataset, refuse_signals
 from aet.data.noise_level import estimate_level, noise_in, out_of_band, shown_noise
 from aet.data.plausibility import compare_noise, notice_fill
+from aet.geometry.dolfinx_mesh import as_mesh
 from aet.geometry.scattered import Samples
+from aet.physics import POWER_DENSITY, Quantity, is_power_density
 from aet.readers.data_file import read_dataset
 from aet.readers.delimited import is_table
 from aet.readers.samples import read_samples
 from aet.setup.currents import adapted, balanced, on_mesh
+from aet.setup.meshes import as_source
 from aet.setup.noise import has_outliers
 from aet.setup.protocols import Currents, MeshSource, Noise
 
@@ -39,28 +42,45 @@ class Measurements(SourceSettings):
     fit_sound_speed: bool = False
     two_step: bool = False
 
-    def load(self, mesh: MeshSource, phantom: None, currents: Currents, noise: Noise, p: float) -> Dataset:
+    def load(
+        self,
+        mesh: MeshSource,
+        phantom: None,
+        currents: Currents,
+        noise: Noise,
+        p: float,
+        quantity: Quantity = POWER_DENSITY,
+    ) -> Dataset:
         """The file's data. Only a table needs `mesh` and `currents`, and only `two_step` uses MPI."""
+        mesh = as_source(mesh)
         if not self.two_step:
-            return self._read(mesh, currents, noise, p)
+            return self._read(mesh, currents, noise, p, quantity)
+        refuse_signals(quantity)
         from aet.fem.ranks import from_first_rank
         from aet.reconstruction.two_step import recover_power_density
 
-        data = from_first_rank(partial(self._read, mesh, currents, noise, p), parts=[mesh, currents])
+        data = from_first_rank(
+            partial(self._read, mesh, currents, noise, p, quantity), parts=[mesh, currents]
+        )
         return recover_power_density(data, p)
 
-    def _read(self, mesh: MeshSource, currents: Currents, noise: Noise, p: float) -> Dataset:
+    def _read(
+        self, mesh: MeshSource, currents: Currents, noise: Noise, p: float, quantity: Quantity
+    ) -> Dataset:
         path = Path(self.path)
         samples = None
         if is_table(path):
-            target = adapted(mesh, currents).build()
+            target = as_mesh(adapted(mesh, currents).build())
             drive = on_mesh(currents, target)
         with reading(path):
             if is_table(path):
-                samples = read_samples(path, target.dimension, len(drive)).without_fill(target)
-                data = Dataset(target, samples.at_nodes(target), currents=drive, noise_level=np.nan)
+                rows = len(drive) if is_power_density(quantity) else None
+                samples = read_samples(path, target.dimension, rows).without_fill(target)
+                data = Dataset(
+                    target, samples.at_nodes(target), currents=drive, noise_level=np.nan, quantity=quantity
+                )
             else:
-                data = _balanced(read_dataset(path), path)
+                data = _balanced(read_dataset(path, quantity), path)
                 if mesh is None:
                     log.warning("the mesh and the %d currents come from %s", len(data.currents), path)
             if self.fit_sound_speed and not (data.signals and data.sound_speed):
@@ -70,25 +90,32 @@ class Measurements(SourceSettings):
                 noise_level=data.noise_level if noise.level is None else noise.level,
                 model_error=data.model_error if self.model_error is None else self.model_error,
                 background=self.background or data.background,
+                known_rim=self.known_rim,
                 outliers=data.outliers or has_outliers(noise),
                 signals=data.signals and replace(data.signals, fit_sound_speed=self.fit_sound_speed),
             )
             if not data.signals:
-                _check_densities(data, data.measured if samples is None else samples.values)
+                _check_interior_data(data, data.measured if samples is None else samples.values)
             elif data.signals.reference is not None:  # whose own noise is subtracted with it
                 added = out_of_band(data.signals, data.signals.reference) or 0
                 data = replace(data, model_error=np.maximum(data.model_error, added))
             return replace(data, noise_level=_noise_level(data, samples, p, path))
 
 
-def _check_densities(data: Dataset, sampled: Array) -> None:
+def _check_interior_data(data: Dataset, sampled: Array) -> None:
+    is_density = is_power_density(data.quantity)
     for number, row in enumerate(data.measured, 1):
-        if not np.nansum(row) > 0:
+        if is_density and not np.nansum(row) > 0:
             raise InputError(
                 f"the power density of current {number} is all missing or mostly negative "
                 f"({np.sum(row < 0)} values are); mark missing values with NaN"
             )
-    notice_fill(sampled)
+        if not np.nan_to_num(row).any():
+            raise InputError(f"row {number} of the data is all missing or 0")
+    if is_density:
+        notice_fill(sampled, "every power density")
+    elif (np.nanquantile(sampled, 0.25, axis=1) > 0).any():  # the data are mostly positive
+        notice_fill(sampled, "every row of the data")
     left_out = float(np.average(~data.drive.modelled(data.mesh), weights=data.mesh.weights))
     if left_out:
         log.warning(

@@ -10,6 +10,7 @@ from aet.base.interfaces import implements, is_shipped
 from aet.data.body import Body
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
+from aet.geometry.dolfinx_mesh import as_mesh
 from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
 from aet.geometry.refinement import halved_points
@@ -57,7 +58,7 @@ def build_scene(
         may_nest: Whether the caller can solve on a halved mesh that is not built.
     """
     source = adapted(source, currents)
-    coarse = source.build()
+    coarse = as_mesh(source.build())
     truth = _conductivity(phantom, coarse, coarse.points)
     drive = on_mesh(currents, coarse)
     if not drive.values.any(axis=1).all():
@@ -65,7 +66,7 @@ def build_scene(
     # The nested solve is for a flux only, and a user's subclass may have a `finer` of its own.
     may_nest = may_nest and isinstance(drive, Flux) and is_shipped(source)
     is_nested = may_nest and implements(source, Nestable) and source.halves_for_data(coarse)
-    fine = None if is_nested else source.finer(coarse)
+    fine = None if is_nested else as_mesh(source.finer(coarse))
     sharp = None
     if is_sharp:
         sharp = _conductivity(phantom, coarse, fine.points if fine else halved_points(coarse))

@@ -4,7 +4,7 @@ The command builds a source to check its config, and must not start MPI. So `loa
 """
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
@@ -18,6 +18,8 @@ from aet.base.interfaces import implements
 from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
 from aet.data.norms import norms
+from aet.physics import POWER_DENSITY, Quantity, is_power_density, name_of
+from aet.setup.meshes import as_source
 from aet.setup.noise import add_noise, has_outliers
 from aet.setup.protocols import Currents, HasBackground, MeshSource, Noise, Phantom
 
@@ -41,20 +43,44 @@ class Simulation(SourceSettings):
         valid = self.include_model_error in ("auto", "always")
         require(valid, "data.include_model_error", "auto or always", self.include_model_error)
 
-    def load(self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Noise, p: float) -> Dataset:
-        """The phantom's power densities under the currents, with noise whose level is measured in L^p."""
-        from aet.acquisition.exact_data import solved_power_densities
+    def load(
+        self,
+        mesh: MeshSource,
+        phantom: Phantom,
+        currents: Currents,
+        noise: Noise,
+        p: float,
+        quantity: Quantity = POWER_DENSITY,
+    ) -> Dataset:
+        """The phantom's interior data under the currents, with noise whose level is measured in L^p."""
+        from aet.acquisition.exact_data import solved_data
         from aet.fem.ranks import from_first_rank
 
         self._level(noise)  # a missing one is refused before the solve
-        build = partial(build_scene, mesh, phantom, currents, is_sharp=self.truth == "sharp", may_nest=True)
+        mesh = as_source(mesh)
+        is_sharp = self.truth == "sharp"
+        build = partial(
+            build_scene, mesh, phantom, currents, is_sharp=is_sharp, may_nest=is_power_density(quantity)
+        )
         scene = from_first_rank(build, parts=[mesh, phantom, currents])
-        solved = solved_power_densities(scene)
-        with_noise = partial(self._dataset, scene, solved, self._background(phantom), noise, p)
-        return from_first_rank(with_noise, parts=[noise])
+        solved = solved_data(scene, quantity)
+        for number, row in enumerate(solved["exact"], 1):
+            if not row.any():
+                raise InputError(
+                    f"the quantity {name_of(quantity)} is 0 everywhere in its expression {number}"
+                )
+        with_noise = partial(self._dataset, scene, solved, quantity, self._background(phantom), noise, p)
+        # Each rank adds the quantity itself, since a user's own may hold what cannot be sent.
+        return replace(from_first_rank(with_noise, parts=[noise]), quantity=quantity)
 
     def _dataset(
-        self, scene: Scene, solved: dict[str, Array], background: float | None, noise: Noise, p: float
+        self,
+        scene: Scene,
+        solved: dict[str, Array],
+        quantity: Quantity,
+        background: float | None,
+        noise: Noise,
+        p: float,
     ) -> Dataset:
         mesh = scene.coarse.mesh
         drive = scene.coarse.drive
@@ -66,17 +92,19 @@ class Simulation(SourceSettings):
 
         is_insulated = (mesh.boundary_weights > 0) & ~drive.driven(mesh)
         error_matters = int(is_insulated.sum()) > 1 or has_outliers(noise) or self.truth == "sharp"
+        error_matters |= not is_power_density(quantity)  # a cross term, say, can be small beside it
         return Dataset(
             mesh=mesh,
-            power_density=add_noise(mesh, exact, noise, p),
+            interior_data=add_noise(mesh, exact, noise, p),
             currents=drive,
             noise_level=self._level(noise),
             model_error=self._allowed_error(measured_error, noise, matters=error_matters),
             background=background,
             outliers=has_outliers(noise),
             sigma_true=scene.coarse.sigma,
-            exact_power_density=exact,
+            exact_interior_data=exact,
             measured_model_error=measured_error,
+            known_rim=self.known_rim,
         )
 
     def _background(self, phantom: Phantom) -> float | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy import sparse
@@ -16,9 +16,11 @@ from aet.base.arrays import Array
 from aet.base.errors import require
 from aet.base.limits import MAX_ECHOES, refuse_above
 from aet.data.acoustics import FEWEST_NODES, Pressures, Pulses, Signals, rim_distances
-from aet.data.dataset import Dataset
+from aet.data.dataset import Dataset, refuse_signals
 from aet.geometry.mesh import Mesh
 from aet.inverse.observation import SampleSpace
+from aet.physics import POWER_DENSITY, Quantity
+from aet.setup.meshes import as_source
 from aet.setup.noise import add_noise, has_outliers
 from aet.setup.protocols import Currents, MeshSource, Noise, Phantom
 
@@ -52,6 +54,7 @@ class Ultrasound(Simulation):
     fit_sound_speed: bool = False
     reference: bool = False
     two_step: bool = False
+    gives_signals: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -69,12 +72,22 @@ class Ultrasound(Simulation):
         has_speed = self.beam == "pulses" or not (self.fit_sound_speed or error)
         require(has_speed, "data.beam", "pulses, for a sound speed to be wrong or fitted", self.beam)
 
-    def load(self, mesh: MeshSource, phantom: Phantom, currents: Currents, noise: Noise, p: float) -> Dataset:
+    def load(
+        self,
+        mesh: MeshSource,
+        phantom: Phantom,
+        currents: Currents,
+        noise: Noise,
+        p: float,
+        quantity: Quantity = POWER_DENSITY,
+    ) -> Dataset:
         """The phantom's signals under the currents, with noise. Only `two_step` uses the exponent p."""
         from aet.acquisition.exact_data import solved_signals
         from aet.fem.ranks import from_first_rank
         from aet.reconstruction.two_step import recover_power_density
 
+        refuse_signals(quantity)
+        mesh = as_source(mesh)
         background = self._background(phantom)
         if self.reference:
             require(background, "data.background", "given for the reference's uniform body", background)
@@ -102,7 +115,7 @@ class Ultrasound(Simulation):
             )
             return Dataset(
                 mesh=scene.coarse.mesh,
-                power_density=None,
+                interior_data=None,
                 currents=scene.coarse.drive,
                 noise_level=self._level(noise),
                 model_error=self._allowed_error(measured_error, noise, matters=True),
@@ -111,6 +124,7 @@ class Ultrasound(Simulation):
                 sigma_true=scene.coarse.sigma,
                 measured_model_error=measured_error,
                 signals=signals,
+                known_rim=self.known_rim,
             )
 
         data = from_first_rank(with_noise, parts=[noise])

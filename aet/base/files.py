@@ -12,7 +12,7 @@ import numpy as np
 from aet.base.errors import InputError
 from aet.base.scratch import scratch_name
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def check_version(version: Any, source: object) -> None:

@@ -12,6 +12,7 @@ from aet.base.scratch import scratch_folder
 from aet.base.text import rough_percent
 from aet.cli.arguments import add_config_arguments, application
 from aet.cli.progress import progress
+from aet.data.dataset import DATA_VARIABLES
 from aet.data.drives.kinds import read_drive
 from aet.geometry.mesh import Mesh
 from aet.geometry.scattered import box
@@ -38,21 +39,25 @@ def main(arguments: list[str]) -> int:
         with np.load(scratch / "data.npz") as stored:
             data = dict(stored)
     mesh = Mesh(data["points"], data["cells"])
+    variable = next(name for name in DATA_VARIABLES if name in data)
     with atomic(args.output) as picture:
         title = run.config.choices["phantom"]
-        if "signals" in data:
+        if variable == "signals":
             figure = with_signals(mesh, data, [], title)
         else:
-            figure = as_understood(mesh, read_drive(mesh, data), data["power_density"], title)
+            figure = as_understood(mesh, read_drive(mesh, data), data[variable], variable, title)
         figure.savefig(picture, dpi=100)
-    print(_described(mesh, data), f"picture: {args.output}", sep="\n")
+    print(_described(mesh, data, variable), f"picture: {args.output}", sep="\n")
     return 0
 
 
-def _described(mesh: Mesh, data: dict[str, Any]) -> str:
+def _described(mesh: Mesh, data: dict[str, Any], variable: str) -> str:
     cells, size = ("triangles", "area") if mesh.dimension == 2 else ("tetrahedra", "volume")
-    values = data["signals" if "signals" in data else "power_density"]
-    shape = f"signals of the shape {values.shape}, " if "signals" in data else ""
+    values = data[variable]
+    shape = "" if variable == "power_density" else f"{variable} of the shape {values.shape}, "
+    known = []
+    if "sigma_known" in data:
+        known.append(f"σ is known at {rough_percent(np.isfinite(data['sigma_known']).mean())} of the nodes")
     return "\n".join(
         [
             f"mesh: {len(mesh.points):,} nodes and {len(mesh.cells):,} {cells} in {box(mesh.points)}; "
@@ -62,5 +67,6 @@ def _described(mesh: Mesh, data: dict[str, Any]) -> str:
             f"with {rough_percent(np.isnan(values).mean())} missing",
             f"noise level {rough_percent(data['noise_level'])}, "
             f"model error {rough_percent(data['model_error'].max())}, background {data['background']:.4g}",
+            *known,
         ]
     )

@@ -37,13 +37,13 @@ if MPI.COMM_WORLD.rank == 0:
 """
 _SOLVE = """
 import numpy as np
-from aet.fem.forward import power_densities
+from aet.fem.forward import interior_data
 from aet.data.body import Body
 from aet.data.drives.flux import Flux
 from aet.geometry.mesh import Mesh
 square = Mesh(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([[0, 1, 2], [0, 2, 3]]))
 body = Body(square, Flux(square.points.T - 0.5), np.ones(4))
-if not (power_densities(body) > 0).all():
+if not (interior_data(body) > 0).all():
     raise SystemExit("the power density is not positive")
 print("forms compile and a Neumann problem solves")
 """

@@ -81,4 +81,5 @@ def _digest(stamps: Stamps) -> str:
 @cache
 def _own_code() -> str:
     files = (path for layer in _NUMERICAL_LAYERS for path in (PACKAGE / layer).rglob("*"))
-    return digest_files(sorted(path for path in files if path.suffix in (".py", ".c", ".npz")))
+    code = sorted(path for path in files if path.suffix in (".py", ".c", ".h", ".npz"))
+    return digest_files([PACKAGE / "physics.py", *code])

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import hydra
@@ -18,7 +18,9 @@ from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
 from aet.reconstruction.scores import SCORES
 
-PARTS = ("phantom", "mesh", "currents", "noise", "data", "penalty", "method")
+PARTS = ("phantom", "mesh", "currents", "quantity", "noise", "data", "penalty", "method")
+# The quantity of a config that has none, as those of earlier releases.
+USUAL_QUANTITY = {"_target_": "aet.PowerDensity"}
 # The choice of a part that a data file replaces.
 FROM_FILE = "data file"
 SECTIONS = {"stop": Stop, "bounds": Bounds, "solver": Solver}
@@ -34,6 +36,13 @@ LATER_KEYS: dict[str, dict[str, Any]] = {
     "aet.Measurements": {"fit_sound_speed": False, "two_step": False},
     "aet.Image": {"coordinates": "relative", "extent": None},
     "aet.read_shapes": {"coordinates": None},
+}
+# The same for MLflow's parameters that do not depend on a part's `_target_`.
+LATER_PARAMETERS = {
+    "quantity": "power_density",
+    "quantity._target_": "aet.PowerDensity",
+    "solver.assembly": "auto",
+    "data.known_rim": "0.0",
 }
 OLD_HYDRA = hydra.__version__.startswith("1.3")
 # A config is the user's own code. Hydra 1.4 would also ask for a list of all that its functions may return.
@@ -70,6 +79,7 @@ class RunConfig:
     launcher: dict[str, Any]
     choices: dict[str, str]
     score: str = "e_L1"
+    quantity: Part = field(default_factory=USUAL_QUANTITY.copy)
 
     def __post_init__(self) -> None:
         require(self.p > 1, "p", "above 1", self.p)
@@ -86,7 +96,9 @@ class RunConfig:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "RunConfig":
-        return cls(**{**values, **{key: section(**values[key]) for key, section in SECTIONS.items()}})
+        sections = {key: section(**values[key]) for key, section in SECTIONS.items()}
+        choices = {"quantity": LATER_PARAMETERS["quantity"], **values["choices"]}
+        return cls(**{**values, **sections, "choices": choices})
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -109,6 +121,8 @@ class RunConfig:
             words.append(percent(self.noise["level"]))
         if self.choices["currents"] in ("electrodes", "voltages"):
             words.append(self.choices["currents"])
+        if self.quantity != USUAL_QUANTITY:
+            words.append(self.choices["quantity"])
         if self.choices["data"] == "ultrasound":
             words.append("ultrasound")
         if self.currents and self.currents.get("angle", 360) != 360:

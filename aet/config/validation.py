@@ -14,13 +14,16 @@ from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from aet.acquisition.source import Source
+from aet.acquisition.source import Source, check_quantity
 from aet.base.errors import InputError, first_line, require
 from aet.base.interfaces import implements, lacking
 from aet.base.text import fraction
-from aet.config.schema import FROM_FILE, PARTS, SECTIONS, RunConfig, check_name, targets
+from aet.config.schema import FROM_FILE, PARTS, SECTIONS, USUAL_QUANTITY, RunConfig, check_name, targets
+from aet.geometry.dolfinx_mesh import is_dolfinx_mesh
+from aet.geometry.mesh import Mesh
 from aet.inverse.method import Method, check_pair
 from aet.inverse.penalties import Penalty
+from aet.physics import Quantity
 from aet.readers.delimited import is_table
 from aet.setup.protocols import DriveSource, FluxSource, MeshSource, Noise, Phantom
 
@@ -29,6 +32,7 @@ _PROTOCOLS: dict[str, type] = {
     "phantom": Phantom,
     "mesh": MeshSource,
     "currents": FluxSource,
+    "quantity": Quantity,
     "noise": Noise,
     "data": Source,
     "penalty": Penalty,
@@ -53,6 +57,8 @@ def from_hydra(composed: DictConfig) -> RunConfig:
         raise InputError(f"{error.full_key}: {first_line(error)}") from None
     values["name"] = values.get("name") or choices.get("experiment") or "runs"
     values["choices"] = {part: str(choices.get(part)) for part in PARTS}
+    if "quantity" not in values:  # a main config with a defaults list of its own
+        del values["choices"]["quantity"]
     if (
         isinstance(values["data"], dict)
         and "path" in values["data"]
@@ -66,7 +72,7 @@ def from_hydra(composed: DictConfig) -> RunConfig:
 
 
 def validate(values: Mapping[str, Any]) -> RunConfig:
-    checked = _conform("", RunConfig, values)
+    checked = _conform("", RunConfig, {"quantity": USUAL_QUANTITY, **values})
     for key, section in SECTIONS.items():
         checked[key] = _conform(f"{key}.", section, checked[key])
     for part in PARTS:
@@ -83,9 +89,12 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
     for part, instance in built.items():
         if part == "currents" and implements(instance, DriveSource):
             continue
+        if part == "mesh" and (isinstance(instance, Mesh) or is_dolfinx_mesh(instance)):
+            continue
         if missing := lacking(instance, _PROTOCOLS[part]):
             raise InputError(f"{part}: {checked[part]['_target_']} lacks {' and '.join(missing)}")
     check_pair(built["method"], built["penalty"])
+    check_quantity(built["data"], built["quantity"])
     return config
 
 

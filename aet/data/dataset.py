@@ -1,6 +1,6 @@
-"""Power densities or signals, with all that a reconstruction needs to know, in the user's units."""
+"""Interior data or signals, with all that a reconstruction needs to know, in the user's units."""
 
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,48 +13,74 @@ from aet.base.files import write_arrays
 from aet.data.acoustics import Signals
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
+from aet.geometry.dolfinx_mesh import as_mesh
 from aet.geometry.mesh import Mesh
+from aet.physics import POWER_DENSITY, Quantity, is_power_density, name_of
+
+# A data file has one of these.
+DATA_VARIABLES = ("power_density", "interior_data", "signals")
+_STORED_AS_THEY_ARE = (
+    "noise_level",
+    "model_error",
+    "background",
+    "outliers",
+    "sigma_true",
+    "measured_model_error",
+    "noise_grain",
+    "used_sound_speed",
+)
 
 
+@field_alias("power_density", "interior_data")
+@field_alias("exact_power_density", "exact_interior_data")
 @field_alias("doubt", "known_fault")
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """What was measured, on which mesh and under which drive. Nodal arrays are in the mesh's node order.
 
     Attributes:
-        mesh: The mesh that σ is reconstructed on.
-        power_density: A row for each pattern, with NaN for missing data. None if the data are `signals`.
+        mesh: The mesh that σ is reconstructed on. A DOLFINx mesh is converted.
+        interior_data: The quantity's values, in a row for each of its equations, with NaN for missing data.
+            None if the data are `signals`. `power_density` is another name for it.
         currents: σ ∂u/∂ν in a row for each pattern, or else the voltages or electrodes.
-        noise_level: The norm of the noise, relative to each pattern's data.
-        model_error: The relative error of the model that the tolerance allows for, for all patterns or each.
+        noise_level: The norm of the noise, relative to each row of the data.
+        model_error: The relative error of the model that the tolerance allows for, for all rows or each.
         background: The conductivity to start from. None has it estimated.
         outliers: Whether the noise is impulsive.
         sigma_true: The true conductivity, if it is known. Only the scores use it.
-        exact_power_density: The power densities without noise, if they are known.
+        exact_interior_data: The data without noise, if they are known. Also named `exact_power_density`.
         measured_model_error: For simulated data, the model error as measured, allowed for or not.
-        signals: Ultrasound signals, in place of `power_density`.
+        signals: Ultrasound signals, in place of `interior_data`.
         noise_grain: The number of node spacings over which the noise is alike, if it is not white.
         known_fault: For power densities that were recovered from signals, what was wrong with those.
             No reconstruction from such data counts as a fit. `doubt` is another name for it.
         used_sound_speed: For power densities that were recovered from signals, the speed that was used.
+        quantity: What `interior_data` are, such as `aet.CurrentDensity()`.
+        sigma_known: Where it is not NaN, σ is held at this value.
+        known_rim: Elsewhere, σ is held at the background within this many extents of the mesh's boundary.
     """
 
     mesh: Mesh
-    power_density: Array | None
+    interior_data: Array | None
     currents: Array | Drive
     noise_level: float
     model_error: Array | float = 0.0
     background: float | None = None
     outliers: bool = False
     sigma_true: Array | None = None
-    exact_power_density: Array | None = None
+    exact_interior_data: Array | None = None
     measured_model_error: Array | None = None
     signals: Signals | None = None
     noise_grain: float | None = None
     known_fault: str = ""
     used_sound_speed: float | None = None
+    _: KW_ONLY
+    quantity: Quantity = POWER_DENSITY
+    sigma_known: Array | None = None
+    known_rim: float = 0.0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "mesh", as_mesh(self.mesh))
         if isinstance(self.currents, Flux):
             object.__setattr__(self, "currents", self.currents.values)
 
@@ -65,8 +91,22 @@ class Dataset:
 
     @property
     def measured(self) -> Array:
-        """The power densities or the signals, in a row for each pattern."""
-        return self.signals.values if self.signals else np.asarray(self.power_density)
+        """The interior data or the signals, in a row for each equation."""
+        return self.signals.values if self.signals else np.asarray(self.interior_data)
+
+    @property
+    def variable(self) -> str:
+        """The name of `interior_data` in a data file."""
+        return data_variable(self.quantity)
+
+    @property
+    def known(self) -> Array | None:
+        """`sigma_known`, with the background on the known rim once there is one. None if σ is all unknown."""
+        known = np.full(len(self.mesh.points), np.nan) if self.sigma_known is None else self.sigma_known
+        if self.known_rim and self.background:
+            is_on_rim = self.mesh.near_boundary(self.known_rim * self.mesh.extent)
+            known = np.where(is_on_rim & np.isnan(known), self.background, known)
+        return None if np.isnan(known).all() else np.asarray(known, float)
 
     @property
     def sound_speed(self) -> float | None:
@@ -75,18 +115,22 @@ class Dataset:
 
     @property
     def levels(self) -> Array:
-        """√(noise² + model error²) for each pattern. Impulses miss most nodes, so there the two norms add."""
-        noise = np.full(len(self.currents), self.noise_level)
+        """√(noise² + model error²) for each row. Impulses miss most nodes, so there the two norms add."""
+        noise = np.full(len(self.measured), self.noise_level)
         return noise + self.model_error if self.outliers else np.hypot(noise, self.model_error)
 
     def check_shapes(self) -> None:
         """Refuse arrays that do not belong to the mesh or to each other, as in a dataset built by hand."""
+        if self.signals:
+            refuse_signals(self.quantity)
         patterns = len(self.currents)
+        rows = patterns if is_power_density(self.quantity) else len(np.atleast_2d(self.measured))
         nodes = len(self.mesh.points)
         expected: dict[str, tuple[Any, tuple[int, ...]]] = {
             self.drive.variable: (self.drive.at_nodes(), (patterns, nodes)),
-            "power_density": (self.power_density, (patterns, nodes)),
-            "exact_power_density": (self.exact_power_density, (patterns, nodes)),
+            self.variable: (self.interior_data, (rows, nodes)),
+            f"exact_{self.variable}": (self.exact_interior_data, (rows, nodes)),
+            "sigma_known": (self.sigma_known, (nodes,)),
             "sigma_true": (self.sigma_true, (nodes,)),
         }
         for name, (values, shape) in expected.items():
@@ -95,15 +139,43 @@ class Dataset:
                     f"the shapes do not match: {name} is {np.shape(values)}, "
                     f"but the data have {patterns} patterns and {nodes} nodes"
                 )
+        if self.sigma_known is not None:
+            check_known(np.asarray(self.sigma_known, float))
 
     def save(self, path: str | Path, **more: Array | float) -> None:
         """Write the data to the NPZ file `path` in the layout of `fields.npz`, with any `more` variables."""
-        stored_otherwise = ("mesh", "currents", "signals", "known_fault")
-        variables = {"points": self.mesh.points, "cells": self.mesh.cells}
-        variables |= {f.name: getattr(self, f.name) for f in fields(self) if f.name not in stored_otherwise}
+        variables: dict[str, Any] = {
+            "points": self.mesh.points,
+            "cells": self.mesh.cells,
+            self.variable: self.interior_data,
+            f"exact_{self.variable}": self.exact_interior_data,
+            "sigma_known": self.known,
+        }
+        variables |= {name: getattr(self, name) for name in _STORED_AS_THEY_ARE}
         variables |= self.drive.variables()
         if self.signals:
             variables |= self.signals.variables()
         flags = {"doubtful": True} if self.known_fault else {}
         given = {name: value for name, value in (variables | more | flags).items() if value is not None}
         write_arrays(Path(path), given)
+
+
+def data_variable(quantity: Quantity) -> str:
+    """The name of a quantity's data in a data file."""
+    return "power_density" if is_power_density(quantity) else "interior_data"
+
+
+def check_known(sigma_known: Array) -> None:
+    values = sigma_known[~np.isnan(sigma_known)]
+    if wrong := np.count_nonzero((values <= 0) | np.isinf(values)):
+        raise InputError(
+            f"sigma_known must be positive and finite, or NaN where σ is unknown; {wrong} values are not"
+        )
+
+
+def refuse_signals(quantity: Quantity) -> None:
+    """Unless the quantity is the power density."""
+    if not is_power_density(quantity):
+        raise InputError(
+            f"ultrasound signals are defined for the quantity power_density only, not for {name_of(quantity)}"
+        )

@@ -31,15 +31,15 @@ def compare_noise(shown: float | None, stated: float, allowed: float) -> None:
         log.warning("%s, so the run may stop too early; lower noise.level (0.02 is 2%%)", found)
 
 
-def notice_fill(data: Array) -> None:
-    """A power density is positive, so the same impossible value in every current is no measurement."""
+def notice_fill(data: Array, rows: str) -> None:
+    """Of positive data, the same impossible value in every row is no measurement. `rows` names them."""
     alike = data[0, (data == data[0]).all(axis=0)]
     is_impossible = (alike <= 0) | (alike > 1e4 * np.nanmedian(data[data > 0]))
     values, counts = np.unique(alike[is_impossible], return_counts=True)
     if len(values) and counts.max() >= 3:
         log.warning(
-            "every power density is %g at %d points, and is fitted so; "
-            "if nothing was measured there, write NaN",
+            "%s is %g at %d points, and is fitted so; if nothing was measured there, write NaN",
+            rows,
             values[counts.argmax()],
             counts.max(),
         )

@@ -18,8 +18,9 @@ from aet.base.errors import InputError
 
 use_one_thread()
 use_writable_home()
-# PETSc's own handler would turn SIGTERM into a crash report.
-os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTIONS", "")
+# PETSc's own handler would turn SIGTERM into a crash report. A PETSc that is running reads no more options.
+if "petsc4py.PETSc" not in sys.modules:
+    os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTIONS", "")
 if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1":
     prefer(UCX_TLS="self,sm,tcp")
 
@@ -88,7 +89,8 @@ def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
             for source in folder.glob("*.c"):
                 if not source.with_suffix(".c.cached").exists():
                     source.unlink()
-        yield {"cache_dir": folder, "cffi_extra_compile_args": COMPILER_FLAGS}
+        # A user can do nothing about warnings in generated code.
+        yield {"cache_dir": folder, "cffi_extra_compile_args": [*COMPILER_FLAGS, "-w"]}
 
 
 def free_unused(comm: MPI.Comm) -> None:

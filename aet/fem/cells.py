@@ -1,5 +1,6 @@
 """A rank's cells, and the compiled kernels that run over them."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,6 @@ class Cells:
         self.corners = filled[: len(corners)]
         self.points = np.ascontiguousarray(points, float)
         self._shared = dolfinx.la.vector(index_map) if comm.size > 1 else None
-        self._library = library("kernels", f"-DD={self.dimension}")
-        self._mesh = arguments(len(corners), self.corners, self.points)
 
     def sum(self, value: float) -> float:
         return float(value) if self._shared is None else float(self.sums(np.array(value, dtype=float)))
@@ -53,14 +52,24 @@ class Cells:
         self._shared.scatter_reverse(dolfinx.la.InsertMode.add)
         return np.array(self._shared.array[: self.owned])
 
+
+class Kernels:
+    """The functions of a C file, which run over a rank's cells. Their nodal arguments are local arrays."""
+
+    def __init__(self, cells: Cells, source: Path) -> None:
+        self._cells = cells
+        self._library = library(source, f"-DD={cells.dimension}")
+        self._mesh = arguments(len(cells.corners), cells.corners, cells.points)
+
     def run(self, kernel: str, *given: Any) -> None:
-        """One of kernels.c. Its nodal arguments are local arrays."""
         getattr(self._library, kernel)(*self._mesh, *arguments(*given))
 
     def nodal(self, kernel: str, *given: Any) -> Array:
-        self.run(kernel, *given, local := np.zeros(len(self.points)))
-        return self.accumulated(local)
+        """Of a kernel that adds to each node."""
+        self.run(kernel, *given, local := np.zeros(len(self._cells.points)))
+        return self._cells.accumulated(local)
 
     def total(self, kernel: str, *given: Any) -> float:
+        """Of a kernel that adds to one number."""
         self.run(kernel, *given, total := np.zeros(1))
-        return self.sum(total[0])
+        return self._cells.sum(total[0])

@@ -1,5 +1,6 @@
 """A Cholesky factor as a preconditioner for PETSc, whose own goes entry by entry and is much slower."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ class Cholesky:
     """For `pc_type python`, on one rank. The pattern of the first matrix serves all later ones."""
 
     def __init__(self) -> None:
-        self._library = library("cholesky")
+        self._library = library(Path(__file__).with_suffix(".c"))
         self._is_analysed = False
 
     def setUp(self, pc: Any) -> None:

@@ -1,4 +1,4 @@
-"""The C files beside this one, built on first use by the compiler that DOLFINx needs for its forms."""
+"""The C files of this package, built on first use by the compiler that DOLFINx needs for its forms."""
 
 import ctypes
 import os
@@ -16,6 +16,8 @@ from aet.base.cache import digest
 from aet.base.files import atomic
 from aet.fem.backend import COMPILER_FLAGS, compiled_folder
 
+_HEADER = Path(__file__).with_name("cells.h")
+
 
 def arguments(*values: Any) -> list[Any]:
     """Arrays must be contiguous and of the function's types, and outlive the call. An int is an int64_t."""
@@ -29,9 +31,8 @@ def arguments(*values: Any) -> list[Any]:
 
 
 @cache
-def library(name: str, *defined: str) -> ctypes.CDLL:
+def library(source: Path, *defined: str) -> ctypes.CDLL:
     """No flag lets the compiler reorder a sum, so vector instructions change no bit."""
-    source = Path(__file__).with_name(f"{name}.c")
     flags = [
         *COMPILER_FLAGS,
         "-O3",
@@ -41,11 +42,11 @@ def library(name: str, *defined: str) -> ctypes.CDLL:
         "-shared",
         "-fPIC",
     ]
-    path = compiled_folder() / f"{name}-{digest(source.read_bytes(), flags)}.so"
+    path = compiled_folder() / f"{source.stem}-{digest(source.read_bytes(), _HEADER.read_bytes(), flags)}.so"
     if not path.exists():
         compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
         with atomic(path) as scratch:
-            command = [*compiler, *flags, str(source), "-o", str(scratch), "-lm"]
+            command = [*compiler, *flags, f"-I{_HEADER.parent}", str(source), "-o", str(scratch), "-lm"]
             done = subprocess.run(command, capture_output=True, text=True, check=False)
             if done.returncode:
                 raise RuntimeError(f"{compiler[0]} could not compile {source.name}: {done.stderr}")

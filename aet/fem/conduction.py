@@ -1,21 +1,22 @@
 """∇·(σ∇u) = 0 under each kind of drive, which gives the system its boundary terms, loads and grounding."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from aet.base.arrays import Array
 from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
 from aet.data.drives.voltages import Voltages
+from aet.fem.matrix import Matrix
+from aet.fem.model import Assembly
 from aet.fem.settings import Solver
 from aet.fem.solver import DriftingSolver
-from aet.fem.space import P1Space
-from aet.fem.stiffness import Stiffness
 from aet.geometry.mesh import Mesh
+from aet.inverse.problem import Diverged
 
 
 class Conduction(ABC):
@@ -24,8 +25,8 @@ class Conduction(ABC):
     σ has its ghosts. A solution has this rank's nodes, and then any further unknowns that it owns.
     """
 
-    def __init__(self, space: P1Space, stiffness: Stiffness, settings: Solver, tolerance: float) -> None:
-        self.space = space
+    def __init__(self, stiffness: Matrix, settings: Solver, tolerance: float) -> None:
+        self.space = space = stiffness.space
         self.tolerance = tolerance
         self._stiffness = stiffness
         self._solver = DriftingSolver(stiffness, settings)
@@ -33,6 +34,12 @@ class Conduction(ABC):
         # Grounding one node removes the null space, and changes no gradient under a balanced load.
         scale = space.sum(space.weights.sum()) ** (1 - 2 / space.dimension)
         self._ground = scale * (space.nodes[: space.owned] == 0)
+
+    def conductivity(self, sigma: Array) -> Array:
+        """A method's σ with its ghosts, if it can be solved for."""
+        if not math.isfinite(self.space.sum(sigma.sum() if sigma.min(initial=1) > 0 else math.nan)):
+            raise Diverged("the conductivity is not positive and finite")
+        return self.space.cells.local(sigma)
 
     @abstractmethod
     def state(self, sigma: Array, pattern: int, guess: Array | None = None) -> Array:
@@ -58,7 +65,7 @@ class Conduction(ABC):
 
     def _solve(self, sigma: Array, load: Array, guess: Array | None, slack: float = 1.0) -> Array:
         if sigma is not self._assembled_for:
-            self._stiffness.assemble("stiffness", sigma, self._ground)
+            self._stiffness.assemble(sigma, self._ground)
             self._assembled_for = sigma
         return self._solver.solve(load, guess, min(slack * self.tolerance, 0.01))
 
@@ -66,11 +73,13 @@ class Conduction(ABC):
 class Neumann(Conduction):
     """σ ∂u/∂ν = f, less its mean."""
 
-    def __init__(self, space: P1Space, mesh: Mesh, drive: Flux, settings: Solver, tolerance: float) -> None:
-        super().__init__(space, Stiffness(space), settings, tolerance)
-        rim = space.boundary_load(np.ones(len(space.nodes)))
+    def __init__(
+        self, assembly: Assembly, mesh: Mesh, drive: Flux, settings: Solver, tolerance: float
+    ) -> None:
+        super().__init__(assembly.stiffness(), settings, tolerance)
+        space = self.space
         loads = map(space.boundary_load, space.restrict(drive.values, with_ghosts=True))
-        self._loads = [load - rim * (space.sum(load.sum()) / space.sum(rim.sum())) for load in loads]
+        self._loads = [space.balanced(load) for load in loads]
 
     def state(self, sigma: Array, pattern: int, guess: Array | None = None) -> Array:
         return self._solve(sigma, self._loads[pattern], guess)
@@ -80,10 +89,12 @@ class Dirichlet(Conduction):
     """u = g on the boundary. The system is for u − g, with g = 0 at the inner nodes."""
 
     def __init__(
-        self, space: P1Space, mesh: Mesh, drive: Voltages, settings: Solver, tolerance: float
+        self, assembly: Assembly, mesh: Mesh, drive: Voltages, settings: Solver, tolerance: float
     ) -> None:
+        space = assembly.space
         held = space.restrict(drive.driven(mesh), with_ghosts=True)
-        super().__init__(space, Stiffness(space, held=held), settings, tolerance)
+        super().__init__(assembly.stiffness(held=held), settings, tolerance)
+        self._assembly = assembly
         self._free = ~held[: space.owned]
         self._values = space.restrict(drive.values, with_ghosts=True)
         # g falls to 0 within one cell, so its load is this much larger than the current that flows.
@@ -91,7 +102,7 @@ class Dirichlet(Conduction):
 
     def state(self, sigma: Array, pattern: int, guess: Array | None = None) -> Array:
         given = self._values[pattern]
-        load = -self.space.cells.nodal("flux", sigma, None, given)
+        load = -self._assembly.conduction(sigma, given)
         own = given[: self.space.owned]
         guess = None if guess is None else self._free * guess
         return own + self.response(sigma, load, guess, 1 / self._steepness)
@@ -104,17 +115,12 @@ class CompleteElectrodes(Conduction):
     """Adds Σ ∫ (u − U)(v − V)/z over the electrodes, with the load Σ I V. The last rank owns each U."""
 
     def __init__(
-        self, space: P1Space, mesh: Mesh, drive: Electrodes, settings: Solver, tolerance: float
+        self, assembly: Assembly, mesh: Mesh, drive: Electrodes, settings: Solver, tolerance: float
     ) -> None:
-        count = len(drive.impedance)
+        super().__init__(assembly.stiffness(constant=assembly.contact(mesh, drive)), settings, tolerance)
+        comm = self.space.comm
         self._currents = drive.values
-        self._own = count if space.comm.rank == space.comm.size - 1 else 0
-        of_nodes = space.gather(np.arange(*space.cells.index_map.local_range))
-        petscs_numbers = np.r_[of_nodes, space.size + np.arange(count)]
-        contact = _contact(mesh, drive)
-        places = [petscs_numbers[each] for each in contact.coords]
-        constant = sparse.coo_array((contact.data, places), contact.shape)
-        super().__init__(space, Stiffness(space, constant=constant), settings, tolerance)
+        self._own = len(drive.impedance) if comm.rank == comm.size - 1 else 0
 
     def state(self, sigma: Array, pattern: int, guess: Array | None = None) -> Array:
         load = np.r_[np.zeros(self.space.owned), self._currents[pattern, : self._own]]
@@ -137,20 +143,8 @@ _SYSTEMS: dict[type[Drive], Callable[..., Conduction]] = {
 }
 
 
-def conduction(space: P1Space, mesh: Mesh, drive: Drive, settings: Solver, tolerance: float) -> Conduction:
-    """The system for this kind of drive. The space and the drive are relative ones, unlike the mesh."""
-    return _SYSTEMS[type(drive)](space, mesh, drive, settings, tolerance)
-
-
-def _contact(mesh: Mesh, drive: Electrodes) -> sparse.coo_array:
-    """In the mesh's node order, with the electrodes after the nodes."""
-    facets, electrodes = drive.facets(mesh)
-    d = mesh.dimension
-    mass = (1 + np.eye(d)) / (d * (d + 1))
-    difference = np.c_[np.eye(d), -np.ones(d)]
-    conductances = mesh.areas(facets) / mesh.extent ** (d - 1) / drive.impedance[electrodes]
-    entries = conductances[:, None, None] * (difference.T @ mass @ difference)
-    unknowns = np.c_[facets, len(mesh.points) + electrodes]
-    rows, columns = np.broadcast_arrays(unknowns[:, :, None], unknowns[:, None, :])
-    size = len(mesh.points) + len(drive.impedance)
-    return sparse.coo_array((entries.ravel(), (rows.ravel(), columns.ravel())), (size, size))
+def conduction(
+    assembly: Assembly, mesh: Mesh, drive: Drive, settings: Solver, tolerance: float
+) -> Conduction:
+    """The system for this kind of drive. The assembly and the drive are relative ones, unlike the mesh."""
+    return _SYSTEMS[type(drive)](assembly, mesh, drive, settings, tolerance)

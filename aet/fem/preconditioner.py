@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from aet.fem.matrix import Matrix
 from aet.fem.settings import Solver
-from aet.fem.stiffness import Stiffness
 
 # Past these sizes a factor costs more time and memory than multigrid.
 _FACTOR_NODES = {2: 200_000, 3: 8_000}
@@ -41,9 +41,9 @@ def is_customised(settings: Solver) -> bool:
 
 
 class Preconditioner:
-    def __init__(self, stiffness: Stiffness, settings: Solver) -> None:
-        space = stiffness.space
-        levels = stiffness.space.levels
+    def __init__(self, matrix: Matrix, settings: Solver) -> None:
+        space = matrix.space
+        levels = space.levels
         is_auto = settings.preconditioner == "auto"
         self._given = settings.petsc
         self._is_serial = space.comm.size == 1
@@ -52,7 +52,7 @@ class Preconditioner:
         is_small = nodes <= most * (1 if self._is_serial else _ON_SEVERAL_RANKS)
         self.is_factor = settings.preconditioner == "cholesky" or (is_auto and is_small)
         # Electrodes add unknowns that no level has, and the coarsest level gets a factor.
-        levels_serve = levels and stiffness.matrix.getSize()[0] == nodes and levels[0].getSize()[1] <= most
+        levels_serve = levels and matrix.petsc.getSize()[0] == nodes and levels[0].getSize()[1] <= most
         self._levels = levels if levels_serve and is_auto and not is_customised(settings) else ()
 
     def prepare(self, pc: Any) -> dict[str, str]:

@@ -6,9 +6,12 @@ to be inverted. Each rank solves on its own part of the mesh, and `P1Space.gathe
 
 import pickle
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from aet.base.interfaces import is_shipped
+from aet.data.dataset import Dataset
 from aet.fem.backend import MPI, pkl5
+from aet.physics import POWER_DENSITY
 
 WORLD = MPI.COMM_WORLD
 
@@ -23,6 +26,13 @@ def broadcast[T](value: T) -> T:
         return value
     received: T = pkl5.Intracomm(WORLD).bcast(value)
     return value if WORLD.rank == 0 else received
+
+
+def shared_dataset(data: Dataset) -> Dataset:
+    """As `broadcast`, but each rank keeps a user's own quantity, which may hold what cannot be sent."""
+    if not isinstance(data, Dataset) or is_shipped(data.quantity):
+        return broadcast(data)
+    return replace(broadcast(replace(data, quantity=POWER_DENSITY)), quantity=data.quantity)
 
 
 def from_first_rank[T](make: Callable[[], T], parts: Iterable[object] = ()) -> T:

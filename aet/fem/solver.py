@@ -12,9 +12,9 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.fem.backend import PETSc
+from aet.fem.matrix import Matrix
 from aet.fem.preconditioner import Preconditioner
 from aet.fem.settings import Solver
-from aet.fem.stiffness import Stiffness
 from aet.inverse.problem import Diverged
 
 # A new preconditioner costs about this many CG iterations.
@@ -28,11 +28,11 @@ _warn_once = cache(logging.getLogger(__name__).warning)
 class DriftingSolver:
     """Renews the preconditioner once the iterations lost to its age would have paid for a new one."""
 
-    def __init__(self, stiffness: Stiffness, settings: Solver) -> None:
-        self._stiffness = stiffness
+    def __init__(self, matrix: Matrix, settings: Solver) -> None:
+        self._matrix = matrix
         self._settings = settings
-        self._solution, self._load = stiffness.matrix.createVecs()
-        self._preconditioner = Preconditioner(stiffness, settings)
+        self._solution, self._load = matrix.petsc.createVecs()
+        self._preconditioner = Preconditioner(matrix, settings)
         self._ksp: Any = None
         self._fresh_iterations = 0
         self._lost = _RENEWAL_COST
@@ -80,10 +80,10 @@ class DriftingSolver:
 
     def _renew(self) -> None:
         if self._ksp:
-            self._stiffness.matrix.copy(self._ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            self._matrix.petsc.copy(self._ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             return
-        matrix = self._stiffness.matrix
-        comm = self._stiffness.space.comm
+        matrix = self._matrix.petsc
+        comm = self._matrix.space.comm
         PETSc.garbage_cleanup(comm)  # several ranks keep dropped solvers until all agree to free them
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOptionsPrefix(next(_prefixes))
@@ -109,6 +109,6 @@ class DriftingSolver:
         for name in self._settings.petsc:
             if not (used(prefix + name) or used(f"{prefix}redundant_{name}")):
                 _warn_once(f"PETSc did not use solver.petsc.{name}; check its spelling, and that it applies")
-        for name in re.findall(r"(?<!\S)-([a-zA-Z]\S*)", os.environ["PETSC_OPTIONS"]):
+        for name in re.findall(r"(?<!\S)-([a-zA-Z]\S*)", os.environ.get("PETSC_OPTIONS", "")):
             if not (used(name) or name.startswith(_READ_AT_EXIT)):
                 _warn_once(f"PETSc did not use -{name} of PETSC_OPTIONS; aet's solvers read solver.petsc")

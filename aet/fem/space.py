@@ -1,13 +1,15 @@
 """P1 functions on a partitioned mesh."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from aet import physics
 from aet.base.arrays import Array, Indices, Mask
 from aet.fem.backend import MPI, basix, compiling, dolfinx, pkl5, ufl
-from aet.fem.cells import Cells
+from aet.fem.cells import Cells, Kernels
 from aet.fem.levels import interpolations
 from aet.fem.ranks import WORLD
 from aet.fem.sparsity import Sparsity
@@ -69,11 +71,17 @@ class P1Space(Space):
 
         hat = ufl.TestFunction(self.functions)
         self._flux = dolfinx.fem.Function(self.functions)
-        with compiling(comm) as options:
-            mass, self._load = dolfinx.fem.form(
-                [hat * ufl.dx, self._flux * hat * ufl.ds], jit_options=options
-            )
-        self.weights = assemble(mass)
+        self._load = compile_form(physics.injected_current(self._flux, hat), comm)
+        self.weights = assemble(compile_form(hat * ufl.dx, comm))
+
+    @cached_property
+    def variation_kernels(self) -> Kernels:
+        return Kernels(self.cells, Path(__file__).with_name("total_variation.c"))
+
+    @cached_property
+    def boundary_weights(self) -> Array:
+        """∫ φ_j ds."""
+        return self.boundary_load(np.ones(len(self.nodes)))
 
     @cached_property
     def sparsity(self) -> Sparsity:
@@ -106,12 +114,24 @@ class P1Space(Space):
         self._flux.x.array[:] = flux
         return assemble(self._load)
 
+    def balanced(self, load: Array) -> Array:
+        """A load less the uniform current on the boundary that makes its sum 0."""
+        rim = self.boundary_weights
+        return load - rim * (self.sum(load.sum()) / self.sum(rim.sum()))
+
     def variation(self, values: Array, smoothing: float = 0.0) -> float:
         """∫ √(|∇v|² + smoothing²)."""
-        return self.cells.total("variation", float(smoothing), self.cells.local(values))
+        return self.variation_kernels.total("variation", float(smoothing), self.cells.local(values))
+
+
+def compile_form(form: Any, comm: MPI.Comm) -> Any:
+    """A UFL form as DOLFINx assembles it."""
+    with compiling(comm) as options:
+        return dolfinx.fem.form(form, jit_options=options)
 
 
 def assemble(form: Any) -> Array:
+    """A compiled linear form's entries at the nodes that this rank owns."""
     vector = dolfinx.fem.assemble_vector(form)
     vector.scatter_reverse(dolfinx.la.InsertMode.add)
     return np.array(vector.array[: vector.index_map.size_local])

@@ -1,9 +1,11 @@
 """Where a matrix on a rank's cells has entries."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy import sparse
 
-from aet.fem.cells import Cells
+from aet.fem.cells import Cells, Kernels
 from aet.geometry.mesh import corner_matrix
 
 
@@ -25,7 +27,8 @@ class Sparsity:
         self.count = int(upper.nnz)
         self.diagonal = starts[: cells.owned]
         self.slots = np.empty((cells.padded, width * (width + 1) // 2), np.int32)
-        cells.run("find_slots", starts, columns, self.slots)
+        self.kernels = Kernels(cells, Path(__file__).with_suffix(".c"))
+        self.kernels.run("find_slots", starts, columns, self.slots)
 
         # From 1, since SciPy would drop a 0.
         numbers = np.arange(1, self.count + 1, dtype=np.int32)

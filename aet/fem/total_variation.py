@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from aet.base.arrays import Array, Mask
+from aet.fem.kernel_matrix import KernelMatrix
 from aet.fem.preconditioner import is_customised
 from aet.fem.settings import Solver
 from aet.fem.solver import DriftingSolver
 from aet.fem.space import P1Space
-from aet.fem.stiffness import Stiffness
 from aet.inverse.problem import Bounds, Diverged
 
 # Whole steps are fastest although they may raise the energy, but they can cycle.
@@ -37,13 +37,15 @@ class TotalVariation:
     """Newton's method on  pull·(z − target) − ∇·q = 0,  q√(|∇z|² + ε²) = ∇z.
 
     The dual q is eliminated cell by cell, kept in the unit ball and remembered for the next call.
-    Nodes that press against a bound are held there. If whole steps do not settle, each further one is
-    halved until the energy falls. That is Bertsekas's projected Newton method, which converges from anywhere.
+    Nodes that press against a bound are held there, and so are those at which σ is known. If whole steps
+    do not settle, each further one is halved until the energy falls. That is Bertsekas's projected Newton
+    method, which converges from anywhere.
     """
 
     def __init__(self, space: P1Space, settings: Solver, tolerance: float) -> None:
         self._space = space
         self._cells = space.cells
+        self._kernels = space.variation_kernels
         self._settings = settings
         self._tolerance = tolerance
         self._held = np.zeros(space.owned, dtype=bool)
@@ -77,12 +79,13 @@ class TotalVariation:
         mass = pull * space.weights
         # The Hessian is below this diagonal, so descent / stiffest is a safe step.
         stiffest = mass + space.weights * (self._steepest**2 / smoothing)
+        newton_mass = mass * np.where(bounds.free, 1, _HELD)
         z = bounds.clip(start)
         slope = self._first_slope(z, smoothing)
         for number in itertools.count():
-            descent = mass * (target - z) - slope
+            descent = (mass * (target - z) - slope) * bounds.free
             reached = z + descent / stiffest
-            held = (reached < bounds.lower) | (reached > bounds.upper)
+            held = ((reached < bounds.lower) | (reached > bounds.upper)) & bounds.free
             if is_pinned := space.any(held):  # a flat region leaves a bound in very short steps at first
                 tolerance = min(tolerance, _PINNED * self._tolerance * smoothing * space.sum(mass.sum()))
             negligible = max(tolerance, _ROUNDING) * space.norm(z)
@@ -95,7 +98,7 @@ class TotalVariation:
             ):
                 break
             is_current = number == 0 and not is_pinned and self._serves_again(pull, smoothing)
-            step = self._newton_step(mass, descent, held, is_current)
+            step = self._newton_step(newton_mass, descent, held, is_current)
             step[held] = np.where(descent[held] < 0, bounds.lower, bounds.upper) - z[held]
             length = space.norm(step)
             if number >= _WHOLE_STEPS:
@@ -124,7 +127,7 @@ class TotalVariation:
 
     def _slope(self, z: Array, smoothing: float, dual: _Dual) -> Array:
         local = self._cells.local(z)
-        slope = self._cells.nodal("variation_slope", float(smoothing), dual, local, self._memory)
+        slope = self._kernels.nodal("variation_slope", float(smoothing), dual, local, self._memory)
         self._last = local[: len(z)], smoothing, slope
         return slope
 
@@ -134,7 +137,7 @@ class TotalVariation:
         self._held = held
         self._uses = self._uses + 1 if is_current else 1
         if not is_current:
-            self._stiffness.assemble("tangent", self._memory, mass * (1 + _HELD * held))
+            self._matrix.assemble(self._memory, mass * (1 + _HELD * held))
         return self._solver.solve(np.where(held, 0, descent), None, _FORCING)
 
     def _falls(self, z: Array, trial: Array, descent: Array, mass: Array, smoothing: float) -> bool:
@@ -142,23 +145,23 @@ class TotalVariation:
         space = self._space
         cells = self._cells
         move = trial - z
-        bend = cells.total("variation_bend", float(smoothing), cells.local(z), cells.local(move))
+        bend = self._kernels.total("variation_bend", float(smoothing), cells.local(z), cells.local(move))
         rise = bend + space.sum(float(mass @ move**2)) / 2
         return rise < (1 - _SUFFICIENT_FALL) * space.sum(float(descent @ move))
 
     @cached_property
     def _steepest(self) -> float:
         """A bound on TV's gradient at a node, over the node's weight. The sum stands in for a maximum."""
-        return (self._space.dimension + 1) * self._cells.total("steepest")
+        return (self._space.dimension + 1) * self._kernels.total("steepest")
 
     @cached_property
     def _memory(self) -> Array:
         return np.zeros((self._cells.padded, 2 * self._space.dimension + 1))
 
     @cached_property
-    def _stiffness(self) -> Stiffness:
-        return Stiffness(self._space)
+    def _matrix(self) -> KernelMatrix:
+        return KernelMatrix(self._space, self._kernels, "tangent")
 
     @cached_property
     def _solver(self) -> DriftingSolver:
-        return DriftingSolver(self._stiffness, self._settings)
+        return DriftingSolver(self._matrix, self._settings)

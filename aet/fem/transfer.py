@@ -1,4 +1,4 @@
-"""Power densities solved on a fine mesh and averaged against the hat functions of a coarser one."""
+"""Interior data solved on a fine mesh and averaged against the hat functions of a coarser one."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from aet.fem.space import CELL_NAMES, domain_of
 from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
 from aet.geometry.partition import around
+from aet.physics import POWER_DENSITY, Quantity
 
 _CELLS_AT_ONCE = 100_000
 
@@ -22,20 +23,12 @@ def refine(mesh: Mesh) -> Mesh:
     return Mesh(np.array(geometry.x[:, : mesh.dimension]), np.array(geometry.dofmaps[0], dtype=np.int64))
 
 
-def averaged_power_densities(fine: Body, coarse: Mesh) -> Array:
-    """∫ σ|∇u_i|² φ_j / ∫ φ_j at the coarse mesh's nodes."""
-    forward = Forward(fine)
+def averaged_data(fine: Body, coarse: Mesh, quantity: Quantity = POWER_DENSITY) -> Array:
+    """∫ q φ_j / ∫ φ_j at the coarse mesh's nodes, in a row for each of the quantity's expressions q."""
+    forward = Forward(fine, quantity)
     space = forward.space
-    system = forward.system
-    cells = forward.space.cells
-    sigma = cells.local(forward.sigma)
-    integrands = np.zeros((1 + len(forward.patterns), len(cells.corners)))
-    cells.run("cell_power", None, None, integrands[0])
-    for pattern, energies in enumerate(integrands[1:]):
-        cells.run("cell_power", sigma, system.potential(system.state(sigma, pattern)), energies)
-    integrands[1:] /= forward.factor
-
-    own = Mesh(fine.mesh.points[space.nodes], cells.corners)
+    integrands = forward.cell_integrals()
+    own = Mesh(fine.mesh.points[space.nodes], space.cells.corners)
     low = own.points.min(axis=0, initial=np.inf)
     high = own.points.max(axis=0, initial=-np.inf)
     near, nodes = around(coarse, low, high)

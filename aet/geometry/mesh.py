@@ -12,7 +12,11 @@ from scipy import sparse
 from aet.base.arrays import Array, Indices, Mask
 from aet.base.cache import digest
 
+# A surface counts as planar if z varies by less than this share of its extent.
+FLAT = 1e-6
 _CELLS_AT_ONCE = 100_000
+# The steps along a facet's edge, for distances from the boundary.
+_LATTICE = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +122,16 @@ class Mesh:
     def areas(self, facets: Indices) -> Array:
         edges = self.points[facets[:, 1:]] - self.points[facets[:, :1]]
         return np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))) / math.factorial(self.dimension - 1)
+
+    def near_boundary(self, distance: float) -> Mask:
+        """The nodes within this distance of the boundary, as measured to a lattice on each facet."""
+        from scipy.spatial import KDTree
+
+        steps = itertools.product(range(_LATTICE + 1), repeat=self.dimension)
+        shares = np.array([each for each in steps if sum(each) == _LATTICE]) / _LATTICE
+        lattice = (shares @ self.points[self.boundary]).reshape(-1, self.dimension)
+        found, _ = KDTree(lattice).query(self.points, distance_upper_bound=distance * (1 + 1e-9))
+        return np.asarray(np.isfinite(found))
 
     def grown(self, nodes: Mask) -> Mask:
         """With their neighbours."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.inverse.observation import power_density
+from aet.inverse.observation import nodal_values
 from aet.inverse.problem import InverseProblem, normal_norm
 
 # Huber's ρ turns linear at this share of the noise's size, so that an impulse pulls no harder than that.
@@ -75,7 +75,7 @@ class Evaluation:
 
     def metric(self) -> Array:
         """The local part of the Gauss-Newton Hessian, Σ (H_i/σs_i)², kept away from 0."""
-        local = (([*map(power_density, self._forwards)] / self._deviations / self._sigma) ** 2).sum(axis=0)
+        local = (([*map(nodal_values, self._forwards)] / self._deviations / self._sigma) ** 2).sum(axis=0)
         return np.asarray(local + _METRIC_FLOOR * self._problem.space.mean(local))
 
     def bend(self, other: "Evaluation") -> float:

@@ -50,6 +50,6 @@ class ObservedLinearization:
         return self.density.adjoint(self._observation.adjoint(dual))
 
 
-def power_density(forward: Linearization) -> Array:
-    """Behind the data, whatever they are."""
+def nodal_values(forward: Linearization) -> Array:
+    """The interior quantity behind the data, whatever they are."""
     return (forward.density if isinstance(forward, ObservedLinearization) else forward).value

@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -77,8 +78,28 @@ class Bounds:
         require(0 < self.lower < 1, "bounds.lower", "above 0 and below 1", self.lower)
         require(self.upper > 1, "bounds.upper", "above 1", self.upper)
 
+    @property
+    def free(self) -> Mask | bool:
+        """The nodes at which σ is sought, or True for all."""
+        return True
+
     def clip(self, sigma: Array) -> Array:
+        """The nearest σ within the bounds."""
         return sigma.clip(self.lower, self.upper)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class KnownBounds(Bounds):
+    """A box that also holds σ at the values in `known`, wherever those are not NaN."""
+
+    known: Array
+
+    @cached_property
+    def free(self) -> Mask:
+        return np.isnan(self.known)
+
+    def clip(self, sigma: Array) -> Array:
+        return np.where(self.free, super().clip(sigma), self.known)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +118,7 @@ class Equation:
 
 @dataclass(frozen=True, eq=False)
 class InverseProblem:
-    """One equation for each current, in units where the background and the domain's extent are 1.
+    """One equation for each row of the data, in units where the background and the domain's extent are 1.
 
     Data are measured in L^p, and an equation is met once its residual is at most `tau * delta`.
     `outliers` says that the noise is impulsive. `samples` is the data's space, unless they are nodal.
@@ -122,7 +143,8 @@ class InverseProblem:
 
     @property
     def initial(self) -> Array:
-        return np.ones_like(self.space.weights)
+        """The background, and σ itself where that is known."""
+        return self.bounds.clip(np.ones_like(self.space.weights))
 
     @property
     def spacing(self) -> float:

@@ -73,23 +73,29 @@ def comparison(sigma: Array, truth: Array | None) -> list[Panel]:
     return panels
 
 
-def unexplained(sigma: Array, data: Array, fitted: Array) -> list[Panel]:
-    """The reconstruction, and for the current that fits worst its data, their fit and the difference."""
+def row_name(variable: str, row: int) -> str:
+    """Of a row, counted from 0, of the data that a file names `variable`."""
+    return f"H{row + 1}" if variable == "power_density" else f"row {row + 1}"
+
+
+def unexplained(sigma: Array, data: Array, fitted: Array, variable: str) -> list[Panel]:
+    """The reconstruction, and for the row that fits worst its data, their fit and the difference."""
     worst = int(np.argmax(np.nansum(np.abs(data - fitted), axis=1) / np.nansum(np.abs(data), axis=1)))
     left = data[worst] - fitted[worst]
-    scale = _usual_range(data[worst])
+    scale, colours = data_colours(data[worst])
+    name = row_name(variable, worst)
     reach = float(np.nanpercentile(np.abs(left), 99)) or 1.0
     return [
         ("reconstruction", sigma, Normalize(sigma.min(), sigma.max()), "viridis"),
-        (f"data H{worst + 1}" + (", which fit worst" if len(data) > 1 else ""), data[worst], scale, "magma"),
-        (f"fitted H{worst + 1}", fitted[worst], scale, "magma"),
+        (f"data {name}" + (", which fit worst" if len(data) > 1 else ""), data[worst], scale, colours),
+        (f"fitted {name}", fitted[worst], scale, colours),
         ("data − fitted", left, Normalize(-reach, reach), "RdBu_r"),
     ]
 
 
-def as_understood(mesh: Mesh, drive: Drive, data: Array, title: str) -> Figure:
-    """The mesh, and the drive and data of the first currents. Data that are missing or left out are grey."""
-    count = min(len(data), 4)
+def as_understood(mesh: Mesh, drive: Drive, data: Array, variable: str, title: str) -> Figure:
+    """The mesh, the first patterns and the first rows of the data. What is missing or left out is grey."""
+    count = min(max(len(drive), len(data)), 4)
     view = rasters(mesh)[0]
     currents = drive.at_nodes()
     data = np.where(drive.modelled(mesh), data, np.nan)
@@ -109,15 +115,19 @@ def as_understood(mesh: Mesh, drive: Drive, data: Array, title: str) -> Figure:
         panels[0, 0].add_collection(LineCollection(list(mesh.points[mesh.boundary]), colors="red"))
     panels[0, 0].set_title(f"mesh of {len(mesh.points):,} nodes")
     panels[1, 0].remove()
-    for number, (above, below) in enumerate(panels.T[1:]):
+    for number, above in enumerate(panels[0, 1 : len(drive) + 1]):
         peak = np.abs(currents[number]).max()
         x, y = mesh.points[rim, :2].T
         dots = above.scatter(x, y, s=12, c=currents[number, rim], cmap="coolwarm", vmin=-peak, vmax=peak)
         figure.colorbar(dots, ax=above)
-        above.set_title(drive.caption(f"{number + 1} of {len(data)}"))
+        above.set_title(drive.caption(f"{number + 1} of {len(drive)}"))
+    for number, below in enumerate(panels[1, 1 : len(data) + 1]):
         draw_field(below, view, np.ones(len(mesh.points)), Normalize(0, 3), "Greys")
-        figure.colorbar(draw_field(below, view, data[number], _usual_range(data[number]), "magma"), ax=below)
-        below.set_title(f"data H{number + 1}")
+        scale, colours = data_colours(data[number])
+        figure.colorbar(draw_field(below, view, data[number], scale, colours), ax=below)
+        below.set_title(f"data {row_name(variable, number)}")
+    for unused in [*panels[0, len(drive) + 1 :], *panels[1, len(data) + 1 :]]:
+        unused.set_axis_off()
     for axes in panels[0]:
         axes.set(aspect="equal", xlabel=AXIS_NAMES[0], ylabel=AXIS_NAMES[1])
         axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
@@ -125,8 +135,13 @@ def as_understood(mesh: Mesh, drive: Drive, data: Array, title: str) -> Figure:
     return figure
 
 
-def _usual_range(field: Array) -> Normalize:
-    return Normalize(*np.nanpercentile(field, [0.5, 99.5]))
+def data_colours(field: Array) -> tuple[Normalize, str]:
+    """A scale that leaves out the extremes, and its colour map. Data of either sign get one centred on 0."""
+    low, first_quartile, last_quartile, high = np.nanpercentile(field, [0.5, 25, 75, 99.5])
+    if first_quartile < 0 < last_quartile:
+        reach = max(-low, high)
+        return Normalize(-reach, reach), "RdBu_r"
+    return Normalize(low, high), "magma"
 
 
 class Sheet:

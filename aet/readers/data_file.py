@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +12,25 @@ from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError, require
 from aet.base.files import check_version
 from aet.base.limits import MAX_CELLS, MAX_NODES, MAX_VALUES, refuse_above
-from aet.data.dataset import Dataset
+from aet.data.dataset import DATA_VARIABLES, Dataset, check_known, data_variable, refuse_signals
 from aet.data.drives.kinds import KINDS, kind_of_drive, read_drive
 from aet.data.noise_level import check_level
+from aet.physics import POWER_DENSITY, Quantity, is_power_density, name_of
 from aet.readers import signal_variables
 from aet.readers.arrays import Variable, variables
 from aet.readers.meshes.check import checked_mesh
 
 log = logging.getLogger(__name__)
 
-_FIELDS = ("power_density", "exact_power_density", "sigma_true", *(kind.file_variables[0] for kind in KINDS))
+_DATA = ("power_density", "exact_power_density", "interior_data", "exact_interior_data")
+_FIELDS = (*_DATA, "sigma_true", "sigma_known", *(kind.file_variables[0] for kind in KINDS))
 _DRIVES = [name for kind in KINDS for name in kind.file_variables]
 # A run's own fields.npz has these too.
 _RESULTS = (
     "sigma",
     "measured_model_error",
     "fitted_power_density",
+    "fitted_interior_data",
     "fitted_signals",
     "used_sound_speed",
     "electrode_voltages",
@@ -39,37 +43,42 @@ _OPTIONAL = (
     "outliers",
     "noise_grain",
     "doubtful",
-    "sigma_true",
-    "exact_power_density",
     "format_version",
 )
 _KNOWN = (*_REQUIRED, *_OPTIONAL, *_FIELDS, *signal_variables.NAMES, *_DRIVES)
 
 
-def read_dataset(path: Path) -> Dataset:
+def read_dataset(path: Path, quantity: Quantity = POWER_DENSITY) -> Dataset:
     """A noise level that the file does not give is NaN."""
     if path.suffix.lower() not in (".npz", ".mat"):
         raise InputError("a data file must end in .npz, .mat, .csv, .tsv or .txt")
-    stored = _read(path)
+    stored = _read(path, quantity)
     points = _rows_of(stored["points"], "points", (2, 3))
     cells = _cells(stored["cells"], len(points), from_matlab=path.suffix.lower() == ".mat")
     mesh, kept = checked_mesh(points, cells, path)
     if unused := len(points) - len(kept):
         log.warning("%s: %d points belong to no cell, so their data are dropped; check cells", path, unused)
     fields = {name: _fields(stored[name], len(points))[:, kept] for name in _FIELDS if name in stored}
-    density = fields.get("power_density")
-    exact = fields.get("exact_power_density")
+    variable = data_variable(quantity)
+    density = fields.get(variable)
+    exact = fields.get(f"exact_{variable}")
     truth = fields.get("sigma_true")
+    known = fields.get("sigma_known")
     signals = None if density is not None else signal_variables.read_signals(mesh, kept, len(points), stored)
-    data, kind = (signals.values, "signals") if signals else (fields["power_density"], "power_density")
+    data, kind = (signals.values, "signals") if signals else (fields[variable], variable)
     drive = read_drive(mesh, stored | fields)
-    for name, rows in {drive.variable: drive, "exact_power_density": exact}.items():
+    # How many rows another quantity has is checked once its expressions are known.
+    patterns = drive if is_power_density(quantity) else None
+    for name, rows in {drive.variable: patterns, f"exact_{variable}": exact}.items():
         if rows is not None and len(rows) != len(data):
             raise InputError(f"the shapes do not match: {name} has {len(rows)} rows, {kind} {len(data)}")
     if np.isinf(data).any():
-        raise InputError("power_density must be finite or NaN")
+        raise InputError(f"{variable} must be finite or NaN")
     if exact is not None and not signals and not np.isfinite(exact[~np.isnan(data)]).all():
-        raise InputError("exact_power_density must be finite wherever power_density is")
+        raise InputError(f"exact_{variable} must be finite wherever {variable} is")
+    if known is not None:
+        require(len(known) == 1, "sigma_known", "one field", f"{len(known)} fields")
+        check_known(known[0])
     if truth is not None and not (len(truth) == 1 and (np.isfinite(truth) & (truth > 0)).all()):
         raise InputError("sigma_true must be one field of positive conductivities")
 
@@ -84,28 +93,32 @@ def read_dataset(path: Path) -> Dataset:
     )
     check_level(0 if np.isnan(level) else level, "noise_level")
     for each in model_error:
-        check_level(float(each), "model_error")
+        # Another quantity may nearly vanish, and be smaller than the model's error.
+        if is_power_density(quantity) or not 1 <= each < np.inf:
+            check_level(float(each), "model_error")
     require(background is None or 0 < background < np.inf, "background", "above 0", background)
     grain = _scalar(stored, "noise_grain", None)
     require(grain is None or 0 < grain < np.inf, "noise_grain", "above 0", grain)
     has_failed = _scalar(stored, "doubtful", False)
     return Dataset(
         mesh=mesh,
-        power_density=density,
+        interior_data=density,
         currents=drive,
         noise_level=level,
         model_error=model_error,
         background=background,
         outliers=bool(_scalar(stored, "outliers", False)),
         sigma_true=None if truth is None else truth[0],
-        exact_power_density=None if signals else exact,
+        exact_interior_data=None if signals else exact,
         signals=signals,
         noise_grain=grain,
         known_fault="the first of the two steps failed, as it said: recover H again" if has_failed else "",
+        quantity=quantity,
+        sigma_known=None if known is None else known[0],
     )
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, quantity: Quantity) -> dict[str, Any]:
     """The known variables by their names in lower case, once their headers have passed."""
     known: dict[str, Variable] = {}
     with variables(path) as found:
@@ -118,7 +131,7 @@ def _read(path: Path) -> dict[str, Any]:
             check_version(known["format_version"].read(1).item(), "it")
         if "signals" not in known:  # a workspace may have such names for other things
             known = {name: each for name, each in known.items() if name not in signal_variables.NAMES}
-        required = _REQUIRED + signal_variables.needed(known) + kind_of_drive(known).file_variables
+        required = _REQUIRED + _data_variables(known, quantity) + kind_of_drive(known).file_variables
         if missing := [name for name in required if name not in known]:
             names = ", ".join(each.name for each in found)[:200] or "none"
             raise InputError(f"it lacks the numeric arrays {', '.join(missing)}; its variables are {names}")
@@ -132,6 +145,25 @@ def _read(path: Path) -> dict[str, Any]:
             name: each.read(keep_sparse=name == "pressure").astype(float, copy=False)
             for name, each in known.items()
         }
+
+
+def _data_variables(names: Collection[str], quantity: Quantity) -> tuple[str, ...]:
+    """Those that the file needs for its kind of data, which must be the quantity's."""
+    kinds = [name for name in DATA_VARIABLES if name in names]
+    if len(kinds) > 1:
+        raise InputError(f"it has two kinds of data, {kinds[0]} and {kinds[1]}; keep one")
+    if "signals" in kinds:
+        refuse_signals(quantity)
+        return signal_variables.needed(names)
+    if "interior_data" in kinds and is_power_density(quantity):
+        raise InputError(
+            "it holds interior_data, so say which quantity they are, as in quantity=current_density"
+        )
+    if "power_density" in kinds and not is_power_density(quantity):
+        raise InputError(
+            f"it holds power_density, but the quantity is {name_of(quantity)}, which needs interior_data"
+        )
+    return (data_variable(quantity),)
 
 
 def _check_sizes(known: dict[str, Variable]) -> None:

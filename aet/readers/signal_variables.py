@@ -19,11 +19,7 @@ NAMES = (*_RECORDINGS, "coupling", "pressure", *_PARTS, *_PULSES)
 
 
 def needed(names: Collection[str]) -> tuple[str, ...]:
-    """The variables of the kind of data that these names begin."""
-    if "signals" not in names:
-        return ("power_density",)
-    if "power_density" in names:
-        raise InputError("it has two kinds of data, power_density and signals; keep one")
+    """The variables of the kind of signals that these names begin."""
     fields: tuple[str, ...] = ()
     if "pressure" in names:
         fields = ("pressure",)

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from aet.base.arrays import Array
 from aet.data.dataset import Dataset
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.penalties import L2
 from aet.inverse.problem import Bounds
+from aet.physics import is_power_density, name_of
 from aet.reconstruction.scaled import ScaledProblem
 
 log = logging.getLogger(__name__)
@@ -20,17 +22,28 @@ _PILOT_SWEEPS = 40
 _QUESTIONED = 1.25
 # It gets a warning if the closer look is off by this one.
 _REFUTED = 1.6
+# Data tell the scale of σ if they grow or shrink at least as this power of it.
+_TELLING = 0.05
+_MOST_FITS = 6
 
 
 def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) -> float:
     """The dataset's own, if it has one. `scaled_by` gives its problem for any background."""
     given = data.background
     is_simulated = data.measured_model_error is not None
-    if given and is_simulated:
-        return given
-    implied = _uniform_fit(scaled_by(given or 1.0))
-    if data.drive.depends_on_background:
-        implied = _uniform_fit(scaled_by(implied))
+    if is_power_density(data.quantity):
+        if given and is_simulated:
+            return given
+        implied = _uniform_fit(scaled_by(given or 1.0))
+        if data.drive.depends_on_background:
+            implied = _uniform_fit(scaled_by(implied))
+    else:
+        first_guess = scaled_by(given or _typical_known(data))
+        if np.abs(_exponents(first_guess)).max() < _TELLING:
+            return _with_open_scale(data)
+        if given and is_simulated:
+            return given
+        implied = _uniform_fit_of_any_quantity(first_guess, scaled_by)
     is_plausible = given and 1 / _QUESTIONED < implied / given < _QUESTIONED
     has_reference = data.signals and data.signals.reference is not None
     if not (is_plausible or has_reference):
@@ -55,6 +68,63 @@ def _uniform_fit(scaled: ScaledProblem) -> float:
         for pattern, equation in enumerate(scaled.problem.equations)
     ]
     return scaled.background * float(np.median(excesses)) ** -scaled.data.drive.exponent
+
+
+def _exponents(scaled: ScaledProblem) -> Array:
+    """The power of σ's scale that each row of the data goes with."""
+    space = scaled.space
+    # Some quantities vanish in a uniform body.
+    rough = space.restrict(np.random.default_rng(0).uniform(0.7, 1.4, space.size))
+
+    def sizes(sigma: Array) -> Array:
+        rows = zip(scaled.interior_data(sigma), scaled.problem.equations, strict=True)
+        return np.array([space.norm(row * equation.observed) or 1.0 for row, equation in rows])
+
+    return np.asarray(np.log2(sizes(2 * rough) / sizes(rough)))
+
+
+def _uniform_fit_of_any_quantity(scaled: ScaledProblem, scaled_by: Callable[[float], ScaledProblem]) -> float:
+    """As `_uniform_fit`, by the telling row that looks most like a uniform body's."""
+    space = scaled.space
+    for _ in range(_MOST_FITS):  # one is enough if the data go with a power of σ
+        fits = []
+        uniform = scaled.interior_data(scaled.problem.initial)
+        for equation, row, exponent in zip(
+            scaled.problem.equations, uniform, _exponents(scaled), strict=True
+        ):
+            modelled = space.norm(row * equation.observed)
+            measured = space.norm(equation.data)
+            if modelled and abs(exponent) >= _TELLING:
+                likeness = space.inner(row, equation.data) / (modelled * measured)
+                fits.append((likeness, (measured / modelled) ** (1 / exponent)))
+        _, factor = max(fits, default=(0, 1))
+        if 1 / _QUESTIONED < factor < _QUESTIONED:
+            return scaled.background * factor
+        scaled = scaled_by(scaled.background * factor)
+    return scaled.background
+
+
+def _with_open_scale(data: Dataset) -> float:
+    """The background for data that cannot tell it, with a warning if that leaves σ's scale open."""
+    has_values = replace(data, known_rim=0.0).known is not None
+    cause = f"the quantity {name_of(data.quantity)} hardly changes when σ is scaled under this drive"
+    if not (has_values or data.known_rim):
+        log.warning(
+            "%s, and nothing fixes that scale, so σ is found only up to a factor; "
+            "set data.known_rim, or give sigma_known in the data file",
+            cause,
+        )
+    elif not (has_values or data.background):
+        log.warning("%s, so σ is found only as a multiple of the rim's; give data.background", cause)
+    elif not data.background:
+        log.warning("no data.background is given; took %.4g, the median of sigma_known", _typical_known(data))
+    return data.background or _typical_known(data)
+
+
+def _typical_known(data: Dataset) -> float:
+    """The median of the σ that is known, or 1."""
+    known = data.known
+    return 1.0 if known is None else float(np.nanmedian(known))
 
 
 def _along_the_rim(scaled: ScaledProblem) -> float:

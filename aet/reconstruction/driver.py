@@ -55,14 +55,16 @@ def run_method(
         start: Where to go on from. By default, the method's first state.
     """
     truth = _truth(scaled)
+    known = None if scaled.data.sigma_known is None else scaled.space.restrict(scaled.data.sigma_known)
 
     def as_iterate(progress: Progress) -> Iterate:
+        sigma = scaled.background * progress.state.sigma
         return Iterate(
             state=progress.state,
             n=progress.n,
             seconds=progress.seconds,
             lowest_residual=progress.lowest_residual,
-            sigma=scaled.background * progress.state.sigma,
+            sigma=sigma if known is None else np.where(np.isnan(known), sigma, known),
             truth=truth,
             space=scaled.space,
         )
@@ -96,6 +98,12 @@ def _truth(scaled: ScaledProblem) -> Array | None:
     truth: Array = scaled.space.restrict(scaled.data.sigma_true)
     truth.flags.writeable = False
     relative = truth / scaled.background
-    if scaled.space.any(scaled.problem.bounds.clip(relative) != relative):
+    bounds = scaled.problem.bounds
+    is_out_of_reach = ~np.isclose(bounds.clip(relative), relative, rtol=1e-3, atol=0)
+    if scaled.space.any(is_out_of_reach & bounds.free):
         log.warning("the truth leaves the box of bounds.lower and bounds.upper, so it is out of reach")
+    if scaled.space.any(is_out_of_reach & np.logical_not(bounds.free)):
+        log.warning(
+            "the truth differs from the σ that data.known_rim or sigma_known holds, so it is out of reach"
+        )
     return truth

@@ -1,4 +1,4 @@
-"""A dataset's measurements, as a scaled problem compares them with a power density."""
+"""A dataset's measurements, as a scaled problem compares them with the interior quantity."""
 
 import math
 from collections.abc import Callable
@@ -21,11 +21,11 @@ _POWER_ITERATIONS = 12
 
 
 class DataModel(Protocol):
-    """How one kind of data follows from the power densities."""
+    """How one kind of data follows from the interior quantity."""
 
     @property
     def nodes(self) -> OrderedSpace:
-        """The space of σ and of the power densities."""
+        """The space of σ and of the quantity."""
 
     @property
     def space(self) -> Space:
@@ -36,20 +36,20 @@ class DataModel(Protocol):
 
     @property
     def modelled(self) -> Mask:
-        """The nodes of the whole mesh whose power density enters the data."""
+        """The nodes of the whole mesh whose quantity enters the data."""
 
-    def equation(self, pattern: int, density: Operator, unit: float) -> Equation:
-        """One pattern's equation, given its power density and the size of a 1 of that in the user's units."""
+    def equation(self, row: int, density: Operator, unit: float) -> Equation:
+        """One row's equation, given its quantity and the size of a 1 of that in the user's units."""
 
-    def excess(self, pattern: int, equation: Equation, value: Array) -> float:
-        """The factor by which a uniform body's `value` exceeds the data."""
+    def excess(self, row: int, equation: Equation, value: Array) -> float:
+        """The factor by which a uniform body's `value` of the power density exceeds the data."""
 
     def fitted(self, densities: Array) -> dict[str, Array]:
-        """The whole data, by their name in `fields.npz`, of a rank's H in the user's units."""
+        """The whole data, by their name in `fields.npz`, of a rank's quantity in the user's units."""
 
 
 class Nodal:
-    """H itself, in L^p, where it is given and the mesh can model it."""
+    """The quantity itself, in L^p, where it is given and the mesh can model it."""
 
     def __init__(self, data: Dataset, nodes: OrderedSpace, p: float) -> None:
         self._data = data
@@ -57,16 +57,16 @@ class Nodal:
         self.p = p
         self.modelled = data.drive.modelled(data.mesh)
 
-    def equation(self, pattern: int, density: Operator, unit: float) -> Equation:
+    def equation(self, row: int, density: Operator, unit: float) -> Equation:
         space = self.nodes
-        values = space.restrict(self._data.measured[pattern]) / unit
+        values = space.restrict(self._data.measured[row]) / unit
         given = ~np.isnan(values)
         observed = given & space.restrict(self.modelled)
         if not space.any(observed):
-            raise InputError(f"pattern {pattern + 1} has data only next to the electrodes")
-        # δ is the norm of the noise, which for simulated data is relative to the exact power density.
-        exact = self._data.exact_power_density
-        reference = np.where(given, values if exact is None else space.restrict(exact[pattern]) / unit, 0)
+            raise InputError(f"row {row + 1} has data only next to the electrodes")
+        # δ is the norm of the noise, which for simulated data is relative to the exact ones.
+        exact = self._data.exact_interior_data
+        reference = np.where(given, values if exact is None else space.restrict(exact[row]) / unit, 0)
         left_out = given & ~observed
         if exact is None and space.any(left_out):
             expected = space.norm(left_out * density.linearize(np.ones(space.owned)).value, self.p)
@@ -80,15 +80,15 @@ class Nodal:
             operator=density,
             data=np.where(observed, values, 0),
             observed=observed,
-            delta=self._data.levels[pattern] * size,
+            delta=self._data.levels[row] * size,
             size=size,
         )
 
-    def excess(self, pattern: int, equation: Equation, value: Array) -> float:
+    def excess(self, row: int, equation: Equation, value: Array) -> float:
         return self.space.inner(value, equation.observed.astype(float)) / self.space.integral(equation.data)
 
     def fitted(self, densities: Array) -> dict[str, Array]:
-        return {"fitted_power_density": self.nodes.gather(densities)}
+        return {f"fitted_{self._data.variable}": self.nodes.gather(densities)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,15 +143,15 @@ class Acoustic:
         load = self.nodes.from_dofs(self.sensing.transposed(self.space.weights * dual))
         return load / (self.gain * self.nodes.weights)
 
-    def equation(self, pattern: int, density: Operator, unit: float) -> Equation:
+    def equation(self, row: int, density: Operator, unit: float) -> Equation:
         signals = self.signals
         operator = Observed(density, self)
         unit = unit * self.gain
-        values = signals.values[pattern] / unit
-        exact = values if signals.exact is None else signals.exact[pattern] / unit
+        values = signals.values[row] / unit
+        exact = values if signals.exact is None else signals.exact[row] / unit
         if signals.reference is not None:  # what the model gets wrong for the uniform body cancels
             uniform = operator.linearize(np.ones(self.nodes.owned)).value
-            values = values - signals.reference[pattern] / unit + uniform
+            values = values - signals.reference[row] / unit + uniform
         observed = ~np.isnan(values)
         size = self.space.norm(np.where(observed, exact, 0))
         if signals.exact is None:  # take the noise out of their size
@@ -160,17 +160,17 @@ class Acoustic:
             operator=operator,
             data=np.nan_to_num(values),
             observed=observed,
-            delta=self.data.levels[pattern] * size,
+            delta=self.data.levels[row] * size,
             size=size,
         )
 
-    def excess(self, pattern: int, equation: Equation, value: Array) -> float:
+    def excess(self, row: int, equation: Equation, value: Array) -> float:
         signals = self.signals
         size = equation.size
         if signals.reference is not None:
             measured = signals.values if signals.exact is None else signals.exact
-            of_uniform = self.space.norm(np.where(equation.observed, signals.reference[pattern], 0))
-            of_body = self.space.norm(np.where(equation.observed, measured[pattern], 0))
+            of_uniform = self.space.norm(np.where(equation.observed, signals.reference[row], 0))
+            of_body = self.space.norm(np.where(equation.observed, measured[row], 0))
             size *= of_uniform / of_body
         return self.space.norm(value * equation.observed) / size
 

@@ -4,17 +4,17 @@ DOLFINx numbers the nodes anew. Methods and callbacks never see that: each array
 on its way into `aet.fem`, and back on its way out. Its length is checked then, since the C kernels do not.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError
-from aet.inverse.problem import Bounds, Linearization, Space
+from aet.inverse.problem import Bounds, KnownBounds, Linearization, Space
 
 if TYPE_CHECKING:
-    from aet.fem.power_density import PowerDensity
+    from aet.fem.model import WarmOperator
     from aet.fem.space import P1Space
     from aet.fem.total_variation import TotalVariation
 
@@ -41,12 +41,16 @@ class OrderedSpace(Space):
         self.nodes = dofs.nodes[self._dof_of_node]
         self.weights = self.from_dofs(dofs.weights)
 
-    def to_dofs(self, values: Any, name: str = "the array") -> Array:
-        """One field in DOLFINx's order. `name` is what an error calls it."""
+    def check(self, values: Any, name: str) -> None:
+        """Refuse anything but one field. `name` is what the error calls it."""
         if np.shape(values) != (self.owned,):
             found = f"{len(values)} values" if np.ndim(values) == 1 else f"the shape {np.shape(values)}"
             holder = "the mesh" if self.comm.size == 1 else "this rank's part of the mesh"
             raise InputError(f"{name} has {found}, but {holder} has {self.owned} nodes")
+
+    def to_dofs(self, values: Any, name: str = "the array") -> Array:
+        """One field in DOLFINx's order."""
+        self.check(values, name)
         return np.asarray(values).take(self._node_of_dof)
 
     def from_dofs(self, values: Array) -> Array:
@@ -93,7 +97,7 @@ class OrderedSpace(Space):
 class OrderedOperator:
     """An operator between nodal fields."""
 
-    operator: "PowerDensity"
+    operator: "WarmOperator"
     space: OrderedSpace
 
     def linearize(self, sigma: Array) -> "OrderedLinearization":
@@ -128,6 +132,8 @@ class OrderedVariation:
         self, target: Array, pull: Array | float, smoothing: float, bounds: Bounds, start: Array
     ) -> Array:
         space = self.space
+        if isinstance(bounds, KnownBounds):
+            bounds = replace(bounds, known=space.to_dofs(bounds.known))
         found = self.variation.prox(
             target=space.to_dofs(target, "target"),
             pull=space.to_dofs(pull, "pull") if np.ndim(pull) else pull,

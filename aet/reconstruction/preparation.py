@@ -1,17 +1,19 @@
-"""From a dataset to the problem that is solved: its observation, its sound speed and its background."""
+"""From a dataset to the problem that is solved: its model, sound speed, background and known σ."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from aet.base.errors import require
+from aet.base.errors import InputError, require
 from aet.data.dataset import Dataset
+from aet.fem.forward import model_of
 from aet.fem.settings import Solver
-from aet.fem.space import relative_space
 from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
+from aet.physics import name_of
 from aet.reconstruction.background import find_background
+from aet.reconstruction.known import holding_known
 from aet.reconstruction.observations import Acoustic, DataModel, Nodal
 from aet.reconstruction.ordering import OrderedSpace
 from aet.reconstruction.scaled import ScaledProblem, scale
@@ -25,24 +27,30 @@ def prepare(
 
     Args:
         data: The dataset, in the user's units.
-        p: Power densities are compared in the L^p norm.
+        p: Interior data are compared in the L^p norm.
         tau: τ of the discrepancy principle.
         bounds: The box that σ stays in.
         solver: Settings of the linear solves.
     """
     require(p > 1, "p", "above 1", p)
     data.check_shapes()
-    space = OrderedSpace(relative_space(data.mesh))
+    model = model_of(data.mesh, data.drive, data.quantity, solver)
+    if model.rows != len(data.measured):
+        raise InputError(
+            f"the data have {len(data.measured)} rows, but the quantity {name_of(data.quantity)} "
+            f"has {model.rows} for {len(data.drive)} patterns"
+        )
+    space = OrderedSpace(model.assembly.space)
     scale_by = partial(scale, tau=tau, bounds=bounds, solver=solver)
     observation: DataModel
     known_fault = data.known_fault
     if data.signals:
         acoustic = Acoustic.of(data, data.signals, space)
-        uniform = scale_by(data, acoustic, data.background or 1.0).power_densities(np.ones(space.owned))
+        uniform = scale_by(data, model, acoustic, data.background or 1.0).interior_data(np.ones(space.owned))
         acoustic, known_fault = check_sound_speed(acoustic, uniform)
         data = replace(data, signals=acoustic.signals)
         observation = acoustic
     else:
         observation = Nodal(data, space, p)
-    background = find_background(data, partial(scale_by, data, observation))
-    return scale_by(data, observation, background, known_fault=known_fault)
+    background = find_background(data, partial(scale_by, data, model, observation))
+    return holding_known(scale_by(data, model, observation, background, known_fault=known_fault))

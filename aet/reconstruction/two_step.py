@@ -12,7 +12,7 @@ from aet.data.dataset import Dataset
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.levenberg_marquardt import LevenbergMarquardt
 from aet.inverse.misfit import grain_of
-from aet.inverse.observation import Observed, power_density
+from aet.inverse.observation import Observed, nodal_values
 from aet.inverse.penalties import L2, TV
 from aet.inverse.variational import Variational
 from aet.reconstruction.observations import Acoustic
@@ -52,15 +52,18 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
     """The power densities that the signals of `data` show, as a dataset whose noise is measured in L^p."""
     if data.signals is None:
         raise InputError("data.two_step needs signals, and these data are power densities")
-    scaled = prepare(data, p)
+    # The factor on H that is sought here is no conductivity, so nothing is known of it.
+    scaled = prepare(replace(data, sigma_known=None, known_rim=0.0), p)
     densities, known_fault = _each_from_its_signals(scaled)
     recovered = Dataset(
         mesh=data.mesh,
-        power_density=densities,
+        interior_data=densities,
         currents=data.drive,
         noise_level=_PILOT_LEVEL,
         background=scaled.background,
         sigma_true=data.sigma_true,
+        sigma_known=data.sigma_known,
+        known_rim=data.known_rim,
     )
     level, grain = _unexplained(recovered, p)
     if not known_fault and level > max(_WORST * data.levels.mean(), _HARMLESS):
@@ -85,7 +88,7 @@ def _each_from_its_signals(scaled: ScaledProblem) -> tuple[Array, str]:
     known_fault = scaled.known_fault
     densities = []
     for number, (equation, unit) in enumerate(zip(problem.equations, scaled.units, strict=True), 1):
-        uniform = power_density(equation.operator.linearize(problem.initial))
+        uniform = nodal_values(equation.operator.linearize(problem.initial))
         model = _Modulated(value=uniform, scale=uniform + _FLOOR * problem.space.mean(uniform))
         alone = replace(problem, equations=[replace(equation, operator=Observed(model, scaled.observation))])
         factor = last_state(alone, Variational(), TV(), Stop(max_sweeps=_MOST_SWEEPS))

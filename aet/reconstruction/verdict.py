@@ -13,6 +13,7 @@ from aet.data.dataset import Dataset
 from aet.data.noise_level import noise_in
 from aet.inverse.method import State
 from aet.inverse.problem import Diverged
+from aet.physics import is_power_density, name_of
 from aet.reconstruction.scaled import ScaledProblem
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ class Verdict:
     """What a run's end shows about its fit.
 
     Attributes:
-        residuals: The relative residual of each pattern.
+        residuals: The relative residual of each equation.
         history: The mean residual after each sweep.
         on_bounds: The share of the nodes at which σ rests on a bound.
         known_fault: What was known to be wrong with the model before the solve.
@@ -96,13 +97,21 @@ class Verdict:
         if self.stop_reason == "max_sweeps" and is_falling:
             return "it was still falling: raise stop.max_sweeps"
         if len(ratios) > 2 and ratios.max() > 2 * np.sort(ratios)[-2]:
-            return f"current {ratios.argmax() + 1} fits worst by far: check its data and its pattern"
+            row = "current" if is_power_density(self.data.quantity) else "row"
+            return f"{row} {ratios.argmax() + 1} fits worst by far: check its data and its pattern"
+        if self.data.sigma_known is not None and residual >= 0.03:
+            return "σ may be held at wrong values: check data.known_rim, sigma_known and data.background"
         if self.data.signals:
             return (
                 "check the sound speed, the transducers and the order of the patterns, or record a reference"
             )
         if residual < 0.03:
             return "the mesh may be too coarse for the body: refine it, or raise data.model_error"
+        if not is_power_density(self.data.quantity):
+            return (
+                f"the data may not be of the quantity {name_of(self.data.quantity)}: check it, the order of "
+                "their rows, the currents and the units"
+            )
         return (
             "the data may belong to other currents: check the order of their columns, the currents, "
             "the coordinates and any outliers"
@@ -121,7 +130,8 @@ def judge(scaled: ScaledProblem, last: State, history: Sequence[float]) -> Verdi
         residuals = np.array(problem.misfits(last.sigma)) / [each.size for each in problem.equations]
     except Diverged:
         residuals = np.full(len(problem.equations), last.residual)
-    is_on_bound = (last.sigma <= problem.bounds.lower) | (last.sigma >= problem.bounds.upper)
+    bounds = problem.bounds
+    is_on_bound = ((last.sigma <= bounds.lower) | (last.sigma >= bounds.upper)) & bounds.free
     return Verdict(
         data=scaled.data,
         p=problem.p,

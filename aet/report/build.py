@@ -77,6 +77,7 @@ def build_report(store: Store, name: str, target: Path, say: Callable[[str], Non
         plates = chain(
             field_figures.phantoms(gallery),
             field_figures.power_densities(gallery),
+            field_figures.interior_data(gallery),
             field_figures.reconstructions(gallery),
             curve_figures.histories(gallery),
             curve_figures.quality(gallery),

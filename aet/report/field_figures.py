@@ -1,4 +1,4 @@
-"""Figures of fields: phantoms, reconstructions and power densities. A 3D field shows its x₁x₂ slice."""
+"""Figures of fields: phantoms, reconstructions and interior data. A 3D field shows its x₁x₂ slice."""
 
 import textwrap
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.image import AxesImage
 
 from aet.base.arrays import Array
+from aet.config.schema import USUAL_QUANTITY
 from aet.geometry.raster import rasters
-from aet.pictures.fields import draw_drive, draw_field, plain
+from aet.pictures.fields import data_colours, draw_drive, draw_field, plain, row_name
 from aet.report.gallery import Gallery, Plate, grid, pages
 from aet.report.labels import caption
 from aet.report.runs import groups
@@ -131,15 +132,18 @@ def power_densities(gallery: Gallery) -> Iterator[Plate]:
         "currents.angle",
         *(axis for axis in gallery.sweep.axes if axis.startswith("currents.")),
     ]
-    limited = groups(runs[runs["currents.sector_only"] != ""], list(dict.fromkeys(axes)))
+    is_shown = (runs["currents.sector_only"] != "") & _has_power_densities(runs)
+    limited = groups(runs[is_shown], list(dict.fromkeys(axes)))
     found = [(values, fields) for values, group in limited if (fields := gallery.fields(group.iloc[0]))]
-    for name, rows in pages("power_densities", [each for each in found if "signals" not in each[1].stored]):
+    for name, rows in pages(
+        "power_densities", [each for each in found if each[1].variable == "power_density"]
+    ):
         columns = min(4, *(len(fields.drive) for _, fields in rows))
         figure, panels = grid(len(rows), columns, 2.15, 2.2, margin=1.6)
-        norm = PowerNorm(0.5, 0, max(np.nanmax(fields.power_density) for _, fields in rows))
+        norm = PowerNorm(0.5, 0, max(np.nanmax(fields.clean) for _, fields in rows))
         for row, (values, fields) in zip(panels, rows, strict=True):
             for number, panel in enumerate(row):
-                image = _draw(panel, fields, fields.power_density[number], norm, "cividis")
+                image = _draw(panel, fields, fields.clean[number], norm, "cividis")
                 panels[0, number].set_title(f"$H_{number + 1}$")
             row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
         _label_outer(panels)
@@ -147,6 +151,37 @@ def power_densities(gallery: Gallery) -> Iterator[Plate]:
             image, ax=panels, label="power density, square-root scale", aspect=14 * len(rows), pad=0.02
         )
         yield Plate(name, "Power densities, with the arc that carries current in red.", figure)
+
+
+def interior_data(gallery: Gallery) -> Iterator[Plate]:
+    """What each quantity looks like, in a sweep that has any but the power density."""
+    runs = gallery.drawn()
+    if _has_power_densities(runs).all():
+        return
+    parts = [axis for axis in gallery.sweep.axes if axis.startswith(("currents", "quantity."))]
+    cases = groups(runs, ["phantom", "quantity", *parts])
+    found = [(values, fields) for values, group in cases if (fields := gallery.fields(group.iloc[0]))]
+    for name, rows in pages("interior_data", [each for each in found if each[1].variable != "signals"]):
+        columns = min(4, max(len(fields.clean) for _, fields in rows))
+        figure, panels = grid(len(rows), columns, 2.9, 2.1, margin=1.2)
+        for row, (values, fields) in zip(panels, rows, strict=True):
+            for number, (panel, field) in enumerate(zip(row, fields.clean, strict=False)):
+                scale, colours = data_colours(field)
+                figure.colorbar(_draw(panel, fields, field, scale, colours))
+                panel.set_title(row_name(fields.variable, number))
+            for unused in row[len(fields.clean) :]:
+                unused.set_axis_off()
+            row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
+        _label_outer(panels)
+        yield Plate(
+            name,
+            f"The first rows of the data, without noise where that is known.{gallery.slice_note}",
+            figure,
+        )
+
+
+def _has_power_densities(runs: pd.DataFrame) -> pd.Series:
+    return runs["quantity._target_"] == USUAL_QUANTITY["_target_"]
 
 
 def _draw(panel: Axes, fields: Fields, values: Array, norm: Normalize, cmap: str) -> AxesImage:

@@ -8,14 +8,25 @@ from typing import Any
 import pandas as pd
 
 from aet.base.errors import InputError
-from aet.config.schema import LATER_KEYS, OPERATIONAL, PARTS, as_parameter, leaves
+from aet.config.schema import LATER_KEYS, LATER_PARAMETERS, OPERATIONAL, PARTS, as_parameter, leaves
 from aet.reconstruction.scores import SCORES
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
 from aet.store.tracking import poor_fit
 
 MEASURES = ("n_delta", *SCORES, "solve_seconds", "steps", "residual", "tolerance", "model_error")
-_NAMED_AXES = ("phantom", "mesh", "data", "currents", "noise", "noise_level", "penalty", "method", "seed")
+_NAMED_AXES = (
+    "phantom",
+    "mesh",
+    "data",
+    "currents",
+    "quantity",
+    "noise",
+    "noise_level",
+    "penalty",
+    "method",
+    "seed",
+)
 _IGNORED = (*OPERATIONAL, "save_every")
 _ALIASES = ("noise.level", "noise.seed")
 
@@ -106,7 +117,7 @@ def _outcome(run: Any) -> dict[str, Any]:
 
 def _completed(parameters: Mapping[str, str]) -> dict[str, str]:
     later = {part: LATER_KEYS.get(parameters.get(f"{part}._target_", ""), {}) for part in PARTS}
-    return {key: as_parameter(value) for key, value in leaves(later)} | dict(parameters)
+    return LATER_PARAMETERS | {key: as_parameter(value) for key, value in leaves(later)} | dict(parameters)
 
 
 def _configuration(stored: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
@@ -156,7 +167,16 @@ def _ordered(runs: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
         numbers = pd.to_numeric(values, errors="coerce")
         if numbers.notna().any():
             return -numbers if values.name in ("noise_level", "currents.angle", "mesh.size") else numbers
-        first = ["geometry", "brain", "landweber", "tpg", "linear", "gaussian", "representable"]
+        first = [
+            "geometry",
+            "brain",
+            "landweber",
+            "tpg",
+            "linear",
+            "power_density",
+            "gaussian",
+            "representable",
+        ]
         return values.map({name: place for place, name in enumerate(dict.fromkeys([*first, *values]))})
 
     return runs.sort_values(axes, key=rank, kind="stable", ignore_index=True) if axes else runs

@@ -22,7 +22,13 @@ _SPEED_UPS = {
 }
 _HEADINGS = {"phantom": "Phantom", "noise_level": "δ_e", "method": "Method"}
 _PAPER_AXES = ["penalty", "phantom", "noise_level", "method"]
-_PAPER_SETTING = {"currents": "linear", "noise": "gaussian", "data": "simulated"}
+_PAPER_SETTING = {
+    "currents": "linear",
+    "noise": "gaussian",
+    "data": "simulated",
+    "quantity": "power_density",
+    "data.known_rim": "0.0",
+}
 
 
 def row_axes(sweep: StoredSweep) -> list[str]:

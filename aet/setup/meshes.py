@@ -10,6 +10,7 @@ import numpy as np
 from aet.base.cache import CacheEntry
 from aet.base.errors import require
 from aet.base.limits import MAX_NODES, refuse_above
+from aet.geometry.dolfinx_mesh import as_mesh
 from aet.geometry.mesh import Mesh
 from aet.geometry.refinement import halved
 from aet.setup.protocols import MeshSource
@@ -106,22 +107,55 @@ class MeshFile:
         return read_mesh(Path(self.path))
 
     def halves_for_data(self, mesh: Mesh) -> bool:
-        self._check_size(mesh)
-        is_large = len(mesh.points) > _LARGE[mesh.dimension]
-        is_asked_for = self.nested and self.refinements == 1
-        return is_asked_for and is_large and mesh.stretch < _STRETCHED[mesh.dimension]
+        _check_refinement(mesh, self.refinements, self.path)
+        return self.nested and self.refinements == 1 and _suits_nesting(mesh)
 
     def finer(self, mesh: Mesh) -> Mesh:
-        from aet.fem.transfer import refine
+        _check_refinement(mesh, self.refinements, self.path)
+        return _refined(mesh, self.refinements)
 
-        self._check_size(mesh)
-        for _ in range(self.refinements):
-            mesh = refine(mesh)
-        return mesh
 
-    def _check_size(self, mesh: Mesh) -> None:
-        nodes = len(mesh.points) * 2 ** (mesh.dimension * self.refinements)
-        refuse_above(MAX_NODES, nodes, f"nodes in the refinement of {self.path}")
+@dataclass(frozen=True)
+class _GivenMesh:
+    """A mesh in memory, which is checked and refined as a `MeshFile` is by default."""
+
+    mesh: Mesh
+
+    def build(self) -> Mesh:
+        from aet.readers.meshes.check import checked_given_mesh
+
+        return checked_given_mesh(self.mesh)
+
+    def halves_for_data(self, mesh: Mesh) -> bool:
+        _check_refinement(mesh, 1, "the mesh")
+        return _suits_nesting(mesh)
+
+    def finer(self, mesh: Mesh) -> Mesh:
+        _check_refinement(mesh, 1, "the mesh")
+        return _refined(mesh, 1)
+
+
+def as_source(mesh: Any) -> MeshSource:
+    """Of a source, an `aet.Mesh` or a DOLFINx mesh. For the last, all its ranks must call this together."""
+    mesh = as_mesh(mesh)
+    return _GivenMesh(mesh) if isinstance(mesh, Mesh) else mesh
+
+
+def _suits_nesting(mesh: Mesh) -> bool:
+    return len(mesh.points) > _LARGE[mesh.dimension] and mesh.stretch < _STRETCHED[mesh.dimension]
+
+
+def _refined(mesh: Mesh, halvings: int) -> Mesh:
+    from aet.fem.transfer import refine
+
+    for _ in range(halvings):
+        mesh = refine(mesh)
+    return mesh
+
+
+def _check_refinement(mesh: Mesh, halvings: int, name: str | Path) -> None:
+    nodes = len(mesh.points) * 2 ** (mesh.dimension * halvings)
+    refuse_above(MAX_NODES, nodes, f"nodes in the refinement of {name}")
 
 
 def _round_mesh(dimension: int, size: float, angles: tuple[float, ...] = ()) -> Mesh:

@@ -17,6 +17,7 @@ from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, atomic, check_version, read_intact_arrays, read_json, write_text
+from aet.data.dataset import DATA_VARIABLES
 from aet.data.drives.kinds import read_drive
 from aet.data.drives.protocol import Drive
 from aet.geometry.mesh import Mesh
@@ -37,16 +38,19 @@ _last_sheet: dict[str, Any] = {}
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """What pictures and comparisons need of `fields.npz`. `power_density` is free of noise, if known.
+    """What pictures and comparisons need of `fields.npz`.
 
-    For signals, it and `measured` are those.
+    Attributes:
+        variable: The name of the data there: `power_density`, `interior_data` or `signals`.
+        clean: Those data free of noise, if that is known, or else as `measured`.
     """
 
     mesh: Mesh
     sigma: Array
     sigma_true: Array | None
     drive: Drive
-    power_density: Array
+    variable: str
+    clean: Array
     measured: Array
     fitted: Array | None
     stored: Mapping[str, Any]
@@ -55,17 +59,18 @@ class Fields:
     def read(cls, path: Path) -> "Fields":
         if (stored := read_intact_arrays(path)) is None:
             raise InputError(f"{path} is missing or damaged")
-        measured = stored["signals" if "signals" in stored else "power_density"]
-        clean = stored.get("exact_power_density", measured)
+        variable = next(name for name in DATA_VARIABLES if name in stored)
+        measured = stored[variable]
         mesh = Mesh(stored["points"], stored["cells"])
         return cls(
             mesh=mesh,
             sigma=stored["sigma"],
             sigma_true=stored.get("sigma_true"),
             drive=read_drive(mesh, stored),
-            power_density=clean,
+            variable=variable,
+            clean=stored.get(f"exact_{variable}", measured),
             measured=measured,
-            fitted=stored.get("fitted_power_density"),
+            fitted=stored.get(f"fitted_{variable}"),
             stored=stored,
         )
 
@@ -168,7 +173,7 @@ def draw_picture(folder: Path, title: str) -> None:
     from aet.pictures.signals import with_signals
 
     fields = Fields.read(folder / FIELDS)
-    if "signals" in fields.stored:
+    if fields.variable == "signals":
         figure = with_signals(fields.mesh, fields.stored, comparison(fields.sigma, fields.sigma_true), title)
         with atomic(folder / PICTURE) as scratch:
             return figure.savefig(scratch, dpi=100)
@@ -176,7 +181,7 @@ def draw_picture(folder: Path, title: str) -> None:
         panels = comparison(fields.sigma, fields.sigma_true)
     else:
         used = np.where(fields.drive.modelled(fields.mesh), fields.measured, np.nan)
-        panels = unexplained(fields.sigma, used, fields.fitted)
+        panels = unexplained(fields.sigma, used, fields.fitted, fields.variable)
     key = digest(
         fields.mesh.fingerprint, fields.drive.variable, *fields.drive.variables().values(), len(panels)
     )

@@ -13,6 +13,7 @@ from aet.base.files import write_json
 from aet.base.interfaces import implements
 from aet.data.dataset import Dataset
 from aet.inverse.method import HasWeight
+from aet.physics import is_power_density
 from aet.reconstruction.driver import Finish
 from aet.reconstruction.history import CURVES, History
 from aet.reconstruction.scores import FINAL_SCORES, on_whole_mesh
@@ -89,7 +90,8 @@ def write_results(
 def _for_paraview(data: Dataset, sigma: Array) -> dict[str, Array]:
     fields = {"sigma": sigma}
     if not data.signals:
-        fields |= {f"H{number}": row for number, row in enumerate(data.measured, 1)}
+        symbol = "H" if is_power_density(data.quantity) else "data"
+        fields |= {f"{symbol}{number}": row for number, row in enumerate(data.measured, 1)}
     if data.sigma_true is not None:
         fields |= {"sigma_true": data.sigma_true, "error": sigma - data.sigma_true}
     return fields

@@ -4,6 +4,7 @@ data:
   path: ???
   model_error: null
   background: null
+  known_rim: 0
   fit_sound_speed: false
   two_step: false
 noise:

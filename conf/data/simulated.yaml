@@ -3,3 +3,4 @@ truth: representable
 model_error: null
 include_model_error: auto
 background: null
+known_rim: 0

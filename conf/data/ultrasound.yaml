@@ -2,6 +2,7 @@ _target_: aet.Ultrasound
 truth: representable
 model_error: null
 background: null
+known_rim: 0
 beam: pulses
 transducers: 32
 ring: 0.6

@@ -1,5 +1,7 @@
 """Data in SI units from a finite-volume model that shares nothing with the solver."""
 
+from dataclasses import replace
+
 import meshio
 import numpy as np
 import pytest
@@ -26,7 +28,7 @@ def conductivity(points):
 
 @pytest.fixture(scope="module")
 def measure():
-    """The power densities in a square tank, as a function of points."""
+    """The power densities in a square tank, as a function of points; or else the current densities."""
     n, h = 120, SIDE / 120
     centres = (np.arange(n) + 0.5) * h - SIDE / 2
     grid = np.stack(np.meshgrid(centres, centres, indexing="ij"), axis=-1)
@@ -52,8 +54,10 @@ def measure():
         (centres, centres), np.stack(densities, axis=-1), bounds_error=False, fill_value=None
     )
 
-    def noisy(points):
+    def noisy(points, of_current=False):
         clean, noise = exact(points).T, np.random.default_rng(5).standard_normal((2, len(points)))
+        if of_current:
+            clean = np.sqrt(conductivity(points) * clean)
         return clean + LEVEL * noise * (
             np.mean(np.abs(clean) ** 1.1, axis=1) / np.mean(np.abs(noise) ** 1.1, axis=1)
         )[:, None] ** (1 / 1.1)
@@ -119,6 +123,54 @@ def test_samples_reconstruct_with_an_estimated_noise_level(measure, tank, tmp_pa
     data = aet.load(tmp_path / "a.csv", tank, CURRENTS)
     assert LEVEL < data.noise_level < 1.5 * LEVEL and "estimated" in caplog.text
     assert_reconstructs(data, aet.Variational())
+
+
+@pytest.fixture(scope="module")
+def current_densities(variables, measure):
+    """In A/m², with σ known in the water along the wall."""
+    points = variables["points"]
+    known = np.where(np.abs(points).max(axis=1) > 0.45 * SIDE, WATER, np.nan)
+    others = {name: values for name, values in variables.items() if name != "power_density"}
+    return others | {"interior_data": measure(points, of_current=True), "sigma_known": known}
+
+
+@pytest.mark.parametrize("method", [aet.TPG(), aet.Variational()], ids=["tpg", "variational"])
+def test_current_densities_reconstruct(current_densities, method, tmp_path, caplog):
+    scipy.io.savemat(tmp_path / "a.mat", current_densities)
+    sigma = assert_reconstructs(aet.load(tmp_path / "a.mat", quantity="current_density"), method)
+    assert (sigma[np.isfinite(current_densities["sigma_known"])] == WATER).all()
+    assert "took 0.8, the median of sigma_known" in caplog.text and "up to a factor" not in caplog.text
+
+
+def test_a_table_of_current_densities_reconstructs(measure, tank, tmp_path):
+    points = lattice(70)
+    rows = np.c_[points, measure(points, of_current=True).T]
+    (tmp_path / "a.csv").write_text(csv_text(["x", "y", "H1", "H2"], rows))
+    data = aet.load(tmp_path / "a.csv", tank, CURRENTS, quantity=aet.CurrentDensity(), known_rim=0.05)
+    assert_reconstructs(replace(data, background=WATER), aet.Variational())
+
+
+@pytest.mark.parametrize(
+    ("changes", "quantity", "message"),
+    [
+        ({}, "power_density", "a.npz: it holds interior_data, so say which quantity"),
+        ({}, "cross_terms", "the data have 2 rows, but the quantity cross_terms has 3 for 2 patterns"),
+        ({"power_density": [1]}, "current_density", "two kinds of data, power_density and interior_data"),
+        ({"interior_data": None}, "current_density", "lacks the numeric arrays interior_data"),
+        ({"interior_data": None, "power_density": [1]}, "current_density", "but the quantity is current_d"),
+        ({"interior_data": None, "signals": [1]}, "cross_terms", "power_density only, not for cross_terms"),
+        ({"interior_data": np.zeros((2, 45**2))}, "current_density", "row 1 of the data is all missing or 0"),
+        ({"sigma_known": np.zeros(45**2)}, "current_density", "sigma_known must be positive.* or NaN"),
+        ({"sigma_known": np.ones((2, 45**2))}, "current_density", "sigma_known must be one field"),
+        ({"sigma_known": np.ones(45**2)}, "current_density", "known at every node"),
+        ({"sigma_known": np.ones(7)}, "current_density", r"sigma_known is \(7,\)"),
+    ],
+)
+def test_a_file_that_does_not_suit_its_quantity(current_densities, changes, quantity, message, tmp_path):
+    given = {name: values for name, values in (current_densities | changes).items() if values is not None}
+    np.savez(tmp_path / "a.npz", **given)
+    with pytest.raises(aet.InputError, match=message):
+        aet.inverse_problem(aet.load(tmp_path / "a.npz", quantity=quantity))
 
 
 def test_missing_data_are_left_out(variables, tmp_path):

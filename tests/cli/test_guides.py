@@ -51,6 +51,17 @@ def test_your_own_method(cli):
         assert "discrepancy after" in done.out, done.err
 
 
+def test_your_own_quantity(cli):
+    follow("quantities.md", cli)
+    assert len(Path("lab/components.py").read_text().splitlines()) < 15
+    assert json.loads(Path("first/provenance.json").read_text())["ranks"] == 2
+    for folder in ("first", "again"):
+        assert result(folder)["fits"] and result(folder)["PSNR"] > 25 and not result(folder)["warnings"][1:]
+        assert Path(folder, "picture.png").exists()
+    assert result("again")["PSNR"] == pytest.approx(result("first")["PSNR"], abs=0.1)
+    assert Path("check.png").exists()
+
+
 def test_electrodes(cli):
     follow("electrodes.md", cli)
     assert result("tank")["fits"] and result("tank")["PSNR"] > 28 and Path("tank/picture.png").exists()

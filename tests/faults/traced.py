@@ -16,7 +16,7 @@ def noise(level, seed):
 
         # Every rank factors the coarsest mesh. Three halvings make it as small a share as in a million nodes.
         aet.Disk.finest_whole, meshes._COARSE[2] = 0.1, 0.03
-        importlib.import_module("aet.fem.nested")
+        importlib.import_module("aet.fem.forward")
         path = Path(f"peak-{MPI.COMM_WORLD.rank}")
         atexit.register(lambda: path.write_text(str(tracemalloc.get_traced_memory()[1])))
         tracemalloc.start()

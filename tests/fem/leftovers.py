@@ -6,9 +6,10 @@ import weakref
 
 import aet
 from aet.data.body import Body
-from aet.fem import nested
 from aet.fem.backend import MPI
 from aet.fem.cholesky import Cholesky
+from aet.fem.forward import nested_power_densities
+from aet.fem.fused import nested
 
 data = aet.simulate(aet.phantom("geometry"), aet.Disk(0.08))
 factors, loads, load = [], [], nested._Halved.load
@@ -23,6 +24,6 @@ def watched(halved, current):
 
 
 nested._Halved.load = watched
-nested.nested_power_densities(Body(data.mesh, data.drive, data.sigma_true), None)
+nested_power_densities(Body(data.mesh, data.drive, data.sigma_true), None)
 if MPI.COMM_WORLD.rank == 1:
     print(json.dumps({"factors": factors, "loads": [each() is not None for each in loads]}))

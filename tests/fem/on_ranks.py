@@ -7,7 +7,7 @@ import numpy as np
 import aet
 from aet.data.body import Body
 from aet.fem import preconditioner
-from aet.fem.nested import nested_power_densities
+from aet.fem.forward import nested_power_densities
 from aet.geometry.refinement import halved_points
 from aet.setup import meshes
 

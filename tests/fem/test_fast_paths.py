@@ -4,15 +4,17 @@ import meshio
 import numpy as np
 import pytest
 from scipy import sparse
-from solving import body, power_densities
+from solving import InUfl, body, power_densities
 
 import aet
 from aet.fem.backend import MPI, PETSc
 from aet.fem.cholesky import Cholesky
-from aet.fem.nested import nested_power_densities
+from aet.fem.form_assembly import FormAssembly
+from aet.fem.forward import nested_power_densities
+from aet.fem.fused.model import FusedAssembly
+from aet.fem.kernel_matrix import KernelMatrix
 from aet.fem.space import P1Space
-from aet.fem.stiffness import Stiffness
-from aet.fem.transfer import averaged_power_densities
+from aet.fem.transfer import averaged_data
 from aet.geometry.locator import Locator
 from aet.geometry.partition import around, part
 from aet.geometry.raster import PIXELS, rasters
@@ -31,46 +33,51 @@ def bumpy(mesh):
 
 def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
     space, rng = P1Space(mesh), np.random.default_rng(0)
-    cells, stiffness = space.cells, Stiffness(space)
+    cells, kernels = space.cells, space.variation_kernels
+    stiffness = KernelMatrix(space, kernels, "tangent")
     memory = np.zeros((cells.padded, 2 * mesh.dimension + 1))
     z, move = space.restrict(bumpy(mesh)), 1e-6 * rng.standard_normal(space.owned)
     before, after, slope = (
-        cells.nodal("variation_slope", 0.3, 0, each, memory) for each in (z - move, z + move, z)
+        kernels.nodal("variation_slope", 0.3, 0, each, memory) for each in (z - move, z + move, z)
     )
     change = (space.variation(z + move, 0.3) - space.variation(z - move, 0.3)) / 2
     assert slope @ move == pytest.approx(change, rel=1e-5)
-    stiffness.assemble("tangent", memory, 0 * z)
-    tangent = sparse.csr_array(stiffness.matrix.getValuesCSR()[::-1])
+    stiffness.assemble(memory, 0 * z)
+    tangent = sparse.csr_array(stiffness.petsc.getValuesCSR()[::-1])
     np.testing.assert_allclose(tangent @ move, (after - before) / 2, atol=1e-6 * np.abs(after - before).max())
 
 
-def test_held_nodes_stay_with_their_own_matrix(mesh):
+@pytest.mark.parametrize("assembly", [FusedAssembly, FormAssembly])
+def test_held_nodes_stay_with_their_own_matrix(mesh, assembly):
     space = P1Space(mesh)
     is_held, sigma = space.restrict(mesh.points[:, 0] > 0), space.restrict(bumpy(mesh))
 
     def assembled(held=None):
-        stiffness = Stiffness(space, held)
-        stiffness.assemble("stiffness", sigma, space.weights)
-        return sparse.csr_array(stiffness.matrix.getValuesCSR()[::-1]).toarray()
+        stiffness = assembly(space).stiffness(held)
+        stiffness.assemble(sigma, space.weights)
+        return sparse.csr_array(stiffness.petsc.getValuesCSR()[::-1]).toarray()
 
     free = assembled()
     np.testing.assert_allclose(free.sum(axis=1), space.weights, atol=1e-12)
     kept = np.outer(~is_held, ~is_held) | np.eye(space.owned, dtype=bool)
-    np.testing.assert_array_equal(assembled(is_held), free * kept)
+    expected = free * kept
+    if assembly is FormAssembly:  # DOLFINx puts a 1 on the diagonal
+        expected[is_held, is_held] = 1 + space.weights[is_held]
+    np.testing.assert_array_equal(assembled(is_held), expected)
     np.testing.assert_array_equal(assembled(), free)
 
 
 def test_the_factor_solves_and_follows_its_matrix(mesh):
     space = P1Space(mesh)
-    stiffness, pc = Stiffness(space), PETSc.PC().createPython(Cholesky(), MPI.COMM_SELF)
-    pc.setOperators(stiffness.matrix)
-    solution, load = stiffness.matrix.createVecs()
+    stiffness, pc = FormAssembly(space).stiffness(), PETSc.PC().createPython(Cholesky(), MPI.COMM_SELF)
+    pc.setOperators(stiffness.petsc)
+    solution, load = stiffness.petsc.createVecs()
     load.array[:] = np.random.default_rng(0).standard_normal(space.owned)
     for sigma in (np.ones(space.owned), space.restrict(bumpy(mesh))):
-        stiffness.assemble("stiffness", sigma, 10 * space.weights)
+        stiffness.assemble(sigma, 10 * space.weights)
         pc.apply(load, solution)
         expected = np.linalg.solve(
-            sparse.csr_array(stiffness.matrix.getValuesCSR()[::-1]).toarray(), load.array
+            sparse.csr_array(stiffness.petsc.getValuesCSR()[::-1]).toarray(), load.array
         )
         np.testing.assert_allclose(solution.array, expected, atol=1e-4 * np.abs(expected).max())
 
@@ -81,7 +88,7 @@ def test_nested_data_are_those_of_the_halved_mesh(mesh, is_sharp):
     lift = Locator(mesh).interpolation(fine.points)[0]
     sigma = bumpy(fine) if is_sharp else lift @ bumpy(mesh)
     found = nested_power_densities(body(mesh, currents, bumpy(mesh)), sigma if is_sharp else None)
-    expected = averaged_power_densities(body(fine, (lift @ currents.T).T, sigma), mesh)
+    expected = averaged_data(body(fine, (lift @ currents.T).T, sigma), mesh, InUfl())
     # In 3D, the plain rule of quadrature is exact too, since the meshes are nested.
     np.testing.assert_allclose(found["exact"], expected, rtol=1e-5)
     np.testing.assert_allclose(found["model"], power_densities(mesh, currents, bumpy(mesh)), rtol=1e-5)

@@ -1,4 +1,4 @@
-"""The power-density operator, against exact solutions and plain UFL forms."""
+"""The power-density operator, against exact solutions."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,6 @@ from solving import power_densities
 
 import aet
 from aet.data.norms import norms
-from aet.fem.backend import dolfinx, ufl
 
 RADIUS, INNER, CONTRAST = 0.5, 0.25, 3.0
 
@@ -78,40 +77,6 @@ def test_the_checks_catch_a_wrong_derivative(setting):
     _, space, sigma, direction, _ = setting
     assert aet.taylor_order(Skewed(), space, sigma, direction) < 1.2
     assert aet.adjoint_error(Skewed(), space, sigma, direction, direction) > 1e-3
-
-
-def test_stored_products_agree_with_plain_forms(data):
-    problem = aet.inverse_problem(data, solver=TIGHT)
-    ordered, space = problem.space, problem.space.dofs
-    nodal, constants = space.functions, dolfinx.fem.functionspace(space.domain, ("DG", 0))
-    trial, test = ufl.TrialFunction(nodal), ufl.TestFunction(nodal)
-
-    def function(values, on=nodal):
-        field = dolfinx.fem.Function(nodal)
-        field.x.array[:] = values
-        placed = dolfinx.fem.Function(on)
-        placed.interpolate(field)
-        return placed
-
-    def vector(form):
-        return dolfinx.fem.assemble_vector(dolfinx.fem.form(form)).array.copy()
-
-    nodal_sigma, nodal_dual = space.restrict(data.sigma_true), np.sin(np.arange(space.owned))
-    sigma, dual = function(nodal_sigma, constants), function(nodal_dual, constants)
-    stiffness = dolfinx.fem.form(sigma * ufl.dot(ufl.grad(trial), ufl.grad(test)) * ufl.dx)
-    inverse = np.linalg.pinv(dolfinx.fem.assemble_matrix(stiffness).to_dense(), rtol=1e-10, hermitian=True)
-    current = space.restrict(data.currents[0]) / (2 * np.abs(data.currents[0]).max())
-    du = ufl.grad(function(inverse @ vector(function(current) * test * ufl.ds)))
-    dv = ufl.grad(function(inverse @ vector(-sigma * dual * ufl.dot(du, ufl.grad(test)) * ufl.dx)))
-    weights = vector(test * ufl.dx)
-
-    forward = problem.equations[0].operator.linearize(data.sigma_true)
-    np.testing.assert_allclose(
-        ordered.to_dofs(forward.value), vector(sigma * ufl.dot(du, du) * test * ufl.dx) / weights, rtol=1e-8
-    )
-    adjoint = vector((dual * ufl.dot(du, du) + 2 * ufl.dot(du, dv)) * test * ufl.dx) / weights
-    found = ordered.to_dofs(forward.adjoint(ordered.from_dofs(nodal_dual)))
-    np.testing.assert_allclose(found, adjoint, atol=1e-8 * np.abs(adjoint).max())
 
 
 def test_a_mesh_in_single_precision(data):

@@ -7,9 +7,9 @@ import pytest
 from scipy import sparse
 
 import aet
+from aet.fem.fused.model import FusedAssembly
 from aet.fem.solver import DriftingSolver
 from aet.fem.space import P1Space
-from aet.fem.stiffness import Stiffness
 from aet.geometry.locator import Locator
 from aet.geometry.refinement import ancestry, halved
 
@@ -28,10 +28,10 @@ def factor_up_to(monkeypatch, mesh, less=0):
 def solved(mesh, settings=aet.Solver(), constant=None):
     """The Krylov solver, after a solve across a tenfold jump."""
     space = P1Space(mesh)
-    stiffness = Stiffness(space, constant=constant)
-    stiffness.assemble("stiffness", space.restrict(1 + 9.0 * (mesh.points[:, 0] > 0.1)), space.weights)
+    stiffness = FusedAssembly(space).stiffness(constant=constant)
+    stiffness.assemble(space.restrict(1 + 9.0 * (mesh.points[:, 0] > 0.1)), space.weights)
     solver = DriftingSolver(stiffness, settings)
-    solver.solve(np.random.default_rng(0).standard_normal(stiffness.matrix.getSize()[0]), None, 1e-6)
+    solver.solve(np.random.default_rng(0).standard_normal(stiffness.petsc.getSize()[0]), None, 1e-6)
     return solver._ksp
 
 

@@ -8,10 +8,10 @@ from helpers import ROOT
 from aet.launch.process import child_environment, python_command
 
 
-def on_ranks(ranks, folder):
+def on_ranks(ranks, folder, script="on_ranks.py"):
     """Each rank count simulates its own data, in a cache of its own."""
     command = python_command(
-        ranks, "mpiexec -n", [str(ROOT / "tests/fem/on_ranks.py"), str(folder / f"{ranks}.npz"), str(ranks)]
+        ranks, "mpiexec -n", [str(ROOT / "tests/fem" / script), str(folder / f"{ranks}.npz"), str(ranks)]
     )
     environment = child_environment() | {"AET_CACHE": str(folder / f"cache{ranks}")}
     subprocess.run(command, check=True, timeout=600, env=environment)
@@ -21,6 +21,11 @@ def on_ranks(ranks, folder):
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
     return on_ranks(1, tmp_path_factory.mktemp("serial"))
+
+
+@pytest.fixture(scope="module")
+def serial_forms(tmp_path_factory):
+    return on_ranks(1, tmp_path_factory.mktemp("serial"), "forms_on_ranks.py")
 
 
 @pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
@@ -35,6 +40,17 @@ def test_data_and_reconstructions_do_not_depend_on_the_ranks(ranks, serial, tmp_
             np.testing.assert_allclose(
                 values, serial[name], rtol=1e-8 if "data" in name else 1e-5, err_msg=name
             )
+
+
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_the_forms_do_not_depend_on_the_ranks(ranks, serial_forms, tmp_path):
+    parallel = on_ranks(ranks, tmp_path, "forms_on_ranks.py")
+    assert parallel.keys() == serial_forms.keys()
+    for name, values in parallel.items():
+        np.testing.assert_allclose(values, serial_forms[name], rtol=1e-5, atol=1e-9, err_msg=name)
+    for found in (serial_forms, parallel):
+        checks = np.array([values for name, values in found.items() if name.endswith("checks")])
+        assert len(checks) == 18 and (checks[:, 0] < 1e-9).all() and (checks[:, 1] > 1.9).all()
 
 
 def test_finished_solves_do_not_pile_up_on_several_ranks():

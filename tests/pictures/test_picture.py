@@ -14,7 +14,7 @@ def test_a_used_sheet_gives_the_pixels_of_a_plain_figure(mesh, tmp_path):
     data = aet.simulate(lambda points: 2 + points[:, 0], mesh)
     truth, densities = data.sigma_true, data.power_density
     sheet, panels = Sheet(data.mesh, data.drive, 3), comparison(truth**2, truth)
-    earlier = unexplained(1e-7 * truth, densities, 1e5 * densities)[1:]
+    earlier = unexplained(1e-7 * truth, densities, 1e5 * densities, "power_density")[1:]
     sheet.save(earlier, "a long title of an earlier run", tmp_path / "earlier.png")
     sheet.save(panels, "run", tmp_path / "used.png")
     Sheet(data.mesh, data.drive, 3).show(panels, "run").savefig(tmp_path / "plain.png", dpi=100)

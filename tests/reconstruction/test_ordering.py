@@ -42,7 +42,7 @@ def test_an_array_of_the_wrong_length_reaches_no_kernel(data, change, monkeypatc
     problem = aet.inverse_problem(data)
     right, operator = problem.initial, problem.equations[0].operator
     wrong, forward = np.ones(len(right) + change), operator.linearize(right)
-    monkeypatch.delattr("aet.fem.cells.Cells.run")
+    monkeypatch.delattr("aet.fem.cells.Kernels.run")
     for name, call in {
         "sigma": lambda: operator.linearize(wrong),
         "direction": lambda: forward.derivative(wrong),

@@ -38,11 +38,15 @@ def test_a_store_a_plan_and_a_waiting_result(stored, cli):
 
 
 def test_a_run_folder_a_data_file_and_a_checkpoint(stored):
-    recorded, data = Recorded.in_folder(Path("runs/1")), aet.load("runs/1/fields.npz")
+    recorded, config = (
+        Recorded.in_folder(Path("runs/1")),
+        validate(folder.read_config(Path("runs/1/config.yaml"))),
+    )
+    data = aet.load("runs/1/fields.npz", quantity=config.build("quantity"))
     assert folder.read_history(Path("runs/1/history.csv"))[-1]["e_L1"] == recorded.result["e_L1"]
     assert aet.score(data, recorded.sigma)["e_L1"] == pytest.approx(recorded.result["e_L1"])
 
-    config, problem = validate(recorded.config), aet.inverse_problem(data, solver=TIGHT)
+    problem = aet.inverse_problem(data, solver=TIGHT)
     method, penalty = config.build("method"), config.build("penalty")
     progress, history, _ = checkpoint.load(
         Path("checkpoint.npz"), problem.space, begin(problem, method, penalty)

@@ -58,6 +58,10 @@ class Drive(Protocol):
         """Twice the peak of each pattern."""
         return np.asarray(2 * np.abs(self.values).max(axis=1))
 
+    def mean_potentials(self, mesh: Mesh) -> Array:
+        """Each pattern's mean potential on the boundary. Where currents leave that open, it is 0."""
+        return np.zeros(len(self))
+
     def normalised(self) -> Self:
         """With an amplitude of 1 in each pattern."""
         return replace(self, values=self.values / self.amplitudes()[:, None])

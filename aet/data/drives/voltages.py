@@ -36,9 +36,11 @@ class Voltages(Drive):
     def read(cls, mesh: Mesh, variables: Mapping[str, Any]) -> Self:
         return cls.checked(mesh, variables["voltages"])
 
+    def mean_potentials(self, mesh: Mesh) -> Array:
+        return np.asarray(self.values @ mesh.boundary_weights / mesh.boundary_weights.sum())
+
     def relative(self, mesh: Mesh, background: float) -> tuple[Self, float]:
-        means = self.values @ mesh.boundary_weights / mesh.boundary_weights.sum()
-        centred = (self.values - means[:, None]) * self.driven(mesh)
+        centred = (self.values - self.mean_potentials(mesh)[:, None]) * self.driven(mesh)
         return replace(self, values=centred), mesh.extent**2 / background
 
     def driven(self, mesh: Mesh) -> Mask:

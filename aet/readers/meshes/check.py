@@ -1,6 +1,7 @@
 """From a file's nodes and simplices to a mesh that a Neumann problem can be solved on."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +12,16 @@ from scipy.spatial import KDTree
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError
 from aet.base.limits import MAX_NODES, refuse_above
-from aet.geometry.mesh import Mesh
+from aet.geometry.mesh import FLAT, Mesh
 
 log = logging.getLogger(__name__)
 
-_FLAT = 1e-6
 # Of the shortest edge on the boundary.
 _COINCIDENT = 1e-3
 _DEGENERATE = 1e-10
 
 
-def checked_mesh(points: Array, cells: Indices, source: Path) -> tuple[Mesh, Indices]:
+def checked_mesh(points: Array, cells: Indices, source: Path | str) -> tuple[Mesh, Indices]:
     """The mesh without unused nodes, repeated cells or a constant z, and which nodes it kept."""
     refuse_above(MAX_NODES, len(points), "nodes")
     dimension = cells.shape[1] - 1
@@ -41,7 +41,7 @@ def checked_mesh(points: Array, cells: Indices, source: Path) -> tuple[Mesh, Ind
     if not (np.abs(points) < 1e100).all():
         raise InputError("some nodes have coordinates that are not finite")
     spans = np.ptp(points, axis=0)
-    if spans[dimension:].max(initial=0) > _FLAT * spans.max():
+    if spans[dimension:].max(initial=0) > FLAT * spans.max():
         raise InputError(
             f"the surface is not planar in x and y: z varies by {spans[2]:.3g}; turn it into the xy plane"
         )
@@ -57,7 +57,23 @@ def checked_mesh(points: Array, cells: Indices, source: Path) -> tuple[Mesh, Ind
     return mesh, kept
 
 
-def _notice_seams(mesh: Mesh, source: Path) -> None:
+def checked_given_mesh(given: Mesh) -> Mesh:
+    """A mesh that a script has made. Its nodes keep their numbers, so an unused one is refused."""
+    points = np.asarray(given.points)
+    cells = np.asarray(given.cells)
+    is_shaped = points.ndim == cells.ndim == 2 and cells.shape[1] in (3, 4)
+    if not (is_shaped and points.dtype.kind in "iuf" and cells.dtype.kind in "iu"):
+        raise InputError(
+            "a mesh needs a row of coordinates for each point and of 3 or 4 whole numbers for each cell, "
+            f"not points of the shape {points.shape} and {cells.dtype} cells of the shape {cells.shape}"
+        )
+    mesh, kept = checked_mesh(points, cells, "the mesh")
+    if unused := len(points) - len(kept):
+        raise InputError(f"{unused} of the mesh's points belong to no cell; remove them")
+    return replace(mesh, groups=given.groups)
+
+
+def _notice_seams(mesh: Mesh, source: Path | str) -> None:
     rim = mesh.points[np.unique(mesh.boundary)]
     first, second = mesh.points[mesh.boundary.T[:2]]
     reach = _COINCIDENT * np.linalg.norm(first - second, axis=1).min()

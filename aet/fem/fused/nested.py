@@ -4,40 +4,46 @@ from typing import Any
 
 import numpy as np
 
+from aet import physics
 from aet.base.arrays import Array
 from aet.data.body import Body
-from aet.fem.backend import PETSc, basix, compiling, dolfinx, ufl
+from aet.fem.backend import PETSc, basix, dolfinx, ufl
 from aet.fem.cells import Cells
 from aet.fem.conduction import Conduction
-from aet.fem.forward import Forward
-from aet.fem.space import CELL_NAMES, P1Space, assemble
+from aet.fem.fused.model import kernels_on
+from aet.fem.fused.power_density import FusedOperator
+from aet.fem.space import CELL_NAMES, P1Space, assemble, compile_form
 from aet.geometry.refinement import EDGES, children, halved_numbers
 
 # Far below any noise or model error, and what `aet rerun` allows the data.
-_TOLERANCE = 1e-7
+TOLERANCE = 1e-7
 _DAMPING = 0.6
 
 
-def nested_power_densities(body: Body, finer: Array | None) -> dict[str, Array]:
+def power_densities(body: Body, finer: Array | None, system: Conduction, unit: float) -> dict[str, Array]:
     """The `exact` ones, averaged against the mesh's hat functions, and what the mesh's own `model` gives.
 
-    finer: σ at the nodes of the halved mesh, if it is not the mesh's own.
+    Args:
+        body: Its drive is a flux.
+        finer: σ at the nodes of the halved mesh, if it is not the mesh's own.
+        system: The body's relative system.
+        unit: The σ that is 1 there.
     """
-    coarse = Forward(body, _TOLERANCE)
-    space = coarse.space
-    halved = _Halved(coarse.space)
+    space = system.space
+    halved = _Halved(space)
+    coarse_sigma = space.restrict(body.sigma) / unit
     if finer is None:
-        sigma = halved.prolonged(coarse.sigma)
+        sigma = halved.prolonged(coarse_sigma)
     else:
         first, second = space.nodes[halved.ends]
-        sigma = finer[halved_numbers(body.mesh, first, second)] / coarse.unit
-    solver = _TwoGrid(halved, sigma, coarse.system)
-    found = np.empty((2, len(coarse.patterns), space.owned))
+        sigma = finer[halved_numbers(body.mesh, first, second)] / unit
+    solver = _TwoGrid(halved, sigma, system)
+    found = np.empty((2, len(body.drive), space.owned))
     for pattern, current in enumerate(space.restrict(body.drive.values)):
-        model = coarse.linearized(pattern)
+        model = FusedOperator(kernels_on(space.cells), system, pattern).linearize(coarse_sigma)
         u = solver.solve(halved.load(current), halved.prolonged(model.u[: space.owned]))
-        power = halved.restricted(halved.cells.nodal("power", sigma, u, None, None))
-        found[:, pattern] = power / space.weights / coarse.unit, model.value / coarse.unit
+        power = halved.restricted(halved.kernels.nodal("power", sigma, u, None, None))
+        found[:, pattern] = power / space.weights / unit, model.value / unit
     exact, modelled = space.gather(found)
     return {"exact": exact, "model": modelled}
 
@@ -59,11 +65,11 @@ class _Halved:
             self.ends[:, nodes[:, place]] = corners.T[[*pair]]
         points = (space.cells.points[self.ends[0]] + space.cells.points[self.ends[1]]) / 2
         self.cells = Cells(space.comm, index_map, children(nodes, points), points)
+        self.kernels = kernels_on(self.cells)
         self._flux = dolfinx.fem.Function(functions)
-        with compiling(space.comm) as options:
-            self._load = dolfinx.fem.form(
-                self._flux * ufl.TestFunction(functions) * ufl.ds, jit_options=options
-            )
+        self._load = compile_form(
+            physics.injected_current(self._flux, ufl.TestFunction(functions)), space.comm
+        )
 
     def prolonged(self, coarse: Array) -> Array:
         """With its ghosts."""
@@ -88,7 +94,7 @@ class _TwoGrid:
         self._cells = halved.cells
         self._sigma = sigma
         self._coarse = coarse
-        self._smoothing = _DAMPING / self._cells.nodal("diagonal", sigma)
+        self._smoothing = _DAMPING / halved.kernels.nodal("diagonal", sigma)
 
     def solve(self, load: Array, guess: Array) -> Array:
         """With its ghosts. The load is balanced, so the constants in the null space do no harm."""
@@ -98,7 +104,7 @@ class _TwoGrid:
         ksp.setOperators(matrix)
         ksp.setType("cg")
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        ksp.setTolerances(rtol=_TOLERANCE, max_it=2000)
+        ksp.setTolerances(rtol=TOLERANCE, max_it=2000)
         ksp.setInitialGuessNonzero(True)
         ksp.setErrorIfNotConverged(True)
         ksp.getPC().setType("python")
@@ -113,7 +119,7 @@ class _TwoGrid:
         return found
 
     def mult(self, matrix: Any, u: Any, out: Any) -> None:
-        out.array_w[:] = self._cells.nodal("flux", self._sigma, None, self._cells.local(u.array_r))
+        out.array_w[:] = self._halved.kernels.nodal("flux", self._sigma, None, self._cells.local(u.array_r))
 
     def apply(self, pc: Any, residual: Any, out: Any) -> None:
         coarse = self._coarse.precondition(self._halved.restricted(residual.array_r))
