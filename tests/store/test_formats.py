@@ -107,3 +107,13 @@ def test_the_drives_and_signals_of_format_2(project):
         problem = aet.inverse_problem(data)
         residual = problem.relative(problem.misfits(problem.space.restrict(data.sigma_true)))
         assert residual == pytest.approx(data.levels.mean(), rel=0.25)
+
+
+def test_the_quantities_and_known_values_of_format_3(project):
+    with zipfile.ZipFile(ROOT / "tests/fixtures/format_3.zip") as archive:
+        archive.extractall(project)
+    data = aet.load("cross_terms.npz", quantity="cross_terms")
+    problem = aet.inverse_problem(data)
+    assert problem.relative(problem.misfits(data.sigma_true)) == pytest.approx(data.levels.mean(), rel=0.25)
+    held = aet.load("runs/0/fields.npz", quantity="current_density")
+    assert (held.sigma_known[held.mesh.boundary] == 1).all() and np.isnan(held.sigma_known).any()
