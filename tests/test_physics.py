@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import basix.ufl
 import numpy as np
 import pytest
 import ufl
@@ -149,6 +150,50 @@ def test_an_open_scale_is_told_before_the_first_sweep(currents, caplog):
     )
 
 
+def test_a_small_known_region_hardly_fixes_an_open_scale(caplog):
+    data = aet.simulate(GEOMETRY, SMALL, TWO, quantity="current_density")
+    rod = np.where(np.arange(len(data.sigma_true)) == data.sigma_true.argmax(), 3, np.nan)
+    aet.inverse_problem(replace(data, sigma_known=rod))
+    assert "the scale is uncertain" in caplog.text
+
+
+def test_a_stored_rim_follows_the_background_that_is_given_later(tmp_path):
+    data = aet.simulate(lambda x: 0.2 * GEOMETRY(x), SMALL, TWO, quantity="current_density", known_rim=0.05)
+    replace(data, background=1.0).save(tmp_path / "a.npz")
+    again = replace(aet.load(tmp_path / "a.npz", quantity="current_density"), background=0.2)
+    assert (aet.reconstruct(again).sigma[data.mesh.boundary] == 0.2).all()
+
+
+def test_the_units_of_a_logarithm_change_neither_the_image_nor_the_background(caplog):
+    def logarithms(sigma, potentials):
+        return [ufl.ln(sigma * ufl.dot(ufl.grad(u), ufl.grad(u))) for u in potentials]
+
+    scores = []
+    for amplitude in (1, 1e-6):  # which only shifts the data
+        currents = aet.LinearCurrents(2, amplitude=amplitude)
+        exact = aet.simulate(
+            lambda x: 0.2 * GEOMETRY(x), COARSE, currents, aet.Gaussian(0), quantity=logarithms
+        ).interior_data
+        noise = aet.Gaussian(0.03 / np.abs(exact).mean())
+        data = aet.simulate(lambda x: 0.2 * GEOMETRY(x), COARSE, currents, noise, quantity=logarithms)
+        assert aet.inverse_problem(data).background == pytest.approx(0.2, rel=0.1)
+        scores.append(aet.score(data, aet.reconstruct(data, aet.Variational(), aet.TV()).sigma)["PSNR"])
+    assert min(scores) > 28 and abs(scores[0] - scores[1]) < 2 and "up to a factor" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"known_rim": -0.1}, "known_rim must be 0 or more"),
+        ({"known_rim": "0.05"}, "known_rim must be 0 or more"),
+        ({"model_error": np.zeros(2)}, "one for each of the 3 rows"),
+    ],
+)
+def test_a_dataset_that_is_changed_by_hand_is_checked(data, change, message):
+    with pytest.raises(aet.InputError, match=message):
+        aet.inverse_problem(replace(data, **change))
+
+
 def test_the_cross_terms_of_a_uniform_body_fit_at_once(tmp_path):
     aet.simulate(aet.Shapes(), SMALL, TWO, quantity="cross_terms").save(tmp_path / "a.npz")
     result = aet.reconstruct(aet.load(tmp_path / "a.npz", quantity="cross_terms"))
@@ -166,6 +211,7 @@ def test_an_edited_quantity_is_not_served_from_the_cache():
     np.testing.assert_allclose(found[1], 2 * found[0])
 
 
+COORDINATES = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))
 FAULTS = {
     "returns a vector .* expression 2": lambda sigma, u: [sigma, sigma * ufl.grad(u)],
     "returns a vector .* expression 1": lambda sigma, u: sigma * ufl.grad(u),
@@ -180,6 +226,8 @@ FAULTS = {
     ],
     "failed on 3 potentials with ZeroDivisionError": lambda sigma, u: [1 / 0],
     "has values that are not finite": lambda sigma, u: [ufl.sqrt(u)],
+    "returns a condition": lambda sigma, u: [sigma > 1],
+    "on another mesh": lambda sigma, u: [sigma * ufl.SpatialCoordinate(ufl.Mesh(COORDINATES))[0]],
     "is 0 everywhere": lambda sigma, u: [sigma * ufl.conditional(sigma > 99, 1, 0)],
     "has derivatives that are not finite": lambda sigma, u: [sigma + ufl.sqrt(ufl.max_value(u, 0) * u)],
 }

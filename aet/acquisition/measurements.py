@@ -90,7 +90,7 @@ class Measurements(SourceSettings):
                 noise_level=data.noise_level if noise.level is None else noise.level,
                 model_error=data.model_error if self.model_error is None else self.model_error,
                 background=self.background or data.background,
-                known_rim=self.known_rim,
+                known_rim=self.known_rim or data.known_rim,
                 outliers=data.outliers or has_outliers(noise),
                 signals=data.signals and replace(data.signals, fit_sound_speed=self.fit_sound_speed),
             )

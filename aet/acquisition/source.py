@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 
 from aet.base.errors import InputError, require
 from aet.base.interfaces import implements
-from aet.data.dataset import Dataset, refuse_signals
+from aet.data.dataset import Dataset, check_rim, refuse_signals
 from aet.data.noise_level import check_level
 from aet.physics import Quantity, is_power_density, name_of
 from aet.setup.protocols import Noise
@@ -44,8 +44,7 @@ class SourceSettings:
     def __post_init__(self) -> None:
         check_level(self.model_error or 0, "data.model_error")
         require(self.background is None or self.background > 0, "data.background", "above 0", self.background)
-        allowed = "0 or more and below 0.5, as a share of the mesh's extent"
-        require(0 <= self.known_rim < 0.5, "data.known_rim", allowed, self.known_rim)
+        check_rim(self.known_rim, "data.known_rim")
 
 
 def check_quantity(source: Source, quantity: Quantity) -> None:

@@ -58,6 +58,8 @@ def _described(mesh: Mesh, data: dict[str, Any], variable: str) -> str:
     known = []
     if "sigma_known" in data:
         known.append(f"σ is known at {rough_percent(np.isfinite(data['sigma_known']).mean())} of the nodes")
+    if "known_rim" in data:
+        known.append(f"σ is held at the background within {data['known_rim']:g} extents of the boundary")
     return "\n".join(
         [
             f"mesh: {len(mesh.points):,} nodes and {len(mesh.cells):,} {cells} in {box(mesh.points)}; "

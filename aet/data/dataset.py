@@ -1,6 +1,7 @@
 """Interior data or signals, with all that a reconstruction needs to know, in the user's units."""
 
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,14 @@ import numpy as np
 
 from aet.base.aliases import field_alias
 from aet.base.arrays import Array
-from aet.base.errors import InputError
+from aet.base.errors import InputError, require
 from aet.base.files import write_arrays
 from aet.data.acoustics import Signals
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
 from aet.geometry.dolfinx_mesh import as_mesh
 from aet.geometry.mesh import Mesh
-from aet.physics import POWER_DENSITY, Quantity, is_power_density, name_of
+from aet.physics import POWER_DENSITY, QUANTITIES, Quantity, is_power_density, name_of
 
 # A data file has one of these.
 DATA_VARIABLES = ("power_density", "interior_data", "signals")
@@ -25,6 +26,7 @@ _STORED_AS_THEY_ARE = (
     "background",
     "outliers",
     "sigma_true",
+    "sigma_known",
     "measured_model_error",
     "noise_grain",
     "used_sound_speed",
@@ -81,6 +83,9 @@ class Dataset:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mesh", as_mesh(self.mesh))
+        check_rim(self.known_rim, "known_rim")
+        if isinstance(self.quantity, str) and self.quantity in QUANTITIES:
+            object.__setattr__(self, "quantity", QUANTITIES[self.quantity])
         if isinstance(self.currents, Flux):
             object.__setattr__(self, "currents", self.currents.values)
 
@@ -139,6 +144,12 @@ class Dataset:
                     f"the shapes do not match: {name} is {np.shape(values)}, "
                     f"but the data have {patterns} patterns and {nodes} nodes"
                 )
+        errors = np.size(self.model_error)
+        allowed = f"one number, or one for each of the {rows} rows"
+        require(errors in (1, rows), "model_error", allowed, self.model_error)
+        for number, row in enumerate(self.measured, 1):
+            if not (self.signals or np.nan_to_num(row).any()):
+                raise InputError(f"row {number} of the data is all missing or 0")
         if self.sigma_known is not None:
             check_known(np.asarray(self.sigma_known, float))
 
@@ -149,7 +160,7 @@ class Dataset:
             "cells": self.mesh.cells,
             self.variable: self.interior_data,
             f"exact_{self.variable}": self.exact_interior_data,
-            "sigma_known": self.known,
+            "known_rim": self.known_rim or None,
         }
         variables |= {name: getattr(self, name) for name in _STORED_AS_THEY_ARE}
         variables |= self.drive.variables()
@@ -163,6 +174,11 @@ class Dataset:
 def data_variable(quantity: Quantity) -> str:
     """The name of a quantity's data in a data file."""
     return "power_density" if is_power_density(quantity) else "interior_data"
+
+
+def check_rim(known_rim: float, name: str) -> None:
+    is_share = isinstance(known_rim, Real | np.ndarray) and 0 <= known_rim < 0.5
+    require(is_share, name, "0 or more and below 0.5, as a share of the mesh's extent", known_rim)
 
 
 def check_known(sigma_known: Array) -> None:

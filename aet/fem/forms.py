@@ -66,6 +66,10 @@ class Symbols:
         if expression.ufl_shape or expression.ufl_free_indices:
             kind = "vector" if len(expression.ufl_shape + expression.ufl_free_indices) == 1 else "tensor"
             return f"a {kind} where it must return a scalar, such as one component or the length"
+        if isinstance(expression, ufl.classes.Condition):
+            return "a condition where it must return a number, as ufl.conditional does"
+        if set(ufl.domain.extract_domains(expression)) - {self.space.domain.ufl_domain()}:
+            return "a value on another mesh, where it must use sigma.function_space.mesh"
         if not any(depends_on(expression, function) for function in [self.sigma, *self.potentials]):
             return "a value that depends on neither σ nor a potential"
         return ""

@@ -1,6 +1,7 @@
 """The data term Σ_i ∫ ρ((H_i(σ) − y_i)/s_i), with ρ the square or Huber's function."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,8 @@ _KNEE = 0.2
 _HUBER_SLOPE = 0.6
 _METRIC_FLOOR = 0.01
 _GRAIN = 3.0
+# A nodal draw is averaged over cells on its way back, which about halves its size.
+_AVERAGING = 2.0
 # Data without noise are weighted as if they had this much.
 LOWEST_LEVEL = 1e-3
 
@@ -27,7 +30,9 @@ class Misfit:
     """s_i is the standard deviation of Gaussian noise with the norm δ_i, times `inflation`."""
 
     def __init__(self, problem: InverseProblem, robust: bool, inflation: float = 1.0) -> None:
-        self.problem, self.steepest = problem, 1.0 if robust else math.inf
+        self.problem = problem
+        self.steepest = 1.0 if robust else math.inf
+        self.inflation = inflation
         deltas = np.array([max(each.delta, LOWEST_LEVEL * each.size) for each in problem.equations])
         areas = np.array(
             [problem.data_space.norm(each.observed.astype(float), problem.p) for each in problem.equations]
@@ -40,16 +45,33 @@ class Misfit:
         """How hard the noise pulls on σ on average, times the distance over which it pulls one way."""
         problem, space = self.problem, self.problem.space
         typical_slope = 1.0 if math.isinf(self.steepest) else _HUBER_SLOPE
-        if problem.samples is None:  # each node has its own noise, and ∂H/∂σ is about y there
+        if problem.samples:  # signals spread their noise over a wavelength
+            pull = self._drawn_pull
+            return grain_of(problem, pull) * typical_slope * space.mean(np.abs(pull))
+        if problem.is_power_density:  # each node has its own noise, and ∂H/∂σ is about y there
             pull = np.linalg.norm([each.data for each in problem.equations] / self.deviations, axis=0)
             grain = problem.grain * problem.spacing
-            return grain * typical_slope * space.integral(pull) / space.integral(1.0 * (pull > 0))
-        # Signals spread their noise over a wavelength, so a draw of it is pulled back.
-        draws = np.random.default_rng(0).standard_normal((len(self.deviations), len(problem.samples.weights)))
+        else:
+            pull = _AVERAGING * np.abs(self._drawn_pull)
+            grain = problem.grain * grain_of(problem, self._drawn_pull)
+        return grain * typical_slope * space.integral(pull) / space.integral((pull > 0).astype(float))
+
+    def first_curvature(self) -> float:
+        """The multiple of `Evaluation.metric` that is about the misfit's curvature at the start."""
+        if self.problem.is_power_density:
+            return 1.0
+        # The pull's variance at a node is the diagonal of the Gauss-Newton Hessian.
+        return self.problem.space.mean((_AVERAGING * self._drawn_pull) ** 2)
+
+    @cached_property
+    def _drawn_pull(self) -> Array:
+        """The misfit's gradient at the start, if the residuals were a random draw of the noise."""
+        problem = self.problem
+        shape = len(self.deviations), len(problem.data_space.weights)
+        draws = np.random.default_rng(0).standard_normal(shape)
         pairs = zip(problem.equations, draws / self.deviations, strict=True)
         pulls = [each.operator.linearize(problem.initial).adjoint(each.observed * e) for each, e in pairs]
-        pull = np.sum(pulls, axis=0)
-        return grain_of(problem, pull) * typical_slope * space.mean(np.abs(pull))
+        return np.asarray(np.sum(pulls, axis=0))
 
     def at(self, sigma: Array) -> "Evaluation":
         return Evaluation(self, sigma)
@@ -57,8 +79,10 @@ class Misfit:
 
 class Evaluation:
     def __init__(self, misfit: Misfit, sigma: Array) -> None:
-        self._problem, self._sigma, self._deviations = misfit.problem, sigma, misfit.deviations
-        problem = misfit.problem
+        self._problem = problem = misfit.problem
+        self._sigma = sigma
+        self._deviations = misfit.deviations
+        self._inflation = misfit.inflation
         self._forwards = [each.operator.linearize(sigma) for each in problem.equations]
         pairs = zip(problem.equations, self._forwards, strict=True)
         residuals = np.array([equation.residual(forward.value) for equation, forward in pairs])
@@ -74,7 +98,12 @@ class Evaluation:
         return np.asarray(np.sum([forward.adjoint(dual) for forward, dual in pairs], axis=0))
 
     def metric(self) -> Array:
-        """The local part of the Gauss-Newton Hessian, Σ (H_i/σs_i)², kept away from 0."""
+        """The local part of the Gauss-Newton Hessian, Σ (H_i/σs_i)², kept away from 0.
+
+        For other quantities than the power density, only its shape 1/σ²; see `Misfit.first_curvature`.
+        """
+        if not self._problem.is_power_density:
+            return (self._inflation * self._sigma) ** -2
         local = (([*map(nodal_values, self._forwards)] / self._deviations / self._sigma) ** 2).sum(axis=0)
         return np.asarray(local + _METRIC_FLOOR * self._problem.space.mean(local))
 

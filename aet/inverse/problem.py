@@ -124,6 +124,7 @@ class InverseProblem:
     `outliers` says that the noise is impulsive. `samples` is the data's space, unless they are nodal.
     `grain` is the number of node spacings over which nodal noise is alike.
     `background` is the conductivity, in the data's units, that is 1 here.
+    `is_power_density` says that H_i is σ|∇u_i|², or its signals, so that ∂H/∂σ is about H/σ.
     """
 
     space: Space
@@ -136,6 +137,7 @@ class InverseProblem:
     samples: Space | None = None
     grain: float = 1.0
     background: float = 1.0
+    is_power_density: bool = True
 
     @property
     def data_space(self) -> Space:

@@ -58,8 +58,13 @@ class Variational:
 
     def start(self, problem: InverseProblem, penalty: Penalty) -> AcceleratedState:
         check_start(problem, penalty)
-        alpha = self.strength * Misfit(problem, self._is_robust(problem)).noise_reach()
-        return AcceleratedState(sigma=problem.initial, previous=problem.initial, alpha=alpha)
+        misfit = Misfit(problem, self._is_robust(problem))
+        return AcceleratedState(
+            sigma=problem.initial,
+            previous=problem.initial,
+            alpha=self.strength * misfit.noise_reach(),
+            curvature=misfit.first_curvature(),
+        )
 
     def sweep(
         self, problem: InverseProblem, penalty: Any, state: AcceleratedState, n: int

@@ -42,6 +42,7 @@ _OPTIONAL = (
     "background",
     "outliers",
     "noise_grain",
+    "known_rim",
     "doubtful",
     "format_version",
 )
@@ -88,7 +89,7 @@ def read_dataset(path: Path, quantity: Quantity = POWER_DENSITY) -> Dataset:
     require(
         len(model_error) in (1, len(data)),
         "model_error",
-        "one number, or one for each current",
+        "one number, or one for each row of the data",
         model_error.shape,
     )
     check_level(0 if np.isnan(level) else level, "noise_level")
@@ -115,6 +116,7 @@ def read_dataset(path: Path, quantity: Quantity = POWER_DENSITY) -> Dataset:
         known_fault="the first of the two steps failed, as it said: recover H again" if has_failed else "",
         quantity=quantity,
         sigma_known=None if known is None else known[0],
+        known_rim=_scalar(stored, "known_rim", 0.0),
     )
 
 

@@ -1,12 +1,14 @@
 """The background conductivity that the data imply, which checks a given one or stands in for it."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.kaczmarz import TPG
@@ -22,9 +24,11 @@ _PILOT_SWEEPS = 40
 _QUESTIONED = 1.25
 # It gets a warning if the closer look is off by this one.
 _REFUTED = 1.6
-# Data tell the scale of σ if they grow or shrink at least as this power of it.
-_TELLING = 0.05
 _MOST_FITS = 6
+# One fit changes the background by this factor at most.
+_WIDEST_STEP = 1e4
+# Known values on less than this share of the body hardly fix an open scale.
+_LITTLE = 0.05
 
 
 def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) -> float:
@@ -39,7 +43,7 @@ def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) 
             implied = _uniform_fit(scaled_by(implied))
     else:
         first_guess = scaled_by(given or _typical_known(data))
-        if np.abs(_exponents(first_guess)).max() < _TELLING:
+        if not _exponents(first_guess).any():
             return _with_open_scale(data)
         if given and is_simulated:
             return given
@@ -71,16 +75,23 @@ def _uniform_fit(scaled: ScaledProblem) -> float:
 
 
 def _exponents(scaled: ScaledProblem) -> Array:
-    """The power of σ's scale that each row of the data goes with."""
+    """The power of σ's scale that each row's size goes with, or 0 for a row that hardly feels that scale."""
     space = scaled.space
     # Some quantities vanish in a uniform body.
     rough = space.restrict(np.random.default_rng(0).uniform(0.7, 1.4, space.size))
+    observed = np.array([equation.observed for equation in scaled.problem.equations])
 
-    def sizes(sigma: Array) -> Array:
-        rows = zip(scaled.interior_data(sigma), scaled.problem.equations, strict=True)
-        return np.array([space.norm(row * equation.observed) or 1.0 for row, equation in rows])
+    def sizes(rows: Array) -> Array:
+        return np.array([space.norm(row) for row in rows * observed])
 
-    return np.asarray(np.log2(sizes(2 * rough) / sizes(rough)))
+    of_uniform = scaled.interior_data(np.ones_like(rough))
+    of_rough = scaled.interior_data(rough)
+    of_doubled = scaled.interior_data(2 * rough)
+    # A row tells the scale if doubling σ changes it more than that mild roughening does.
+    tells = sizes(of_doubled - of_rough) > sizes(of_rough - of_uniform)
+    with np.errstate(all="ignore"):  # a row may be 0
+        exponents = np.log2(sizes(of_doubled) / sizes(of_rough))
+    return np.where(tells & np.isfinite(exponents), exponents, 0)
 
 
 def _uniform_fit_of_any_quantity(scaled: ScaledProblem, scaled_by: Callable[[float], ScaledProblem]) -> float:
@@ -94,10 +105,11 @@ def _uniform_fit_of_any_quantity(scaled: ScaledProblem, scaled_by: Callable[[flo
         ):
             modelled = space.norm(row * equation.observed)
             measured = space.norm(equation.data)
-            if modelled and abs(exponent) >= _TELLING:
+            if modelled and exponent:
                 likeness = space.inner(row, equation.data) / (modelled * measured)
-                fits.append((likeness, (measured / modelled) ** (1 / exponent)))
-        _, factor = max(fits, default=(0, 1))
+                fits.append((likeness, math.log(measured / modelled) / exponent))
+        _, logarithm = max(fits, default=(0, 0))
+        factor = math.exp(np.clip(logarithm, -math.log(_WIDEST_STEP), math.log(_WIDEST_STEP)))
         if 1 / _QUESTIONED < factor < _QUESTIONED:
             return scaled.background * factor
         scaled = scaled_by(scaled.background * factor)
@@ -106,7 +118,9 @@ def _uniform_fit_of_any_quantity(scaled: ScaledProblem, scaled_by: Callable[[flo
 
 def _with_open_scale(data: Dataset) -> float:
     """The background for data that cannot tell it, with a warning if that leaves σ's scale open."""
-    has_values = replace(data, known_rim=0.0).known is not None
+    known = replace(data, known_rim=0.0).known
+    has_values = known is not None
+    share = 0.0 if known is None else float(np.average(np.isfinite(known), weights=data.mesh.weights))
     cause = f"the quantity {name_of(data.quantity)} hardly changes when σ is scaled under this drive"
     if not (has_values or data.known_rim):
         log.warning(
@@ -118,6 +132,13 @@ def _with_open_scale(data: Dataset) -> float:
         log.warning("%s, so σ is found only as a multiple of the rim's; give data.background", cause)
     elif not data.background:
         log.warning("no data.background is given; took %.4g, the median of sigma_known", _typical_known(data))
+    if 0 < share < _LITTLE and not data.known_rim:
+        log.warning(
+            "%s, and sigma_known covers only %s of the body, so the scale is uncertain; "
+            "set data.known_rim and data.background too",
+            cause,
+            rough_percent(share),
+        )
     return data.background or _typical_known(data)
 
 

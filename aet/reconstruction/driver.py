@@ -55,7 +55,8 @@ def run_method(
         start: Where to go on from. By default, the method's first state.
     """
     truth = _truth(scaled)
-    known = None if scaled.data.sigma_known is None else scaled.space.restrict(scaled.data.sigma_known)
+    all_known = scaled.data.known
+    known = None if all_known is None else scaled.space.restrict(all_known)
 
     def as_iterate(progress: Progress) -> Iterate:
         sigma = scaled.background * progress.state.sigma

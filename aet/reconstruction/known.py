@@ -17,11 +17,10 @@ from aet.reconstruction.scaled import ScaledProblem
 
 
 def holding_known(scaled: ScaledProblem) -> ScaledProblem:
-    """The problem with its dataset's known σ held. That dataset then has all of it in `sigma_known`."""
+    """The problem with its dataset's known σ held."""
     known = scaled.data.known
-    data = replace(scaled.data, sigma_known=known, known_rim=0.0)
     if known is None:
-        return replace(scaled, data=data)
+        return scaled
     if not np.isnan(known).any():
         raise InputError(
             "σ is known at every node, so nothing is left to find; see data.known_rim and sigma_known"
@@ -40,7 +39,7 @@ def holding_known(scaled: ScaledProblem) -> ScaledProblem:
         return _HeldOperator(operator, bounds, space)
 
     equations = [replace(equation, operator=held(equation.operator)) for equation in problem.equations]
-    return replace(scaled, data=data, problem=replace(problem, bounds=bounds, equations=equations))
+    return replace(scaled, problem=replace(problem, bounds=bounds, equations=equations))
 
 
 @dataclass(frozen=True)

@@ -105,6 +105,7 @@ def scale(
         samples=None if observation.space is space else observation.space,
         grain=data.noise_grain or 1.0,
         background=background,
+        is_power_density=is_power_density(data.quantity),
     )
     return ScaledProblem(
         data=replace(data, background=background),

@@ -51,7 +51,7 @@ class _Modulated:
 def recover_power_density(data: Dataset, p: float) -> Dataset:
     """The power densities that the signals of `data` show, as a dataset whose noise is measured in L^p."""
     if data.signals is None:
-        raise InputError("data.two_step needs signals, and these data are power densities")
+        raise InputError("data.two_step needs signals, and these data are values at the nodes")
     # The factor on H that is sought here is no conductivity, so nothing is known of it.
     scaled = prepare(replace(data, sigma_known=None, known_rim=0.0), p)
     densities, known_fault = _each_from_its_signals(scaled)

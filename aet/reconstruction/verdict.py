@@ -99,7 +99,7 @@ class Verdict:
         if len(ratios) > 2 and ratios.max() > 2 * np.sort(ratios)[-2]:
             row = "current" if is_power_density(self.data.quantity) else "row"
             return f"{row} {ratios.argmax() + 1} fits worst by far: check its data and its pattern"
-        if self.data.sigma_known is not None and residual >= 0.03:
+        if self.data.known is not None and residual >= 0.03:
             return "σ may be held at wrong values: check data.known_rim, sigma_known and data.background"
         if self.data.signals:
             return (

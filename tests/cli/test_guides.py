@@ -55,8 +55,10 @@ def test_your_own_quantity(cli):
     follow("quantities.md", cli)
     assert len(Path("lab/components.py").read_text().splitlines()) < 15
     assert json.loads(Path("first/provenance.json").read_text())["ranks"] == 2
-    for folder in ("first", "again"):
-        assert result(folder)["fits"] and result(folder)["PSNR"] > 25 and not result(folder)["warnings"][1:]
+    for folder, expected in (("first", "the tolerance includes it"), ("again", "come from first")):
+        assert result(folder)["fits"] and result(folder)["PSNR"] > 25
+        (warning,) = result(folder)["warnings"]
+        assert expected in warning
         assert Path(folder, "picture.png").exists()
     assert result("again")["PSNR"] == pytest.approx(result("first")["PSNR"], abs=0.1)
     assert Path("check.png").exists()
