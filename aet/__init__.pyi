@@ -34,6 +34,11 @@ from .physics import CrossTerms as CrossTerms
 from .physics import CurrentDensity as CurrentDensity
 from .physics import PowerDensity as PowerDensity
 from .reconstruction.iterate import Iterate as Iterate
+from .reconstruction.scores import IntegratedPSNR as IntegratedPSNR
+from .reconstruction.scores import L2Error as L2Error
+from .report.loading import StoredRun as StoredRun
+from .report.loading import load_run as load_run
+from .report.loading import load_sweep as load_sweep
 from .setup.currents import LimitedCurrents as LimitedCurrents
 from .setup.currents import LinearCurrents as LinearCurrents
 from .setup.currents import LinearVoltages as LinearVoltages

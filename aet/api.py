@@ -5,7 +5,7 @@ plotting need neither MPI nor DOLFINx, so the functions that solve import those 
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +17,14 @@ from aet.acquisition.measurements import Measurements
 from aet.acquisition.simulation import Simulation
 from aet.acquisition.source import loaded
 from aet.acquisition.ultrasound import Ultrasound
-from aet.arguments import MESHES, check_arguments, checked_field, checked_quantity, checked_sigma
+from aet.arguments import (
+    MESHES,
+    check_arguments,
+    checked_field,
+    checked_quantity,
+    checked_scores,
+    checked_sigma,
+)
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.interfaces import is_shipped, require_argument
@@ -32,9 +39,11 @@ from aet.inverse.penalties import L1, Penalty
 from aet.inverse.problem import Bounds, InverseProblem
 from aet.physics import POWER_DENSITY, Quantity
 from aet.readers.delimited import is_table
-from aet.reconstruction.history import COLUMNS, CURVES, History, Record
+from aet.reconstruction.history import History, Record, as_frame
 from aet.reconstruction.iterate import Callback
-from aet.reconstruction.scores import SCORES, on_whole_mesh
+from aet.reconstruction.monitor import Monitor, check_monitor
+from aet.reconstruction.scores import SCORES, Score, on_whole_mesh
+from aet.reconstruction.scoring import Scoring
 from aet.setup.currents import LinearCurrents
 from aet.setup.meshes import Disk, as_source
 from aet.setup.noise import Gaussian
@@ -55,12 +64,14 @@ class Reconstruction:
     Attributes:
         sigma: The conductivity, in the data's units and the order of `data.mesh`.
         n_delta: The number of sweeps that changed it.
-        stop_reason: "discrepancy", "converged", "max_sweeps" or "diverged".
+        stop_reason: "discrepancy", "converged", "monitor", "max_sweeps" or "diverged".
         residual: The mean over the patterns of ‖H_i(σ) − y_i‖/‖y_i‖.
         steps: The number of single-pattern steps that were tried.
         solve_seconds: The time that the method took, without the callbacks.
         fits: Whether σ explains the data.
         sound_speed: For data from pulses, the speed that was used.
+        solves: The linear solves of the PDE that the method made, states and adjoints alike.
+        stopped_by_truth: Whether a monitored score that uses the truth chose σ.
     """
 
     sigma: Array
@@ -71,14 +82,14 @@ class Reconstruction:
     solve_seconds: float
     fits: bool = True
     sound_speed: float | None = None
+    solves: int = 0
+    stopped_by_truth: bool = False
     _history_rows: Sequence[Record] = field(default=(), repr=False, kw_only=True)
 
     @cached_property
     def history(self) -> "DataFrame":
         """A row for the start and for each sweep, with the columns of `history.csv`."""
-        import pandas as pd  # which takes longer than a short run
-
-        return pd.DataFrame(self._history_rows, columns=COLUMNS).astype(dict.fromkeys(CURVES, float))
+        return as_frame(self._history_rows)
 
 
 def simulate(
@@ -162,6 +173,7 @@ def reconstruct(
     solver: Solver = Solver(),
     p: float = 1.1,
     callback: Callback | None = None,
+    scores: Mapping[str, Score] | None = None,
 ) -> Reconstruction:
     """Run a method to its stop. Look at `stop_reason` and `fits`: a poor result raises nothing.
 
@@ -169,11 +181,12 @@ def reconstruct(
         data: From `simulate` or `load`.
         method: What makes each sweep.
         penalty: The convex penalty that the method is given.
-        stop: τ of the discrepancy principle, and the limits for a run that never meets it.
+        stop: When the run ends, and which iterate it returns.
         bounds: The box that σ stays in, as multiples of the background.
         solver: Settings of the linear solves.
         p: Interior data are compared in the L^p norm.
         callback: Is called on every rank with an `Iterate`, for the start and after each sweep.
+        scores: Your own, by name. Each is a column of the history, and a choice for `stop.monitor`.
     """
     from aet.reconstruction.driver import run_method
     from aet.reconstruction.preparation import prepare
@@ -187,21 +200,27 @@ def reconstruct(
         check_arguments(callback=callback)
         callbacks.append(callback)
     check_pair(method, penalty)
+    own_scores = checked_scores(scores)
+    check_monitor(stop, own_scores)
 
-    scaled = prepare(data, p, stop.tau, bounds, solver)
-    history = History()
-    finish = run_method(scaled, method, penalty, stop, history=history, callbacks=callbacks)
+    history = History(Scoring(own_scores))
+    monitor = Monitor(stop, history)
+    monitor.check(data)
+    scaled = prepare(data, p, stop, bounds, solver)
+    finish = run_method(scaled, method, penalty, stop, history=history, monitor=monitor, callbacks=callbacks)
     if not finish.verdict.fits:
         log.warning(finish.verdict.complaint())
     return Reconstruction(
         sigma=finish.sigma,
-        n_delta=finish.last.n,
-        stop_reason=finish.last.state.stop,
-        residual=finish.last.residual,
-        steps=finish.last.state.steps,
-        solve_seconds=finish.last.seconds,
+        n_delta=finish.returned.n,
+        stop_reason=finish.returned.state.stop,
+        residual=finish.returned.residual,
+        steps=finish.returned.state.steps,
+        solve_seconds=finish.returned.seconds,
         fits=finish.verdict.fits,
         sound_speed=scaled.data.sound_speed,
+        solves=finish.returned.solves,
+        stopped_by_truth=finish.stopped_by_truth,
         _history_rows=history.rows(),
     )
 

@@ -1,6 +1,7 @@
 """What each argument of the Python API takes."""
 
 import logging
+from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -19,6 +20,8 @@ from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Bounds
 from aet.physics import QUANTITIES, Quantity
 from aet.reconstruction.iterate import Callback
+from aet.reconstruction.scores import Score
+from aet.reconstruction.scoring import check_names
 from aet.setup.protocols import DriveSource, FluxSource, MeshSource, Noise, Phantom
 
 log = logging.getLogger(__name__)
@@ -47,6 +50,7 @@ _ARGUMENTS: dict[str, tuple[str, list[type]]] = {
     "bounds": ("aet.Bounds(lower, upper)", [Bounds]),
     "solver": ("aet.Solver(...)", [Solver]),
     "callback": ("None or a function of an aet.Iterate", [Callback]),
+    "scores": ('None or a dictionary, such as {"e_L2": aet.L2Error()}', [Mapping]),
     "p": ("a number", [Real]),
 }
 
@@ -63,6 +67,17 @@ def checked_quantity(quantity: Quantity | str) -> Quantity:
     found: Any = QUANTITIES.get(quantity, quantity) if isinstance(quantity, str) else quantity
     check_arguments(quantity=found)
     return found
+
+
+def checked_scores(scores: Mapping[str, Score] | None) -> Mapping[str, Score]:
+    """A user's own scores, of which there may be none."""
+    if scores is None:
+        return {}
+    check_arguments(scores=scores)
+    check_names(scores)
+    for name, score in scores.items():
+        require_argument(f"the score {name}", score, "a function of an aet.Iterate", [Score])
+    return scores
 
 
 def checked_field(name: str, field: object, data: Dataset) -> Array:

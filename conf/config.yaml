@@ -24,6 +24,9 @@ stop:
   tau: 1.05
   max_sweeps: 5000
   divergence: 10
+  monitor: null
+  patience: 25
+  discrepancy: true
 bounds:
   lower: 0.05
   upper: 20
@@ -32,6 +35,9 @@ solver:
   preconditioner: auto
   petsc: {}
   assembly: auto
+scores: {}
+report:
+  baseline: landweber
 
 name: null
 score: e_L1

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+import pytest
 
 import aet
 from aet.cli.progress import Lines
@@ -110,6 +111,18 @@ def hanging(count=1):
     """Wait until this many ranks hang, and return their process ids."""
     found = wait_for(lambda: (paths := list(Path().glob("hanging-*")))[count - 1 :] and paths)
     return [int(path.name.partition("-")[2]) for path in found]
+
+
+def typeset(path):
+    """What pdflatex says of a file that it compiles with no box that is too wide or too tall."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    command = ["pdflatex", "-halt-on-error", path.name]
+    done = subprocess.run(command, cwd=path.parent, stdin=subprocess.DEVNULL, capture_output=True)
+    said = done.stdout.decode(errors="replace")
+    assert done.returncode == 0 and "Output written" in said, said
+    assert "Overfull" not in said and "Float too large" not in said, said
+    return said
 
 
 def assert_refused(done, *words):

@@ -12,7 +12,7 @@ import numpy as np
 from aet.base.errors import InputError
 from aet.base.scratch import scratch_name
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def check_version(version: Any, source: object) -> None:

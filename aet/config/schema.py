@@ -16,19 +16,19 @@ from aet.base.text import percent
 from aet.fem.settings import Solver
 from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
-from aet.reconstruction.scores import SCORES
+from aet.reconstruction.monitor import check_monitor
+from aet.reconstruction.scores import SCORES, Score, higher_is_better
+from aet.reconstruction.scoring import check_names
 
 PARTS = ("phantom", "mesh", "currents", "quantity", "noise", "data", "penalty", "method")
 # The quantity of a config that has none, as those of earlier releases.
 USUAL_QUANTITY = {"_target_": "aet.PowerDensity"}
 # The choice of a part that a data file replaces.
 FROM_FILE = "data file"
-SECTIONS = {"stop": Stop, "bounds": Bounds, "solver": Solver}
 # These say how or where a run is made, and change its results by rounding at most.
-OPERATIONAL = ("name", "ranks", "time_limit", "launcher", "score")
-# What a run may return to a sweeper, and the worst value of each, which a run without a result returns.
-OBJECTIVES = {name: math.inf if score.is_error else -math.inf for name, score in SCORES.items()}
-OBJECTIVES |= dict.fromkeys(("residual", "n_delta", "steps", "solve_seconds"), math.inf)
+OPERATIONAL = ("name", "ranks", "time_limit", "launcher", "score", "report")
+# What a run may return to a sweeper, besides its own scores.
+OBJECTIVES = (*SCORES, "residual", "n_delta", "steps", "solve_seconds", "solves")
 # Keys that stored runs of earlier releases lack, with the value that those runs had in effect.
 LATER_KEYS: dict[str, dict[str, Any]] = {
     "aet.TPG": {"coast": False},
@@ -43,6 +43,9 @@ LATER_PARAMETERS = {
     "quantity._target_": "aet.PowerDensity",
     "solver.assembly": "auto",
     "data.known_rim": "0.0",
+    "stop.monitor": "null",
+    "stop.patience": str(Stop.patience),
+    "stop.discrepancy": "True",
 }
 OLD_HYDRA = hydra.__version__.startswith("1.3")
 # A config is the user's own code. Hydra 1.4 would also ask for a list of all that its functions may return.
@@ -54,10 +57,20 @@ type Part = dict[str, Any]
 
 
 @dataclass(frozen=True)
+class Report:
+    """baseline: the method that speed-ups refer to, by the name of its config file."""
+
+    baseline: str = "landweber"
+
+
+SECTIONS = {"stop": Stop, "bounds": Bounds, "solver": Solver, "report": Report}
+
+
+@dataclass(frozen=True)
 class RunConfig:
     """Each part is a `_target_` with its arguments, or None where the data come from a file that replaces it.
 
-    choices: the name of each part's config file.
+    choices: the name of each part's config file. scores: the user's own, each written like a part.
     """
 
     phantom: Part | None
@@ -80,6 +93,8 @@ class RunConfig:
     choices: dict[str, str]
     score: str = "e_L1"
     quantity: Part = field(default_factory=USUAL_QUANTITY.copy)
+    scores: dict[str, Part] = field(default_factory=dict)
+    report: Report = Report()
 
     def __post_init__(self) -> None:
         require(self.p > 1, "p", "above 1", self.p)
@@ -92,11 +107,14 @@ class RunConfig:
         )
         require(self.checkpoint_every >= 1, "checkpoint_every", "1 or more", self.checkpoint_every)
         require(self.save_every >= 0, "save_every", "0 or more", self.save_every)
-        require(self.score in tuple(OBJECTIVES), "score", f"one of {', '.join(OBJECTIVES)}", self.score)
+        check_names(self.scores)
+        check_monitor(self.stop, self.scores)
+        objectives = [*OBJECTIVES, *self.scores]
+        require(self.score in objectives, "score", f"one of {', '.join(objectives)}", self.score)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "RunConfig":
-        sections = {key: section(**values[key]) for key, section in SECTIONS.items()}
+        sections = {key: section(**values.get(key, {})) for key, section in SECTIONS.items()}
         choices = {"quantity": LATER_PARAMETERS["quantity"], **values["choices"]}
         return cls(**{**values, **sections, "choices": choices})
 
@@ -104,14 +122,15 @@ class RunConfig:
         return dataclasses.asdict(self)
 
     def build(self, part: str) -> Any:
-        node = getattr(self, part)
-        try:
-            return instantiate(node, _convert_="all", **_TRUSTED)
-        except InstantiationException as error:
-            cause = error.__cause__ or error
-            raise InputError(
-                str(cause) if isinstance(cause, InputError) else f"{part}: {first_line(cause)}"
-            ) from None
+        return _built(part, getattr(self, part))
+
+    def build_scores(self) -> dict[str, Score]:
+        return {name: _built(f"scores.{name}", node) for name, node in self.scores.items()}
+
+    def worst_score(self) -> float:
+        """What a run without a result returns to a sweeper."""
+        score = {**SCORES, **self.build_scores()}.get(self.score)
+        return -math.inf if score is not None and higher_is_better(score) else math.inf
 
     @property
     def title(self) -> str:
@@ -139,6 +158,15 @@ class RunConfig:
         return {
             re.sub(r"[^\w.\- ]|\.(?=\.)", "_", key)[:250]: as_parameter(value) for key, value in flat.items()
         }
+
+
+def _built(key: str, node: Part) -> Any:
+    try:
+        return instantiate(node, _convert_="all", **_TRUSTED)
+    except InstantiationException as error:
+        cause = error.__cause__ or error
+        message = str(cause) if isinstance(cause, InputError) else f"{key}: {first_line(cause)}"
+        raise InputError(message) from None
 
 
 def check_name(name: str) -> None:

@@ -25,6 +25,7 @@ from aet.inverse.method import Method, check_pair
 from aet.inverse.penalties import Penalty
 from aet.physics import Quantity
 from aet.readers.delimited import is_table
+from aet.reconstruction.scores import Score
 from aet.setup.protocols import DriveSource, FluxSource, MeshSource, Noise, Phantom
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
@@ -72,16 +73,15 @@ def from_hydra(composed: DictConfig) -> RunConfig:
 
 
 def validate(values: Mapping[str, Any]) -> RunConfig:
-    checked = _conform("", RunConfig, {"quantity": USUAL_QUANTITY, **values})
+    checked = _conform("", RunConfig, {"quantity": USUAL_QUANTITY, "scores": {}, "report": {}, **values})
     for key, section in SECTIONS.items():
         checked[key] = _conform(f"{key}.", section, checked[key])
     for part in PARTS:
         if checked[part] is not None or part not in ("phantom", "mesh", "currents"):
             allowed = f"chosen in the defaults list, as in `- override /{part}: NAME`"
             require(isinstance(checked[part], Mapping), part, allowed, checked[part])
-            given = dict(checked[part])
-            target = given.pop("_target_", None)
-            checked[part] = {"_target_": target, **_conform(f"{part}.", _resolve(part, target), given)}
+            checked[part] = _with_target(part, checked[part])
+    checked["scores"] = _own_scores(checked["scores"])
     config = RunConfig.from_dict(checked)
     check_name(config.name)
 
@@ -93,9 +93,32 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
             continue
         if missing := lacking(instance, _PROTOCOLS[part]):
             raise InputError(f"{part}: {checked[part]['_target_']} lacks {' and '.join(missing)}")
+    for name, score in config.build_scores().items():
+        if not implements(score, Score):
+            raise InputError(
+                f"scores.{name}: {config.scores[name]['_target_']} lacks __call__(self, iterate)"
+            )
     check_pair(built["method"], built["penalty"])
     check_quantity(built["data"], built["quantity"])
     return config
+
+
+def _own_scores(given: Any) -> dict[str, Any]:
+    """One that is null is left out, so that a command can drop a score of its sweep."""
+    allowed = "given as in +scores.NAME._target_=MODULE.CLASS"
+    require(isinstance(given, Mapping | None), "scores", allowed, given)
+    checked = {}
+    for name, node in (given or {}).items():
+        if node is not None:
+            require(isinstance(node, Mapping), f"scores.{name}", allowed, node)
+            checked[name] = _with_target(f"scores.{name}", node)
+    return checked
+
+
+def _with_target(key: str, node: Mapping[str, Any]) -> dict[str, Any]:
+    given = dict(node)
+    target = given.pop("_target_", None)
+    return {"_target_": target, **_conform(f"{key}.", _resolve(key, target), given)}
 
 
 def _resolve(part: str, target: Any) -> Callable[..., Any]:
@@ -127,13 +150,15 @@ def _conform(prefix: str, target: Callable[..., Any], given: Any) -> dict[str, A
                 raise InputError(f"unknown key {prefix}{key}; the keys here are {allowed}")
     for name, each in named.items():
         if each.default is each.empty and name not in given:
-            raise InputError(f"{prefix}{name} must be given")
+            is_bare_score = prefix.startswith("scores.") and inspect.isfunction(target)
+            hint = "; a score is a class whose __call__ takes the iterate" if is_bare_score else ""
+            raise InputError(f"{prefix}{name} must be given{hint}")
     try:
         hints = typing.get_type_hints(target.__init__ if inspect.isclass(target) else target)
     except NameError:  # annotations that exist for type checkers only
         hints = {}
     nested = (
-        {*SECTIONS, *PARTS}
+        {*SECTIONS, *PARTS, "scores"}
         if target is RunConfig
         else {key for key, value in given.items() if targets(value)}
     )

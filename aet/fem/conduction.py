@@ -16,6 +16,7 @@ from aet.fem.model import Assembly
 from aet.fem.settings import Solver
 from aet.fem.solver import DriftingSolver
 from aet.geometry.mesh import Mesh
+from aet.inverse.cost import SolveCounter
 from aet.inverse.problem import Diverged
 
 
@@ -28,6 +29,7 @@ class Conduction(ABC):
     def __init__(self, stiffness: Matrix, settings: Solver, tolerance: float) -> None:
         self.space = space = stiffness.space
         self.tolerance = tolerance
+        self.solves = SolveCounter()
         self._stiffness = stiffness
         self._solver = DriftingSolver(stiffness, settings)
         self._assembled_for: Array | None = None
@@ -67,6 +69,7 @@ class Conduction(ABC):
         if sigma is not self._assembled_for:
             self._stiffness.assemble(sigma, self._ground)
             self._assembled_for = sigma
+        self.solves.add()
         return self._solver.solve(load, guess, min(slack * self.tolerance, 0.01))
 
 

@@ -43,6 +43,7 @@ class Potentials:
 
     def forget(self) -> None:
         self._sigma: Array | None = None
+        self._is_counted = False
         self._solved: dict[int, Array] = {}
         for solver in self._solvers:
             solver.forget()
@@ -50,7 +51,14 @@ class Potentials:
     def at(self, sigma: Array, patterns: list[int]) -> tuple[Array, list[Array]]:
         """The relative σ, and these patterns' potentials in the user's units. All have their ghosts."""
         local = self.system.conductivity(sigma)
-        if self._sigma is None or self.system.space.any(local != self._sigma):
+        # A method must not get for free what was solved in order to watch it.
+        is_counted = self.system.solves.is_counting
+        if (
+            self._sigma is None
+            or is_counted != self._is_counted
+            or self.system.space.any(local != self._sigma)
+        ):
+            self._is_counted = is_counted
             self._sigma = local
             self._solved = {}
         for k in patterns:

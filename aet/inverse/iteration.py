@@ -5,7 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 from aet.base.errors import require
 from aet.inverse.method import Method, State, check_data
@@ -17,19 +17,30 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Stop:
-    """τ of the discrepancy principle, and the limits for runs that never meet it.
+    """When a run ends.
 
-    A run has diverged once its relative residual is above 1 and `divergence` times its lowest.
+    Attributes:
+        tau: τ of the discrepancy principle.
+        max_sweeps: The limit for a run that nothing else ends.
+        divergence: A run has diverged once its relative residual is above 1 and this times its lowest.
+        monitor: The name of a score, or "residual". The run then returns the iterate at which it was best.
+        patience: A monitored run ends once that score has not improved for this many sweeps.
+        discrepancy: If false, the discrepancy principle neither skips a step nor ends the run.
     """
 
     tau: float = 1.05
     max_sweeps: int = 5000
     divergence: float = 10.0
+    _: KW_ONLY
+    monitor: str | None = None
+    patience: int = 25
+    discrepancy: bool = True
 
     def __post_init__(self) -> None:
         require(self.tau > 1, "stop.tau", "above 1", self.tau)
         require(self.max_sweeps >= 1, "stop.max_sweeps", "1 or more", self.max_sweeps)
         require(self.divergence > 1, "stop.divergence", "above 1", self.divergence)
+        require(self.patience >= 1, "stop.patience", "1 or more", self.patience)
 
     def diverged(self, residual: float, lowest: float) -> bool:
         return not residual <= max(1.0, self.divergence * lowest)
@@ -37,12 +48,16 @@ class Stop:
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """The state after `n` sweeps and the seconds that the method took. The last has `state.stop` set."""
+    """The state after `n` sweeps, with the method's seconds and solves. The last has `state.stop` set."""
 
     state: State
     n: int = 0
     seconds: float = 0.0
     lowest_residual: float = math.inf
+    solves: int = 0
+
+    def stopped(self, reason: str) -> "Progress":
+        return replace(self, state=replace(self.state, stop=reason))
 
 
 def iterate(
@@ -56,32 +71,42 @@ def iterate(
     while not progress.state.stop:
         state, n, lowest = progress.state, progress.n, progress.lowest_residual
         seconds = 0.0
+        solves = 0
         try:
             if n > 0 and stop.diverged(state.residual, lowest):
                 state = replace(measured(state), stop="diverged")
             else:
                 began = time.perf_counter()
-                state = method.sweep(problem, penalty, replace(state, residual=math.nan), n)
+                with problem.solves.counting():
+                    state = method.sweep(problem, penalty, replace(state, residual=math.nan), n)
                 seconds = time.perf_counter() - began
+                solves = problem.solves.total
                 if not math.isfinite(problem.space.integral(state.sigma)):
                     raise Diverged("the conductivity is not finite")
                 if n >= stop.max_sweeps and not state.stop:  # that sweep only asked whether σ would do
-                    state, seconds = replace(measured(progress.state), stop="max_sweeps"), 0.0
+                    state = replace(measured(progress.state), stop="max_sweeps")
+                    seconds = 0.0
+                    solves = 0
                 state = measured(state) if math.isnan(state.residual) else state
         except (Diverged, OverflowError) as error:
             log.warning("sweep %d blew up: %s", n + 1, error.args[-1] if error.args else "no cause is given")
             state = replace(progress.state, stop="diverged")
         progress = Progress(
-            state, n + (not state.stop), progress.seconds + seconds, min(lowest, state.residual)
+            state=state,
+            n=n + (not state.stop),
+            seconds=progress.seconds + seconds,
+            lowest_residual=min(lowest, state.residual),
+            solves=progress.solves + solves,
         )
         yield progress
 
 
 def begin(problem: InverseProblem, method: Method, penalty: Penalty) -> Progress:
     check_data(method, problem)
-    state = method.start(problem, penalty)
+    with problem.solves.counting():
+        state = method.start(problem, penalty)
     residual = problem.relative(problem.misfits(state.sigma))
-    return Progress(replace(state, residual=residual), lowest_residual=residual)
+    return Progress(replace(state, residual=residual), lowest_residual=residual, solves=problem.solves.total)
 
 
 def last_state(problem: InverseProblem, method: Method, penalty: Penalty, stop: Stop) -> State:

@@ -118,7 +118,7 @@ class TPG(Landweber):
         nesterov = n / (n + self.alpha)
         if self.rule == "nesterov":
             return nesterov
-        allowance = 2 * self.safeguard * (problem.tau * equation.delta / equation.size / penalty.beta) ** 2
+        allowance = 2 * self.safeguard * (problem.tau * equation.noise / equation.size / penalty.beta) ** 2
         return min(math.sqrt(0.25 + allowance / speed) - 0.5, nesterov)
 
     def coasts(self) -> bool:

@@ -33,7 +33,7 @@ class Misfit:
         self.problem = problem
         self.steepest = 1.0 if robust else math.inf
         self.inflation = inflation
-        deltas = np.array([max(each.delta, LOWEST_LEVEL * each.size) for each in problem.equations])
+        deltas = np.array([max(each.noise, LOWEST_LEVEL * each.size) for each in problem.equations])
         areas = np.array(
             [problem.data_space.norm(each.observed.astype(float), problem.p) for each in problem.equations]
         )

@@ -6,7 +6,7 @@ Arrays hold the values at the nodes that this rank owns; only `Space.sum` crosse
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from aet.base.arrays import Array, Mask
 from aet.base.errors import require
+from aet.inverse.cost import SolveCounter
 
 
 class Space(ABC):
@@ -104,13 +105,22 @@ class KnownBounds(Bounds):
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """H(σ) = data where observed, to within `delta`. `size` is the norm of the data."""
+    """H(σ) = data where observed, to within `delta`. `size` is the norm of the data.
+
+    Under `stop.discrepancy=false`, `delta` is 0 and `waived` has what it was.
+    """
 
     operator: Operator
     data: Array
     observed: Mask
     delta: float
     size: float
+    waived: float = 0.0
+
+    @property
+    def noise(self) -> float:
+        """δ as the norm of the noise, whether or not the discrepancy principle is used."""
+        return self.delta + self.waived
 
     def residual(self, value: Array) -> Array:
         return (value - self.data) * self.observed
@@ -138,6 +148,7 @@ class InverseProblem:
     grain: float = 1.0
     background: float = 1.0
     is_power_density: bool = True
+    solves: SolveCounter = field(default_factory=SolveCounter)
 
     @property
     def data_space(self) -> Space:
@@ -152,6 +163,11 @@ class InverseProblem:
     def spacing(self) -> float:
         """The typical distance between nodes."""
         return float(self.space.mean(self.space.weights ** (1 / self.space.dimension)))
+
+    def without_discrepancy(self) -> "InverseProblem":
+        """With every δ set to 0, so that no method skips a step or stops by the discrepancy principle."""
+        equations = [replace(each, delta=0.0, waived=each.noise) for each in self.equations]
+        return replace(self, equations=equations)
 
     def misfits(self, sigma: Array) -> list[float]:
         """‖H_i(σ) − y_i‖ for each current."""

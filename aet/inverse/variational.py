@@ -73,7 +73,7 @@ class Variational:
             return replace(state, stop="converged")
         space, bounds, inflation = problem.space, problem.bounds, max(1.0, _FIRST_INFLATION * _DEFLATION**n)
         misfit, alpha = Misfit(problem, self._is_robust(problem), inflation), state.alpha / inflation
-        level = max(LOWEST_LEVEL, problem.relative([each.delta for each in problem.equations]))
+        level = max(LOWEST_LEVEL, problem.relative([each.noise for each in problem.equations]))
         negligible = self.tolerance * level * space.norm(state.sigma) * (_SLOWER if problem.samples else 1)
         momentum = state.age / (state.age + 3) * (state.sigma - state.previous)
         ahead = bounds.clip(np.maximum(state.sigma + momentum, state.sigma / 2))

@@ -61,7 +61,7 @@ class Application:
         with contextlib.chdir(self._root):
             output = portable(HydraConfig.get().runtime.output_dir)
             self.outcome = run_alone(self._run, output, self._display, self._force)
-        return self.outcome.score(self._run.config.score)
+        return self.outcome.score(self._run.config)
 
     def start(self, multirun: bool) -> None:
         check_installed()

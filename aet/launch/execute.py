@@ -129,13 +129,16 @@ class Execution:
 
     def _publish(self, result: dict[str, Any]) -> Outcome:
         reason, where = result["stop_reason"], self._attempt.folder
-        scores = [f"{name} {result[name]:.4g}" for name in HEADLINE_SCORES if result[name] is not None]
-        detail = ", ".join(
-            [f"{reason} after {result['n_delta']} sweeps", *scores, f"{result['solve_seconds']:.1f} s"]
-        )
+        measures = {name: result[name] for name in OBJECTIVES} | result["scores"]
+        shown = [*HEADLINE_SCORES, *self._attempt.config.scores]
+        scores = [f"{name} {measures[name]:.4g}" for name in shown if measures[name] is not None]
+        stop = f"{reason} after {result['n_delta']} sweeps"
+        if result["stopped_by_truth"]:
+            stop += f" ({folder.BY_TRUTH})"
+        detail = ", ".join([stop, *scores, f"{result['solve_seconds']:.1f} s"])
         unconverged: Status = "diverged" if reason == "diverged" else "not converged"
         status = "finished" if reason in folder.CONVERGED else unconverged
-        outcome = self._outcome(status, detail, {name: result[name] for name in OBJECTIVES})
+        outcome = self._outcome(status, detail, measures)
         outcome = replace(outcome, poor_fit="" if result["fits"] else result["warnings"][-1])
         folder.append_log(where, "; ".join(filter(None, [detail, outcome.poor_fit])))
         self._stage("drawing and logging the result")

@@ -60,7 +60,7 @@ class Task:
                 append_log(output, traceback.format_exc())
                 self.outcome = Outcome(self._run.title, "failed", first_line(error), str(output))
         tell(outcome=asdict(self.outcome))
-        return self.outcome.score(self._run.config.score)
+        return self.outcome.score(self._run.config)
 
 
 class Batch:

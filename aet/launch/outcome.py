@@ -1,9 +1,10 @@
 """What a command is told about its runs."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
-from aet.config.schema import OBJECTIVES
+from aet.config.schema import RunConfig
 from aet.store.tracking import poor_fit
 
 type Status = Literal["finished", "not converged", "skipped", "diverged", "failed", "killed", "refused"]
@@ -35,9 +36,12 @@ class Outcome:
     def exit_status(self) -> int:
         return 2 if self.status == "refused" else int(self.status in ("diverged", "failed", "killed"))
 
-    def score(self, key: str) -> float | None:
-        """None where the run has no such measure, as e_L1 without a truth."""
-        return OBJECTIVES[key] if self.exit_status else self.metrics.get(key)
+    def score(self, config: RunConfig) -> float | None:
+        """What `config.score` names. None where the run has no such measure, as e_L1 without a truth."""
+        if self.exit_status:
+            return config.worst_score()
+        value = self.metrics.get(config.score)
+        return None if value is None or math.isnan(value) else value
 
 
 class Display(Protocol):

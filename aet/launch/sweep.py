@@ -125,7 +125,7 @@ class Sweep:
 
     def _returned(self, job: Job) -> JobReturn:
         key, returned = job.run.config.score, JobReturn(job.overrides, status=JobStatus.COMPLETED)
-        returned.return_value = self.outcomes[job.key].score(key)
+        returned.return_value = self.outcomes[job.key].score(job.run.config)
         if returned.return_value is None and not self._is_grid:
             raise InputError(f"{job.run.title} has no {key}; without a truth, give score=residual or n_delta")
         return returned

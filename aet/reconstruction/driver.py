@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from aet.inverse.method import Method
 from aet.inverse.penalties import Penalty
 from aet.reconstruction.history import History
 from aet.reconstruction.iterate import Callback, Iterate
+from aet.reconstruction.monitor import Monitor
 from aet.reconstruction.scaled import ScaledProblem
 from aet.reconstruction.verdict import Verdict, judge
 
@@ -24,12 +25,16 @@ class Finish:
 
     Attributes:
         sigma: The conductivity on the whole mesh, in the data's units.
-        last: The last iterate. Its state says why the run stopped.
+        returned: The iterate of that σ. Its state says why the run stopped.
+        end: Where the iteration ended, which under `stop.monitor` may be later.
+        stopped_by_truth: Whether a score that uses the truth chose the iterate.
         verdict: Whether σ explains the data.
     """
 
     sigma: Array
-    last: Iterate
+    returned: Iterate
+    end: Progress
+    stopped_by_truth: bool
     verdict: Verdict
 
 
@@ -40,6 +45,7 @@ def run_method(
     stop: Stop,
     *,
     history: History,
+    monitor: Monitor,
     callbacks: Sequence[Callback] = (),
     start: Progress | None = None,
 ) -> Finish:
@@ -49,8 +55,9 @@ def run_method(
         scaled: The problem.
         method: What makes each sweep.
         penalty: The penalty that the method is given.
-        stop: The limits for a run that the method does not end.
+        stop: The rules for a run that the method does not end.
         history: Scores each iterate, before the callbacks see it. For a resumed run, it has the earlier ones.
+        monitor: Keeps the best iterate of that history, if `stop` asks for it.
         callbacks: Each is shown every iterate once, on every rank.
         start: Where to go on from. By default, the method's first state.
     """
@@ -65,31 +72,55 @@ def run_method(
             n=progress.n,
             seconds=progress.seconds,
             lowest_residual=progress.lowest_residual,
+            solves=progress.solves,
             sigma=sigma if known is None else np.where(np.isnan(known), sigma, known),
             truth=truth,
+            mesh=scaled.data.mesh,
             space=scaled.space,
         )
 
+    watchers: list[Callback] = [history, monitor, *callbacks]
+
     def show(current: Iterate) -> None:
-        for callback in (history, *callbacks):
+        for callback in watchers:
             callback(current)
 
-    start = start or begin(scaled.problem, method, penalty)
+    progress = start or begin(scaled.problem, method, penalty)
     if not history.records:
-        show(as_iterate(start))
-    progress = start  # a run that is resumed at its very end makes no sweep
-    for progress in iterate(scaled.problem, method, penalty, stop, start):
+        show(as_iterate(progress))
+    sweeps = iterate(scaled.problem, method, penalty, stop, progress)
+    while not progress.state.stop:  # a run that is resumed at its very end makes no sweep
+        before = progress
+        progress = progress.stopped("monitor") if monitor.has_waited_enough(progress.n) else next(sweeps)
         if not progress.state.stop:
             show(as_iterate(progress))
+        elif scaled.space.any(
+            progress.state.sigma != before.state.sigma
+        ):  # a user's method may take a last step
+            history(as_iterate(progress))
     # The sweep that stops a run leaves σ as it was, but it measures that σ's own residual.
-    last = as_iterate(progress)
-    history(last)
+    history.correct(as_iterate(progress))
+    if progress.state.stop == "discrepancy" and not stop.discrepancy:
+        log.warning(
+            "the method stopped in spite of stop.discrepancy=false, by a test other than equation.delta"
+        )
+
     # What follows is then the same for such a resumed run.
     scaled.forget()
-    verdict = judge(scaled, last.state, history.residuals)
+    chosen = monitor.choose(progress)
+    verdict = judge(scaled, chosen.state, history.residuals[: chosen.n + 1])
+    if chosen.n < progress.n:  # its residual is the one that its sweep met
+        chosen = replace(chosen, state=replace(chosen.state, residual=float(verdict.residuals.mean())))
     if scaled.space.comm.rank == 0:
         verdict.warn()
-    return Finish(sigma=scaled.space.gather(last.sigma), last=last, verdict=verdict)
+    returned = as_iterate(chosen)
+    return Finish(
+        sigma=scaled.space.gather(returned.sigma),
+        returned=returned,
+        end=progress,
+        stopped_by_truth=monitor.uses_truth,
+        verdict=verdict,
+    )
 
 
 def _truth(scaled: ScaledProblem) -> Array | None:

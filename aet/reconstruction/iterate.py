@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from aet.base.arrays import Array
+from aet.geometry.mesh import Mesh
 from aet.inverse.iteration import Progress
 from aet.reconstruction.ordering import OrderedSpace
 
@@ -18,6 +19,8 @@ class Iterate(Progress):
         n: The number of sweeps so far, which is 0 at the start.
         sigma: The conductivity, in the data's units.
         truth: The true conductivity in those units, or None if the data have none.
+        mesh: The whole mesh. `space.restrict(mesh.points)` are the coordinates of this rank's nodes.
+        solves: The linear solves of the PDE that the method has made so far.
         state: The method's own state, in which σ is divided by the background. Do not change it.
         space: Sums arrays across the ranks, by `integral`, `mean`, `inner` and `norm`, on the mesh scaled to
             an extent of 1. Its `gather` joins the ranks' parts into one array.
@@ -25,6 +28,7 @@ class Iterate(Progress):
 
     sigma: Array
     truth: Array | None
+    mesh: Mesh
     space: OrderedSpace
 
     @property

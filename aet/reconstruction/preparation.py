@@ -21,14 +21,14 @@ from aet.reconstruction.sound_speed import check_sound_speed
 
 
 def prepare(
-    data: Dataset, p: float, tau: float = Stop.tau, bounds: Bounds = Bounds(), solver: Solver = Solver()
+    data: Dataset, p: float, stop: Stop = Stop(), bounds: Bounds = Bounds(), solver: Solver = Solver()
 ) -> ScaledProblem:
     """The scaled problem of a dataset that every rank holds. Each rank keeps its own nodes' part.
 
     Args:
         data: The dataset, in the user's units.
         p: Interior data are compared in the L^p norm.
-        tau: τ of the discrepancy principle.
+        stop: Has τ of the discrepancy principle, and whether that is used.
         bounds: The box that σ stays in.
         solver: Settings of the linear solves.
     """
@@ -41,7 +41,7 @@ def prepare(
             f"has {model.rows} for {len(data.drive)} patterns"
         )
     space = OrderedSpace(model.assembly.space)
-    scale_by = partial(scale, tau=tau, bounds=bounds, solver=solver)
+    scale_by = partial(scale, tau=stop.tau, bounds=bounds, solver=solver)
     observation: DataModel
     known_fault = data.known_fault
     if data.signals:
@@ -53,4 +53,5 @@ def prepare(
     else:
         observation = Nodal(data, space, p)
     background = find_background(data, partial(scale_by, data, model, observation))
-    return holding_known(scale_by(data, model, observation, background, known_fault=known_fault))
+    scaled = holding_known(scale_by(data, model, observation, background, known_fault=known_fault))
+    return scaled if stop.discrepancy else replace(scaled, problem=scaled.problem.without_discrepancy())

@@ -106,6 +106,7 @@ def scale(
         grain=data.noise_grain or 1.0,
         background=background,
         is_power_density=is_power_density(data.quantity),
+        solves=system.solves,
     )
     return ScaledProblem(
         data=replace(data, background=background),

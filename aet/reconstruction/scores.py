@@ -1,18 +1,32 @@
-"""How far a reconstruction is from the truth.
-
-`SCORES` is the one list of them. The history, `result.json`, MLflow, the tables and `score=` all follow it.
-"""
+"""How far a reconstruction is from the truth: the scores that aet ships, and what one of your own must be."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.base.interfaces import implements
 from aet.geometry.mesh import Mesh
 from aet.geometry.raster import rasters
+from aet.reconstruction.iterate import Iterate
+
+
+class Score(Protocol):
+    def __call__(self, iterate: Iterate, /) -> float | None:
+        """One number for the whole body, or None where the score does not apply. Every rank calls it."""
+
+
+class HasDirection(Protocol):
+    """Optional for a score. Without it, lower is better."""
+
+    higher_is_better: ClassVar[bool]
+
+
+def higher_is_better(score: Score) -> bool:
+    return implements(score, HasDirection) and bool(score.higher_is_better)
 
 
 class ScoringSpace(Protocol):
@@ -47,37 +61,79 @@ class MeshSpace:
         return float(values.max())
 
 
-def l1_error(sigma: Array, truth: Array, space: ScoringSpace) -> float:
+class TruthScore(ABC):
+    """A score that compares σ with the truth, and does not apply without one."""
+
+    higher_is_better: ClassVar[bool] = False
+
+    def __call__(self, iterate: Iterate) -> float | None:
+        return None if iterate.truth is None else self.compare(iterate.sigma, iterate.truth, iterate.space)
+
+    @abstractmethod
+    def compare(self, sigma: Array, truth: Array, space: Any) -> float | None:
+        """The score of `sigma` against `truth`, by the sums of their `ScoringSpace`."""
+
+
+class L1Error(TruthScore):
     """‖σ − σ†‖₁/‖σ†‖₁."""
-    return space.integral(np.abs(sigma - truth)) / space.integral(truth)
+
+    def compare(self, sigma: Array, truth: Array, space: ScoringSpace) -> float:
+        return space.integral(np.abs(sigma - truth)) / space.integral(truth)
 
 
-def variation_error(sigma: Array, truth: Array, space: ScoringSpace) -> float | None:
+class L2Error(TruthScore):
+    """The relative L² error ‖σ − σ†‖₂/‖σ†‖₂."""
+
+    def compare(self, sigma: Array, truth: Array, space: ScoringSpace) -> float:
+        return math.sqrt(space.integral((sigma - truth) ** 2) / space.integral(truth**2))
+
+
+class VariationError(TruthScore):
     """|TV(σ)/TV(σ†) − 1|, which a uniform truth leaves undefined."""
-    if _is_uniform(truth, space):
-        return None
-    return abs(space.variation(sigma) / space.variation(truth) - 1)
+
+    def compare(self, sigma: Array, truth: Array, space: ScoringSpace) -> float | None:
+        if _is_uniform(truth, space):
+            return None
+        return abs(space.variation(sigma) / space.variation(truth) - 1)
 
 
-def psnr(sigma: Array, truth: Array, space: ScoringSpace) -> float | None:
+class PSNR(TruthScore):
     """10 log₁₀(max σ†²/MSE), with the mean squared error taken over the nodes."""
-    mean_square = space.sum_of_squares(sigma - truth) / space.size
-    return 10 * math.log10(space.largest(truth) ** 2 / mean_square) if mean_square else None
+
+    higher_is_better = True
+
+    def compare(self, sigma: Array, truth: Array, space: ScoringSpace) -> float | None:
+        mean_square = self.mean_square(sigma - truth, space)
+        return 10 * math.log10(space.largest(truth) ** 2 / mean_square) if mean_square else None
+
+    def mean_square(self, error: Array, space: ScoringSpace) -> float:
+        return space.sum_of_squares(error) / space.size
 
 
-def ssim(sigma: Array, truth: Array, space: MeshSpace) -> float | None:
-    """The mean structural similarity over the pixels inside a 2D mesh."""
-    if space.mesh.dimension != 2:
-        return None
-    from skimage.metrics import structural_similarity
+class IntegratedPSNR(PSNR):
+    """The PSNR with the mean squared error taken over the body, so that crowded nodes count for no more."""
 
-    (raster,) = rasters(space.mesh)
-    outside = float(np.median(truth))
-    span = truth.max() if _is_uniform(truth, space) else np.ptp(truth)
-    _, local = structural_similarity(
-        raster.image(truth, outside), raster.image(sigma, outside), data_range=span, full=True
-    )
-    return float(local.ravel()[raster.inside].mean())
+    def mean_square(self, error: Array, space: ScoringSpace) -> float:
+        return space.integral(error**2) / space.integral(np.ones_like(error))
+
+
+class SSIM(TruthScore):
+    """The mean structural similarity over the pixels inside a 2D mesh. It needs the whole mesh's space."""
+
+    higher_is_better = True
+
+    def compare(self, sigma: Array, truth: Array, space: MeshSpace) -> float | None:
+        if space.mesh.dimension != 2:
+            return None
+        from skimage.metrics import structural_similarity
+
+        (raster,) = rasters(space.mesh)
+        outside = float(np.median(truth))
+        span = truth.max() if _is_uniform(truth, space) else np.ptp(truth)
+        _, local = structural_similarity(
+            raster.image(truth, outside), raster.image(sigma, outside), data_range=span, full=True
+        )
+        return float(local.ravel()[raster.inside].mean())
 
 
 def _is_uniform(truth: Array, space: ScoringSpace) -> bool:
@@ -86,45 +142,18 @@ def _is_uniform(truth: Array, space: ScoringSpace) -> bool:
     return most - least <= 1e-9 * most
 
 
-@dataclass(frozen=True)
-class Score:
-    """A measure of quality, and how to show it.
-
-    Attributes:
-        measure: A function of σ, the truth and their space, which gives None where it is undefined.
-        label: Its name on a figure's axis. Between dollar signs, it heads a LaTeX table's column too.
-        digits: The decimals that a table shows.
-        is_error: Whether lower is better. The report draws the errors' curves, on a logarithmic axis.
-        every_sweep: If false, only the last σ is scored, and `measure` gets a `MeshSpace`.
-        is_headline: Whether a run's last line and the report's trends show it.
-        is_beyond_paper: Whether a table with only the paper's two methods leaves it out.
-    """
-
-    measure: Callable[[Array, Array, Any], float | None]
-    label: str
-    digits: int
-    is_error: bool = True
-    every_sweep: bool = True
-    is_headline: bool = False
-    is_beyond_paper: bool = False
-
-    def __call__(self, sigma: Array, truth: Array | None, space: ScoringSpace) -> float | None:
-        return None if truth is None else self.measure(sigma, truth, space)
-
-
-SCORES = {
-    "e_L1": Score(l1_error, label="$e_{L^1}$", digits=5, is_headline=True),
-    "e_TV": Score(variation_error, label="$e_{TV}$", digits=5),
-    "PSNR": Score(psnr, label="PSNR (dB)", digits=2, is_error=False, is_headline=True),
-    "SSIM": Score(ssim, label="SSIM", digits=3, is_error=False, every_sweep=False, is_beyond_paper=True),
-}
-SWEEP_SCORES = {name: score for name, score in SCORES.items() if score.every_sweep}
-FINAL_SCORES = [name for name in SCORES if name not in SWEEP_SCORES]
-HEADLINE_SCORES = [name for name, score in SCORES.items() if score.is_headline]
+# Every run has these, and a config's `scores` join them.
+SWEEP_SCORES: dict[str, TruthScore] = {"e_L1": L1Error(), "e_TV": VariationError(), "PSNR": PSNR()}
+# These take longer than a sweep, so only a run's result gets them.
+FINAL_SCORES: dict[str, TruthScore] = {"SSIM": SSIM()}
+SCORES = SWEEP_SCORES | FINAL_SCORES
+# A run's last line and the report's trends show these.
+HEADLINE_SCORES = ("e_L1", "PSNR")
 
 
 def on_whole_mesh(
     names: Iterable[str], sigma: Array, truth: Array | None, mesh: Mesh
 ) -> dict[str, float | None]:
-    """These scores, of a σ at all the mesh's nodes."""
-    return {name: SCORES[name](sigma, truth, MeshSpace(mesh)) for name in names}
+    """These of the `SCORES`, for a σ at all the mesh's nodes."""
+    space = MeshSpace(mesh)
+    return {name: None if truth is None else SCORES[name].compare(sigma, truth, space) for name in names}

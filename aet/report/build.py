@@ -10,20 +10,34 @@ import jinja2
 import matplotlib
 import pandas as pd
 
+from aet.base.errors import InputError
 from aet.base.files import atomic, write_text
 from aet.base.scratch import scratch_folder
-from aet.report import curve_figures, field_figures
-from aet.report.formats import Table, as_csv, as_latex, as_markdown, as_text
-from aet.report.gallery import Gallery, Plate
+from aet.config.schema import Report
+from aet.report import curve_figures, field_figures, trend_figures
+from aet.report.formats import Table, as_csv, as_markdown, as_text
+from aet.report.gallery import Gallery
 from aet.report.labels import caption, file_stem
-from aet.report.runs import MEASURES, StoredSweep, groups, load_sweep
-from aet.report.tables import beside_published, penalty_tables, speed_up_tables, summarise
+from aet.report.latex import as_latex
+from aet.report.latex_text import paragraph
+from aet.report.plates import STYLE, Plate
+from aet.report.published import beside_published, speed_up_tables
+from aet.report.runs import StoredSweep, groups, load_sweep
+from aet.report.setting import setting_paragraph
+from aet.report.summary import summarise
+from aet.report.tables import penalty_tables
 from aet.store.backend import UI_PORT, Store, runs_link
+from aet.store.folder import BY_TRUTH, CONVERGED
 
-_ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
-_GENERATED = ("table_*.md", "table_*.csv", "table_*.tex", "comparison.*", "figures/*.png", "figures/*.pdf")
-# Journals ask for embedded TrueType fonts.
-_STYLE = {"font.size": 9, "pdf.fonttype": 42, "savefig.dpi": 150}
+_GENERATED = (
+    "table_*.md",
+    "table_*.csv",
+    "table_*.tex",
+    "comparison.*",
+    "rates.csv",
+    "figures/*.png",
+    "figures/*.pdf",
+)
 
 
 @dataclass(frozen=True)
@@ -52,24 +66,37 @@ class Section:
         return "\n".join(map(as_text, self.tables + self.speed_ups))
 
 
-def build_report(store: Store, name: str, target: Path, say: Callable[[str], None]) -> Printout:
-    """Write the tables, figures and page. The files cover every stored configuration."""
-    sweep = load_sweep(store, name)
+def build_report(
+    store: Store, name: str, target: Path, say: Callable[[str], None], baseline: str | None = None
+) -> Printout:
+    """Write the tables, figures and page. The files cover every stored configuration.
+
+    Args:
+        store: The MLflow store.
+        name: The sweep's name there.
+        target: The folder to write to.
+        say: Shows a line to the user.
+        baseline: Replaces the sweep's own `report.baseline`.
+    """
+    sweep = load_sweep(store, name, baseline)
+    _check_baseline(sweep, say, is_required=baseline is not None)
     stored = Section.of(sweep)
     planned = Section.of(sweep.planned) if sweep.planned else stored
     for stale in chain.from_iterable(map(target.glob, _GENERATED)):
         stale.unlink(missing_ok=True)
-    levels = pd.to_numeric(sweep.runs["noise_level"], errors="coerce").fillna(sweep.runs["noise_used"])
-    listed = dict.fromkeys([*_ALWAYS_LISTED, *sweep.axes, "stop_reason", *MEASURES, "run_id", "fits"])
-    write_text(target / "runs.csv", as_csv(sweep.runs.assign(noise_level=levels)[list(listed)]))
+    write_text(target / "runs.csv", as_csv(sweep.listing()))
+    setting = setting_paragraph(sweep)
+    write_text(target / "setting.tex", paragraph(setting) + "\n")
     for table, (values, rows) in zip(stored.tables, groups(stored.summary, ["penalty"]), strict=True):
         _write_table(target / f"table_{file_stem(values['penalty'])}", table, rows)
+    if len(rates := trend_figures.rate_table(sweep, stored.summary)):
+        write_text(target / "rates.csv", as_csv(rates))
     comparison = beside_published(planned.sweep, planned.summary)
     if widest := beside_published(sweep, stored.summary) or comparison:
         _write_table(target / "comparison", *widest)
 
     say("drawing the figures")
-    with scratch_folder() as scratch, matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+    with scratch_folder() as scratch, matplotlib.rc_context(STYLE):
         gallery = Gallery(sweep, store, scratch)
         overview = field_figures.overview(
             Gallery(sweep.planned, store, scratch) if sweep.planned else gallery
@@ -81,7 +108,9 @@ def build_report(store: Store, name: str, target: Path, say: Callable[[str], Non
             field_figures.reconstructions(gallery),
             curve_figures.histories(gallery),
             curve_figures.quality(gallery),
-            curve_figures.trends(gallery, stored.summary),
+            curve_figures.against_solves(gallery),
+            trend_figures.rates(gallery, stored.summary),
+            trend_figures.trends(gallery, stored.summary),
         )
         opening, figures = (
             [(plate.caption, _write_figure(target / "figures", plate)) for plate in each]
@@ -97,13 +126,27 @@ def build_report(store: Store, name: str, target: Path, say: Callable[[str], Non
         comparison=comparison and comparison[0],
         figures=figures,
         notes=gallery.notes,
+        setting=setting,
     )
     write_text(target / "report.html", page)
     return Printout(planned.text(), stored.text())
 
 
+def _check_baseline(sweep: StoredSweep, say: Callable[[str], None], is_required: bool) -> None:
+    methods = list(sweep.runs["method"].unique())
+    if sweep.baseline in methods:
+        return
+    choices = " or ".join(methods)
+    message = f"no run has the method {sweep.baseline}; for speed-ups, set report.baseline to {choices}"
+    if is_required:
+        raise InputError(message)
+    if sweep.baseline != Report.baseline or sweep.runs["variant"].nunique() > 1:
+        say(message)
+
+
 def _write_table(stem: Path, table: Table, numbers: pd.DataFrame) -> None:
-    for suffix, text in {".md": as_markdown(table), ".tex": as_latex(table), ".csv": as_csv(numbers)}.items():
+    latex = as_latex(table, label=f"{file_stem(stem.parent.name)}:{stem.name}")
+    for suffix, text in {".md": as_markdown(table), ".tex": latex, ".csv": as_csv(numbers)}.items():
         write_text(stem.with_suffix(suffix), text)
 
 
@@ -126,6 +169,8 @@ def _page(sweep: StoredSweep, dashboard: str, **content: object) -> str:
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     return jinja2.Template(template, autoescape=True, trim_blocks=True).render(
         sweep=sweep,
+        converged=CONVERGED,
+        by_truth=BY_TRUTH,
         runs=runs,
         axes={axis: [value for value in sweep.runs[axis].unique() if value] for axis in sweep.axes},
         link=runs_link(dashboard, sweep.experiment_id),

@@ -1,158 +1,144 @@
-"""Figures of curves: each run's history, and results along an axis."""
+"""Figures of each run's history."""
 
 import math
-import textwrap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from aet.pictures.fields import plain
-from aet.reconstruction.scores import HEADLINE_SCORES, SCORES, SWEEP_SCORES
-from aet.report.gallery import Gallery, Plate, grid, pages
+from aet.report.gallery import Gallery
 from aet.report.labels import caption
+from aet.report.measures import E_L1, E_TV, PSNR, RESIDUAL, SOLVES, TIME, Measure
+from aet.report.plates import Plate, curve_grid, fitted, legend_below, log_scale, mark_truth, pages
 from aet.report.runs import groups
+from aet.report.styles import stroke
 
-_LABELS = {
-    "sweep": "sweep",
-    "seconds": "solver time (s)",
-    "residual": "relative residual",
-    **{name: score.label for name, score in SCORES.items()},
-    "n_delta": r"sweeps $n_\delta$",
-    "speedup_sweeps": "Landweber / TPG sweeps",
-}
-_ERRORS = ["residual", *(name for name, score in SWEEP_SCORES.items() if score.is_error)]
-_MARKS = "A dot marks a run's stop, and a cross one that did not converge."
-_DASHES: list[Any] = ["--", "-", "-.", (0, (5, 1, 1, 1, 1, 1))]
-_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
+# The history's columns that curves are drawn against.
+_COSTS = {"sweep": "sweep", "seconds": TIME.label, "solves": SOLVES.label}
+_MARKS = "A filled marker is the iterate that a run returns, and a cross one that did not converge or fit."
+_ROWS = 4
+_COLUMNS = 3
 
 
 def histories(gallery: Gallery) -> Iterator[Plate]:
-    across, drawn = gallery.across, gallery.drawn()
-    down = list(dict.fromkeys(["phantom", *gallery.sweep.axes_but("penalty", "seed", "method", across)]))
-    curves = [name for name in _ERRORS if drawn[name].notna().any()]
+    """A row for each case, and a column for the residual and each error, or for each of the user's scores."""
+    drawn = gallery.drawn()
+    errors = _with_values(drawn, [RESIDUAL, E_L1, E_TV])
     for stem, title, runs in gallery.by_penalty(drawn):
-        for x in ("sweep", "seconds"):
-            for name, rows in pages(f"curves_{stem}_{x}", groups(runs, down)):
-                figure, panels = grid(len(rows), len(curves), 3.3, 2.5, margin=0.8)
-                for row, (values, group) in zip(panels, rows, strict=True):
-                    for panel, y in zip(row, curves, strict=True):
-                        _draw_histories(gallery, panel, group, x, y, across)
-                    row[len(row) // 2].set_title(plain(caption(values)))
-                _legend(gallery, figure, across, [Line2D([], [], color="grey", ls=":", label="τδ")])
-                yield Plate(name, f"Residual and errors against {_LABELS[x]}, {title}. {_MARKS}", figure)
+        for cost in ("sweep", "seconds"):
+            words = f"Residual and errors against {_COSTS[cost]}, {title}."
+            yield from _by_case(gallery, runs, cost, errors, f"curves_{stem}_{cost}", words)
+        for name, scores in pages("scores", _with_values(drawn, gallery.sweep.own_scores), _COLUMNS):
+            words = f"The added scores against sweep, {title}."
+            yield from _by_case(gallery, runs, "sweep", scores, f"{name}_{stem}_sweep", words)
+
+
+def against_solves(gallery: Gallery) -> Iterator[Plate]:
+    """The error, or without a truth the residual, and each of the user's scores."""
+    runs = gallery.drawn().dropna(subset="solves")
+    first = _with_values(runs, [E_L1, RESIDUAL])[:1]
+    for measure in first + _with_values(runs, gallery.sweep.own_scores):
+        name = "solves" if measure in first else f"solves_{measure.name}"
+        yield from _comparison(
+            gallery, runs, "solves", measure, name, f"{measure.heading} against PDE solves."
+        )
 
 
 def quality(gallery: Gallery) -> Iterator[Plate]:
     runs = gallery.drawn().dropna(subset="PSNR")
-    if runs["method"].nunique() < 2:
-        return
-    for name, cases in pages("quality", groups(runs, gallery.sweep.axes_but("method", "seed")), 24):
-        each_phantom = math.ceil(len(cases) / runs["phantom"].nunique())
-        columns = math.ceil(each_phantom / math.ceil(each_phantom / 6))
-        figure, panels = grid(math.ceil(len(cases) / columns), columns, 2.7, 2.4, margin=0.8)
-        for panel, (values, group) in zip(panels.flat, cases, strict=False):
-            _draw_histories(gallery, panel, group, "seconds", "PSNR", "method")
-            panel.set_title(textwrap.fill(plain(caption(values)), 32), fontsize="medium")
-        for panel in panels.flat[len(cases) :]:
+    if runs["variant"].nunique() > 1:
+        yield from _comparison(gallery, runs, "seconds", PSNR, "quality", "Quality against time.")
+
+
+def _with_values(runs: pd.DataFrame, measures: Sequence[Measure]) -> list[Measure]:
+    return [measure for measure in measures if runs[measure.name].notna().any()]
+
+
+def _by_case(
+    gallery: Gallery, runs: pd.DataFrame, cost: str, measures: Sequence[Measure], stem: str, words: str
+) -> Iterator[Plate]:
+    """Each panel has all methods, and in dashes all values of the gallery's widest axis."""
+    dashed = None if gallery.across in gallery.variant_axes else gallery.across
+    others = gallery.sweep.axes_but("penalty", "seed", gallery.across, *gallery.variant_axes)
+    down = [axis for axis in dict.fromkeys(["phantom", *others]) if axis != dashed]
+    for name, rows in pages(stem, groups(runs, down), _ROWS):
+        figure, panels = curve_grid(len(rows), len(measures))
+        for row, (values, group) in zip(panels, rows, strict=True):
+            for panel, measure in zip(row, measures, strict=True):
+                _draw(gallery, panel, group, cost, measure, dashed)
+            row[(len(row) - 1) // 2].set_title(fitted(caption(values), 0.45 * figure.get_figwidth()))
+        shown = pd.concat(group for _, group in rows)
+        handles = gallery.styles.handles(shown)
+        if dashed:
+            all_values = list(gallery.runs[dashed].unique())
+            handles += [
+                Line2D([], [], color="0.35", label=caption({dashed: value}), **stroke(value, all_values))
+                for value in shown[dashed].unique()[:12]
+            ]
+        if RESIDUAL in measures:
+            handles.append(Line2D([], [], color="0.7", linewidth=0.6, label="τδ"))
+        yield _finished(name, words, figure, shown, handles)
+
+
+def _comparison(
+    gallery: Gallery, runs: pd.DataFrame, cost: str, measure: Measure, stem: str, words: str
+) -> Iterator[Plate]:
+    """A panel for each case, with all methods."""
+    cases = groups(runs, gallery.sweep.axes_but("seed", *gallery.variant_axes))
+    each_phantom = math.ceil(len(cases) / runs["phantom"].nunique())
+    # Each phantom begins a row, if that leaves panels of a readable size.
+    columns = next((count for count in (3, 2) if each_phantom % count == 0), min(len(cases), _COLUMNS))
+    columns = 4 if each_phantom % 4 == 0 and len(cases) > 4 else columns
+    for name, page in pages(stem, cases, _ROWS * columns):
+        figure, panels = curve_grid(math.ceil(len(page) / columns), columns)
+        for number, (values, group) in enumerate(page):
+            panel = panels.flat[number]
+            _draw(gallery, panel, group, cost, measure, dashed=None)
+            panel.set_title(fitted(caption(values), figure.get_figwidth() / columns - 0.2))
+            if number % columns:
+                panel.set_ylabel("")
+            if number + columns < len(page):
+                panel.set_xlabel("")
+        for panel in panels.flat[len(page) :]:
             panel.remove()
-        _legend(gallery, figure, "method", [])
-        yield Plate(
-            name,
-            f"Quality against time. {_MARKS}",
-            figure,
-        )
+        shown = pd.concat(group for _, group in page)
+        yield _finished(name, words, figure, shown, gallery.styles.handles(shown))
 
 
-def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
-    across, converged = gallery.across, summary[summary["converged"] & (summary["poor_fits"] == 0)]
-    numbers = pd.to_numeric(converged[across], errors="coerce")
-    lines = groups(converged, gallery.sweep.axes_but("seed", "method", across))
-    if numbers.nunique() < 3 or not (numbers > 0).all() or len(lines) > len(_COLOURS):
-        return
-    measures = [
-        name for name in ("n_delta", *HEADLINE_SCORES, "speedup_sweeps") if converged[name].notna().any()
-    ]
-    figure, panels = grid(1, len(measures), 3.1, 2.6, margin=0.4)
-    for panel, measure in zip(panels[0], measures, strict=True):
-        for colour, (values, group) in zip(_COLOURS, lines, strict=False):
-            for method, runs in groups(group, ["method"]):
-                style = {"color": colour, "ls": _dashes(gallery, method["method"]), "marker": "o", "ms": 4}
-                panel.plot(numbers[runs.index], runs[measure], label=plain(caption(values | method)), **style)
-        panel.set(xscale="log", xlabel=plain(across), ylabel=_LABELS[measure])
-        panel.set_xticks(numbers.unique(), [f"{number:g}" for number in numbers.unique()], rotation=30)
-        panel.set_xticks([], minor=True)
-        if measure == "n_delta":
-            _log_y(panel)
-    figure.legend(
-        *panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
-    yield Plate("trends", f"The converged runs along {across}.", figure)
+def _finished(name: str, words: str, figure: Figure, runs: pd.DataFrame, handles: list[Line2D]) -> Plate:
+    legend_below(figure, handles)
+    mark_truth(figure, runs)
+    return Plate(name, f"{words} {_MARKS}", figure)
 
 
-def _draw_histories(gallery: Gallery, panel: Axes, runs: pd.DataFrame, x: str, y: str, across: str) -> None:
-    for _, run in runs.iterrows():
-        history, colour = gallery.histories[run["run_id"]], _colour(gallery, across, run[across])
+def _draw(
+    gallery: Gallery, panel: Axes, runs: pd.DataFrame, cost: str, measure: Measure, dashed: str | None
+) -> None:
+    lowest = math.inf
+    for number, (_, run) in enumerate(runs.iterrows()):
+        history = gallery.histories[run["run_id"]].reindex(columns=[cost, measure.name])
         swept = history.iloc[1:] if len(history) > 1 else history
-        panel.plot(swept[x], swept[y], color=colour, ls=_dashes(gallery, run["method"]), lw=1.3)
+        style = gallery.styles.of(run["variant"])
+        if dashed:
+            style |= stroke(run[dashed], list(gallery.runs[dashed].unique()))
+        # Staggered, since the curves of a panel often begin alike.
         panel.plot(
-            swept[x].iloc[-1],
-            swept[y].iloc[-1],
-            "o" if run["converged"] and not run["poor"] else "x",
-            color=colour,
-            ms=4,
+            swept[cost], swept[measure.name], markevery=(0.08 * (number % 4), 0.3), markersize=3, **style
         )
-        if y == "residual" and run["tolerance"] > 0:
-            panel.axhline(run["tolerance"], color=colour if across != "method" else "grey", ls=":", lw=1)
-    panel.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
+        returned = history.iloc[min(int(run["n_delta"]), len(history) - 1)]
+        place = returned[cost], returned[measure.name]
+        panel.plot(*place, marker=style["marker"] if run["sound"] else "x", color=style["color"], zorder=3)
+        if run["stopped_by_truth"]:
+            panel.annotate(
+                "†", place, xytext=(0, 4), textcoords="offset points", ha="center", in_layout=False
+            )
+        if measure is RESIDUAL and run["tolerance"] > 0:
+            panel.axhline(run["tolerance"], color="0.7", linewidth=0.6, zorder=1)
+        lowest = min(lowest, swept[measure.name].min())
+    panel.set(xlabel=_COSTS[cost], ylabel=measure.label)
     if (runs["n_delta"] > 0).all():
-        panel.set_xscale("log")
-        _plain_ticks(panel.xaxis, dense_below=60)
-    if y in _ERRORS and (runs[y] > 0).any():
-        _log_y(panel)
-
-
-def _log_y(panel: Axes) -> None:
-    panel.set_yscale("log")
-    _plain_ticks(panel.yaxis, dense_below=300)
-
-
-def _plain_ticks(axis: Axis, dense_below: float) -> None:
-    """On a log axis: 0.1 for 10⁻¹, and ticks at 2 and 5 too where the range is narrow."""
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < dense_below * low else (1,), numticks=20))
-    axis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-
-
-def _colour(gallery: Gallery, axis: str, value: str) -> Any:
-    values = list(gallery.runs[axis].unique())
-    place = values.index(value)
-    return _COLOURS[place] if len(values) <= len(_COLOURS) else colormaps["viridis"](place / len(values))
-
-
-def _dashes(gallery: Gallery, method: str) -> Any:
-    methods = list(gallery.runs["method"].unique())
-    return _DASHES[methods.index(method) % len(_DASHES)] if len(methods) > 1 else "-"
-
-
-def _legend(gallery: Gallery, figure: Figure, across: str, more: list[Line2D]) -> None:
-    def entry(axis: str, value: str) -> Line2D:
-        colour = _colour(gallery, axis, value) if axis == across else "black"
-        dashes = _dashes(gallery, value) if axis == "method" else "-"
-        return Line2D([], [], color=colour, ls=dashes, label=plain(caption({axis: value})))
-
-    handles = [
-        entry(axis, value)
-        for axis in dict.fromkeys([across, "method"])
-        for value in gallery.runs[axis].unique()[:20]
-    ]
-    columns = max(
-        1, int(figure.get_figwidth() / (0.7 + 0.06 * max(len(str(each.get_label())) for each in handles)))
-    )
-    figure.legend(handles=handles + more, loc="outside lower center", ncols=columns, frameon=False)
+        log_scale(panel, panel.xaxis, dense_below=15)
+    if not measure.higher_is_better and 0 < lowest < math.inf:
+        log_scale(panel, panel.yaxis, dense_below=100)

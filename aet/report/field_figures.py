@@ -1,6 +1,6 @@
 """Figures of fields: phantoms, reconstructions and interior data. A 3D field shows its x₁x₂ slice."""
 
-import textwrap
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,9 +13,10 @@ from matplotlib.image import AxesImage
 from aet.base.arrays import Array
 from aet.config.schema import USUAL_QUANTITY
 from aet.geometry.raster import rasters
-from aet.pictures.fields import data_colours, draw_drive, draw_field, plain, row_name
-from aet.report.gallery import Gallery, Plate, grid, pages
+from aet.pictures.fields import data_colours, draw_drive, draw_field, row_name
+from aet.report.gallery import Gallery
 from aet.report.labels import caption
+from aet.report.plates import Plate, field_grid, fitted, mark_truth, pages
 from aet.report.runs import groups
 from aet.store.folder import Fields
 
@@ -35,20 +36,24 @@ def overview(gallery: Gallery) -> Iterator[Plate]:
         rows.append((phantom | values, chosen.head(_OVERVIEW_RUNS)))
     if not (rows := rows[:_OVERVIEW_ROWS]):
         return
-    figure, panels = grid(len(rows), 1 + max(len(runs) for _, runs in rows), 2.15, 2.1, margin=1.2)
+    columns = 1 + max(len(runs) for _, runs in rows)
+    figure, panels = field_grid(len(rows), columns, beside=0.6, between=0.5)
+    room = (figure.get_figwidth() - 0.6) / columns
     for row, (values, runs) in zip(panels, rows, strict=True):
         norm = _draw_row(gallery, row[1 : len(runs) + 1], [runs.iloc[[k]] for k in range(len(runs))])
         for panel, (_, run) in zip(row[1:], runs.iterrows(), strict=False):
-            score = "" if pd.isna(run["PSNR"]) else f", {run['PSNR']:.1f} dB"
-            named = plain(caption({axis: run[axis] for axis in compared}))
-            panel.set_title(f"{named}\n{run['n_delta']:.0f} sweeps{score}", fontsize="medium")
-        fields, title = gallery.fields(runs.iloc[0]), textwrap.fill(plain(caption(values)), 28)
+            score = "" if pd.isna(run["PSNR"]) else f"\n{run['PSNR']:.1f} dB"
+            named = caption({axis: run[axis] for axis in compared})
+            panel.set_title(fitted(f"{named}\n{run['n_delta']:.0f} sweeps{score}", room))
+        fields = gallery.fields(runs.iloc[0])
+        title = fitted(caption(values), room)
         if fields and fields.sigma_true is not None:
             _draw(row[0], fields, fields.sigma_true, norm, "viridis")
             title = f"Truth\n{title}"
-        row[0].set_title(title, fontsize="medium")
+        row[0].set_title(title)
     for panel in panels.flat:
         panel.set_axis_off()
+    mark_truth(figure, pd.concat(runs for _, runs in rows))
     yield Plate("overview", f"Reconstructions, with their sweeps and PSNR.{gallery.slice_note}", figure)
 
 
@@ -59,13 +64,18 @@ def phantoms(gallery: Gallery) -> Iterator[Plate]:
         (values, each, each.sigma_true) for values, each in found if each and each.sigma_true is not None
     ]
     for name, page in pages("phantoms", known, 4):
-        figure, panels = grid(1, len(page), 3.9, 2.7)
-        for panel, (values, fields, truth) in zip(panels[0], page, strict=True):
+        columns = min(2, len(page))
+        figure, panels = field_grid(
+            math.ceil(len(page) / columns), columns, beside=1.1 * columns, between=0.3
+        )
+        for unused in panels.flat[len(page) :]:
+            unused.set_axis_off()
+        for panel, (values, fields, truth) in zip(panels.flat, page, strict=False):
             figure.colorbar(
                 draw_field(panel, rasters(fields.mesh)[0], truth, Normalize(truth.min(), truth.max())),
                 label="σ",
             )
-            panel.set_title(plain(caption(values)))
+            panel.set_title(fitted(caption(values), 1.8))
         yield Plate(name, "The true conductivities." + gallery.slice_note, figure)
 
 
@@ -78,13 +88,16 @@ def reconstructions(gallery: Gallery) -> Iterator[Plate]:
             for name, rows in pages(
                 first_name + "_" * (len(columns) < runs[across].nunique()), groups(runs, down)
             ):
-                figure, panels = grid(len(rows), len(columns), 2.15, 2.2, margin=1.6)
-                for row, (values, group) in zip(panels, rows, strict=True):
+                figure, panels = field_grid(len(rows), len(columns), beside=1.1, between=0.08)
+                for row, (_, group) in zip(panels, rows, strict=True):
                     _draw_row(gallery, row, [group[group[across] == value] for value in columns])
-                    row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
                 for panel, value in zip(panels[0], columns, strict=True):
-                    panel.set_title(plain(caption({across: value})))
-                _label_outer(panels)
+                    panel.set_title(
+                        fitted(caption({across: value}), (figure.get_figwidth() - 1.1) / len(columns))
+                    )
+                _label_rows(panels, [values for values, _ in rows])
+                shown = pd.concat(group for _, group in rows)
+                mark_truth(figure, shown[shown[across].isin(columns)])
                 yield Plate(
                     name,
                     f"Reconstructions, {title}. Each row has one colour scale.{gallery.slice_note}",
@@ -107,19 +120,24 @@ def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Norma
             image = _draw(panel, fields, fields.sigma, norm, "viridis")
         else:
             panel.set(xticks=[], yticks=[], aspect="equal")
-        if len(cell) and (cell["poor"].iloc[0] or not cell["converged"].iloc[0]):
-            box = {"facecolor": "white", "edgecolor": "firebrick", "pad": 2}
+        if len(cell) and cell["stopped_by_truth"].iloc[0]:
+            panel.text(
+                0.03, 0.97, "†", va="top", transform=panel.transAxes, bbox={"fc": "w", "lw": 0, "pad": 0.5}
+            )
+        if len(cell) and not cell["sound"].iloc[0]:
+            box = {"facecolor": "white", "edgecolor": "firebrick", "pad": 1}
             panel.text(
                 0.5,
                 0.05,
                 "poor fit" if cell["converged"].iloc[0] else cell["stop_reason"].iloc[0],
                 color="firebrick",
+                fontsize=7,
                 bbox=box,
                 ha="center",
                 transform=panel.transAxes,
             )
     if image:
-        panels[0].figure.colorbar(image, ax=panels, label="σ", extend="both", aspect=14, pad=0.02)
+        panels[0].figure.colorbar(image, ax=panels, label="σ", extend="both", aspect=12, pad=0.02)
     return norm
 
 
@@ -139,14 +157,13 @@ def power_densities(gallery: Gallery) -> Iterator[Plate]:
         "power_densities", [each for each in found if each[1].variable == "power_density"]
     ):
         columns = min(4, *(len(fields.drive) for _, fields in rows))
-        figure, panels = grid(len(rows), columns, 2.15, 2.2, margin=1.6)
+        figure, panels = field_grid(len(rows), columns, beside=1.2, between=0.08)
         norm = PowerNorm(0.5, 0, max(np.nanmax(fields.clean) for _, fields in rows))
-        for row, (values, fields) in zip(panels, rows, strict=True):
+        for row, (_, fields) in zip(panels, rows, strict=True):
             for number, panel in enumerate(row):
                 image = _draw(panel, fields, fields.clean[number], norm, "cividis")
                 panels[0, number].set_title(f"$H_{number + 1}$")
-            row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
-        _label_outer(panels)
+        _label_rows(panels, [values for values, _ in rows])
         figure.colorbar(
             image, ax=panels, label="power density, square-root scale", aspect=14 * len(rows), pad=0.02
         )
@@ -162,17 +179,16 @@ def interior_data(gallery: Gallery) -> Iterator[Plate]:
     cases = groups(runs, ["phantom", "quantity", *parts])
     found = [(values, fields) for values, group in cases if (fields := gallery.fields(group.iloc[0]))]
     for name, rows in pages("interior_data", [each for each in found if each[1].variable != "signals"]):
-        columns = min(4, max(len(fields.clean) for _, fields in rows))
-        figure, panels = grid(len(rows), columns, 2.9, 2.1, margin=1.2)
-        for row, (values, fields) in zip(panels, rows, strict=True):
+        columns = min(3, max(len(fields.clean) for _, fields in rows))
+        figure, panels = field_grid(len(rows), columns, beside=0.5 + 0.5 * columns, between=0.22)
+        for row, (_, fields) in zip(panels, rows, strict=True):
             for number, (panel, field) in enumerate(zip(row, fields.clean, strict=False)):
                 scale, colours = data_colours(field)
                 figure.colorbar(_draw(panel, fields, field, scale, colours))
                 panel.set_title(row_name(fields.variable, number))
             for unused in row[len(fields.clean) :]:
                 unused.set_axis_off()
-            row[0].set_ylabel(plain(caption(values, "\n")) + "\nx₂")
-        _label_outer(panels)
+        _label_rows(panels, [values for values, _ in rows])
         yield Plate(
             name,
             f"The first rows of the data, without noise where that is known.{gallery.slice_note}",
@@ -191,9 +207,10 @@ def _draw(panel: Axes, fields: Fields, values: Array, norm: Normalize, cmap: str
     return image
 
 
-def _label_outer(panels: Any) -> None:
-    """Inner panels drop their tick labels, unless the meshes differ in extent."""
-    limits = np.array([panel.axis() for panel in panels.flat if panel.images])
-    if len(limits) and np.allclose(limits, limits[0], 0, 0.01 * np.ptp(limits[0])):
-        for panel in panels.flat:
-            panel.label_outer()
+def _label_rows(panels: Any, rows: list[dict[str, str]]) -> None:
+    """In the place of the coordinates, which only the phantoms' figure has room for."""
+    for panel in panels.flat:
+        panel.set(xticks=[], yticks=[], xlabel="", ylabel="", frame_on=False)
+    height = (panels[0, 0].figure.get_figheight() - 0.4) / len(rows)
+    for row, values in zip(panels, rows, strict=True):
+        row[0].set_ylabel(fitted(caption(values), height), fontsize=7)

@@ -1,47 +1,34 @@
-"""Tables as Markdown, LaTeX, CSV and plain text, with users' text kept as text."""
+"""Tables as Markdown, CSV and plain text, with users' text kept as text."""
 
 import re
-import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from aet.base.files import FORMAT_VERSION
-from aet.reconstruction.scores import SCORES
-
-_TEX_SPECIALS = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "°": r"$^\circ$",
-    "–": "--",
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: "{" + character + "}" for character in "[]*"},
-}
-_TEX_HEADINGS = {"n_δ": r"$n_\delta$", "δ_e": r"$\delta_e$"}
-_TEX_HEADINGS |= {name: score.label for name, score in SCORES.items() if score.label.startswith("$")}
-# \section exists once a class is loaded, so the file compiles alone and can be \input as well.
-_TEX_OPENING = (
-    r"\ifdefined\section\else\documentclass{article}\usepackage[a3paper,margin=1cm]{geometry}"
-    r"\pagestyle{empty}\begin{document}\def\aetalone{}\fi"
-)
-_TEX_CLOSING = r"\ifdefined\aetalone\def\aetalone{\end{document}}\expandafter\aetalone\fi"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as they are shown. The first `labels` columns name the row."""
+    """Cells as they are shown.
+
+    Attributes:
+        labels: How many of the first columns name the row.
+        note: A sentence that stands under the table.
+        spans: For LaTeX, a heading's two parts: the one that it shares with its neighbours, and its own.
+        remarks: If the last column is the stop: what LaTeX says of each row in its place, or "".
+        best: The row and column of each cell that LaTeX sets in bold.
+    """
 
     title: str
     headings: list[str]
     rows: list[list[str]]
     labels: int
+    note: str = ""
+    spans: dict[str, tuple[str, str]] = field(default_factory=dict)
+    remarks: list[str] | None = None
+    best: set[tuple[int, int]] = field(default_factory=set)
 
     def grouped_rows(self) -> list[list[str]]:
         """As in the paper, a label that goes on from the row above is left blank."""
@@ -53,7 +40,7 @@ class Table:
 
 
 def as_text(table: Table) -> str:
-    rows = [[_printable(cell) for cell in row] for row in (table.headings, *table.grouped_rows())]
+    rows = [[printable(cell) for cell in row] for row in (table.headings, *table.grouped_rows())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -62,7 +49,8 @@ def as_text(table: Table) -> str:
         )
         for row in rows
     ]
-    return "\n".join([_printable(table.title), lines[0], "-" * len(lines[0]), *lines[1:]]) + "\n"
+    notes = [printable(table.note)] if table.note else []
+    return "\n".join([printable(table.title), lines[0], "-" * len(lines[0]), *lines[1:], *notes]) + "\n"
 
 
 def as_markdown(table: Table) -> str:
@@ -70,31 +58,15 @@ def as_markdown(table: Table) -> str:
         return "| " + " | ".join(map(_markdown, cells)) + " |"
 
     rule = "|" + " --- |" * table.labels + " ---: |" * (len(table.headings) - table.labels)
-    return (
-        "\n".join(
-            [
-                f"**{_markdown(table.title)}**",
-                "",
-                line(table.headings),
-                rule,
-                *map(line, table.grouped_rows()),
-            ]
-        )
-        + "\n"
-    )
-
-
-def as_latex(table: Table) -> str:
-    columns = "l" * table.labels + "r" * (len(table.headings) - table.labels)
-    lines = [_TEX_OPENING, r"\begin{table}[htbp]\centering\small", rf"\caption{{{_latex(table.title)}}}"]
-    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline"]
-    lines.append(
-        " & ".join(_TEX_HEADINGS.get(heading) or _latex(heading) for heading in table.headings) + r" \\"
-    )
-    for number, row in enumerate(table.grouped_rows()):
-        lines += [r"\hline"] * (number == 0 or (table.labels > 1 and row[0] != ""))
-        lines.append(" & ".join(map(_latex, row)) + r" \\")
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", _TEX_CLOSING]) + "\n"
+    lines = [
+        f"**{_markdown(table.title)}**",
+        "",
+        line(table.headings),
+        rule,
+        *map(line, table.grouped_rows()),
+    ]
+    notes = ["", _markdown(table.note)] if table.note else []
+    return "\n".join(lines + notes) + "\n"
 
 
 def as_csv(frame: pd.DataFrame) -> str:
@@ -112,18 +84,10 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if live else cell
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _markdown(text: str) -> str:
     # An underscore inside a word is not emphasis.
-    return re.sub(r"([\\`*\[\]<>|&~$!#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", _printable(text))
-
-
-def _latex(text: str) -> str:
-    def typeset(character: str) -> str:
-        accented = ord(character) < 256 and unicodedata.normalize("NFD", character)[0].isascii()
-        return _TEX_SPECIALS.get(character) or (character if accented else f"(U+{ord(character):04X})")
-
-    return "".join(map(typeset, unicodedata.normalize("NFC", _printable(text))))
+    return re.sub(r"([\\`*\[\]<>|&~$!#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(text))

@@ -1,34 +1,29 @@
-"""What all figures share: the runs that are drawn, their artifacts, and how they are laid out."""
+"""What all figures share: the runs that are drawn, their artifacts, and their styles."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from aet.base.errors import InputError
-from aet.reconstruction.history import COLUMNS
+from aet.reconstruction.history import as_frame
 from aet.report.labels import file_stem, value_label
 from aet.report.runs import StoredSweep, groups
+from aet.report.styles import MOST_VARIANTS, Styles
 from aet.store import folder
 from aet.store.backend import Store, StoreError
 
 MAX_RUNS = 120
-PER_PAGE = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Plate:
-    name: str
-    caption: str
-    figure: Figure
 
 
 class Gallery:
-    """runs: those of the first seed, up to a limit. across: the axis that columns and colours follow."""
+    """The runs of a sweep's figures.
+
+    Attributes:
+        runs: Those of the first seed, up to a limit.
+        across: The axis that columns and dashes follow.
+        variant_axes: The method, and its settings if they are few enough for a style each.
+    """
 
     def __init__(self, sweep: StoredSweep, store: Store, scratch: Path) -> None:
         self.sweep = sweep
@@ -42,7 +37,10 @@ class Gallery:
             self.notes.append("Figures show the first seed of each configuration.")
         if len(first_seed) > MAX_RUNS:
             self.notes.append(f"Figures show the first {MAX_RUNS} of {len(first_seed)} configurations.")
-        self.runs = first_seed.head(MAX_RUNS)
+        self._has_few_variants = sweep.runs["variant"].nunique() <= MOST_VARIANTS
+        self.variant_axes = ["method", *(sweep.method_settings if self._has_few_variants else ())]
+        self.styles = Styles(self.with_variants(sweep.runs))
+        self.runs = self.with_variants(first_seed.head(MAX_RUNS))
         self.across = self._widest_axis()
         self._paths: dict[str, Path] = {}
         self.histories: dict[str, pd.DataFrame] = {}
@@ -54,13 +52,17 @@ class Gallery:
                     for name in (folder.FIELDS, folder.HISTORY)
                 )
                 has_volumes |= folder.Fields.read(fields).mesh.dimension == 3
-                self.histories[run["run_id"]] = pd.DataFrame(
-                    folder.read_history(history), columns=COLUMNS, dtype=float
-                )
+                self.histories[run["run_id"]] = as_frame(folder.read_history(history))
                 self._paths[run["run_id"]] = fields
             except (OSError, InputError, StoreError):
                 self.notes.append(f"The artifacts of run {run['run_id']} cannot be read, so it is not drawn.")
         self.slice_note = " Volumes show their central x₁x₂ slice." if has_volumes else ""
+
+    def with_variants(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Runs or summary rows, with a `variant` that `styles` knows."""
+        if self._has_few_variants:
+            return rows
+        return rows.assign(variant=[value_label("method", method) for method in rows["method"]])
 
     def fields(self, run: pd.Series) -> folder.Fields | None:
         """Read anew each time, since a sweep's large meshes need not fit in memory together."""
@@ -86,15 +88,3 @@ class Gallery:
             return axis == "noise_level", self.runs[axis].nunique(), axis == "method"
 
         return max(filter(crossed, axes), key=merit, default="method")
-
-
-def pages[T](name: str, items: Sequence[T], size: int = PER_PAGE) -> Iterator[tuple[str, tuple[T, ...]]]:
-    for number, page in enumerate(itertools.batched(items, size), 1):
-        yield name if number == 1 else f"{name}-{number}", page
-
-
-def grid(
-    rows: int, columns: int, width: float, height: float, margin: float = 0.0, **sharing: Any
-) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(width * columns + margin, height * rows + 0.5), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)

@@ -16,6 +16,11 @@ _NAMES = {
     "l2": "L2",
     "tv": "TV",
 }
+_HEADINGS = {"penalty": "Penalty", "phantom": "Phantom", "noise_level": "δ_e", "method": "Method"}
+
+
+def axis_heading(axis: str) -> str:
+    return _HEADINGS.get(axis, axis)
 
 
 def value_label(axis: str, value: str) -> str:

@@ -1,20 +1,24 @@
 """A sweep as MLflow holds it: one run for each configuration, and the axes along which they vary."""
 
+import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import pandas as pd
 
 from aet.base.errors import InputError
-from aet.config.schema import LATER_KEYS, LATER_PARAMETERS, OPERATIONAL, PARTS, as_parameter, leaves
+from aet.config.schema import LATER_KEYS, LATER_PARAMETERS, OPERATIONAL, PARTS, Report, as_parameter, leaves
 from aet.reconstruction.scores import SCORES
+from aet.report.labels import value_label
+from aet.report.measures import BUILT_IN_SCORES, SOLVES, SWEEPS, TIME, Measure, own_score
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
 from aet.store.tracking import poor_fit
 
-MEASURES = ("n_delta", *SCORES, "solve_seconds", "steps", "residual", "tolerance", "model_error")
+_METRICS = ("n_delta", *SCORES, "solve_seconds", "steps", "residual", "tolerance", "model_error")
 _NAMED_AXES = (
     "phantom",
     "mesh",
@@ -27,17 +31,25 @@ _NAMED_AXES = (
     "method",
     "seed",
 )
-_IGNORED = (*OPERATIONAL, "save_every")
+_IGNORED = (*OPERATIONAL, "save_every", "report.baseline")
+_ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
 _ALIASES = ("noise.level", "noise.seed")
 
 
 @dataclass(frozen=True, eq=False)
 class StoredSweep:
-    """runs: parameters as text, measures, and a `stop_reason` that may be failed, killed, running or missing.
+    """The runs that are stored under one name.
 
-    axes: the parameters that tell the runs apart. shared: those that all runs have alike.
-    superseded: how many other runs repeat a configuration.
-    planned: the part that the last sweep set out to make, if the store holds more than that.
+    Attributes:
+        runs: Parameters as text, measures, and a `stop_reason` that may also be failed, killed, running or
+            missing. A run is `sound` if it converged and fits. Its `variant` names its method, with the
+            settings of that which vary.
+        axes: The parameters that tell the runs apart.
+        shared: Those that all runs have alike.
+        own_scores: The scores that configs added.
+        baseline: The method that speed-ups refer to.
+        superseded: How many other runs repeat a configuration.
+        planned: The part that the last sweep set out to make, if the store holds more than that.
     """
 
     name: str
@@ -45,21 +57,57 @@ class StoredSweep:
     runs: pd.DataFrame
     axes: list[str]
     shared: dict[str, str]
+    own_scores: list[Measure]
+    baseline: str
     superseded: int = 0
     planned: "StoredSweep | None" = None
 
     def axes_but(self, *names: str) -> list[str]:
         return [axis for axis in self.axes if axis not in names]
 
+    @property
+    def method_settings(self) -> list[str]:
+        """The axes that are keys of a method."""
+        return [axis for axis in self.axes if axis.startswith("method.")]
 
-def load_sweep(store: Store, name: str) -> StoredSweep:
-    """Of repeats, the latest that finished counts, unless the last sweep set out to replace it."""
+    @property
+    def measures(self) -> list[Measure]:
+        """The columns of its tables."""
+        return [SWEEPS, *BUILT_IN_SCORES, *self.own_scores, SOLVES, TIME]
+
+    @property
+    def noise_levels(self) -> pd.Series:
+        """Each run's as a number, also if it came from a data file."""
+        return pd.to_numeric(self.runs["noise_level"], errors="coerce").fillna(self.runs["noise_used"])
+
+    def listing(self) -> pd.DataFrame:
+        """What `runs.csv` holds."""
+        columns = [*_ALWAYS_LISTED, *self.axes, "stop_reason", *_METRICS, "run_id", "fits"]
+        columns += ["solves", "stopped_by_truth", *(score.name for score in self.own_scores)]
+        return self.runs.assign(noise_level=self.noise_levels)[list(dict.fromkeys(columns))]
+
+
+def load_sweep(store: Store, name: str, baseline: str | None = None) -> StoredSweep:
+    """Of repeats, the latest that finished counts, unless the last sweep set out to replace it.
+
+    Args:
+        store: The MLflow store.
+        name: The sweep's name there.
+        baseline: Replaces the `report.baseline` that was given last.
+    """
     experiment = store.require_experiment(name)
     stored, plan = store.runs(experiment.experiment_id), store.plan(experiment)
-    planned = {_configuration(cell["parameters"]): cell for cell in plan["cells"]}
+    timed = [(run.info.start_time, run.data.params) for run in stored if run.data.params]
+    timed += [(plan["time"], cell["parameters"]) for cell in plan["cells"]]
+    if not timed:
+        raise InputError(f"the sweep {name!r} has no runs in {store.address}")
+    _, newest = max(timed, key=itemgetter(0))
+    baseline = baseline or newest.get("report.baseline", Report.baseline)
+    ignored = {*_IGNORED, *_unvaried_score_keys(parameters for _, parameters in timed)}
+    planned = {_configuration(cell["parameters"], ignored): cell for cell in plan["cells"]}
     repeats = defaultdict(list)
     for run in stored:
-        key = _configuration(run.data.params)
+        key = _configuration(run.data.params, ignored)
         differs = key in planned and planned[key]["identity"] != run.data.tags["aet.identity"]
         if run.data.params and not (differs and run.info.start_time < plan["time"]):
             repeats[key].append(run)
@@ -71,11 +119,24 @@ def load_sweep(store: Store, name: str) -> StoredSweep:
         # The experiment may have had other names.
         parameters.append(_completed(run.data.params if run else planned[key]["parameters"]) | {"name": name})
         outcomes.append(_outcome(run) if run else {"stop_reason": "missing"})
-    if not outcomes:
-        raise InputError(f"the sweep {name!r} has no runs in {store.address}")
 
     def first(count: int) -> StoredSweep:
-        return _tabulate(name, experiment.experiment_id, parameters[:count], outcomes[:count])
+        settings = pd.DataFrame(parameters[:count]).fillna("")
+        own_scores = _own_scores(settings, outcomes[:count])
+        results = _results(outcomes[:count], own_scores)
+        axes = _axes(settings, ignored)
+        if _mixes_code(settings, results["code_version"]):
+            axes.insert(0, "code_version")
+        runs = _ordered(pd.concat([settings, results], axis=1), axes)
+        return StoredSweep(
+            name=name,
+            experiment_id=experiment.experiment_id,
+            runs=runs.assign(variant=_variants(runs, axes)),
+            axes=axes,
+            shared={key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1},
+            own_scores=own_scores,
+            baseline=baseline,
+        )
 
     return replace(
         first(len(outcomes)),
@@ -84,22 +145,41 @@ def load_sweep(store: Store, name: str) -> StoredSweep:
     )
 
 
-def _tabulate(
-    name: str, experiment_id: str, parameters: list[dict[str, str]], outcomes: list[dict[str, Any]]
-) -> StoredSweep:
-    settings = pd.DataFrame(parameters).fillna("")
-    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "error"]
-    results = pd.DataFrame(outcomes).reindex(columns=[*MEASURES, "noise_used", *texts])
+def _results(outcomes: list[dict[str, Any]], own_scores: list[Measure]) -> pd.DataFrame:
+    numbers = [*_METRICS, "solves", "noise_used", *(score.name for score in own_scores)]
+    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "complaint"]
+    results = pd.DataFrame(outcomes).reindex(columns=[*numbers, *texts])
     results[texts] = results[texts].astype(object).fillna("")
     results["converged"] = results["stop_reason"].isin(CONVERGED)
     results["fits"] = [outcome.get("fits") for outcome in outcomes]
     results["poor"] = [outcome.get("fits") is False for outcome in outcomes]
-    axes = _axes(settings)
-    if _mixes_code(settings, results["code_version"]):
-        axes.insert(0, "code_version")
-    shared = {key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1}
-    runs = _ordered(pd.concat([settings, results], axis=1), axes)
-    return StoredSweep(name, experiment_id, runs, axes, shared)
+    results["sound"] = results["converged"] & ~results["poor"]
+    results["stopped_by_truth"] = [outcome.get("stopped_by_truth", False) for outcome in outcomes]
+    return results
+
+
+def _own_scores(settings: pd.DataFrame, outcomes: list[dict[str, Any]]) -> list[Measure]:
+    names = [found[1] for key in settings if (found := re.fullmatch(r"scores\.(\w+)\._target_", key))]
+    maximised = {name for outcome in outcomes for name in outcome.get("scores.higher_is_better", ())}
+    return [own_score(name, higher_is_better=name in maximised) for name in sorted(names)]
+
+
+def _unvaried_score_keys(all_parameters: Iterable[Mapping[str, str]]) -> set[str]:
+    """Adding a score changes no result, so such a run replaces the one without it and gets no new row."""
+    values = defaultdict(set)
+    for parameters in all_parameters:
+        for key, value in parameters.items():
+            values[key].add(value)
+    return {key for key, found in values.items() if key.startswith("scores.") and len(found) == 1}
+
+
+def _variants(runs: pd.DataFrame, axes: list[str]) -> pd.Series:
+    """As in `TPG, alpha = 6.0`."""
+    names = pd.Series([value_label("method", method) for method in runs["method"]])
+    for axis in (axis for axis in axes if axis.startswith("method.")):
+        varies = runs.groupby("method")[axis].transform("nunique") > 1
+        names[varies] += f", {axis.removeprefix('method.')} = " + runs.loc[varies, axis]
+    return names
 
 
 def _outcome(run: Any) -> dict[str, Any]:
@@ -110,7 +190,9 @@ def _outcome(run: Any) -> dict[str, Any]:
         "run_id": run.info.run_id,
         "artifact_uri": run.info.artifact_uri if whole else "",
         "code_version": tags.get("code_version"),
-        "error": tags.get("error") or poor_fit(run),
+        "complaint": tags.get("error") or poor_fit(run),
+        "stopped_by_truth": whole and tags.get("stopped_by_truth") == "true",
+        "scores.higher_is_better": tags.get("higher_is_better", "").split(","),
         "fits": not poor_fit(run) if whole else None,
     }
 
@@ -120,17 +202,17 @@ def _completed(parameters: Mapping[str, str]) -> dict[str, str]:
     return LATER_PARAMETERS | {key: as_parameter(value) for key, value in leaves(later)} | dict(parameters)
 
 
-def _configuration(stored: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
+def _configuration(stored: Mapping[str, str], ignored: Collection[str]) -> tuple[tuple[str, str], ...]:
     """A file counts by its hash, not by its path."""
     parameters = _completed(stored)
-    deciding = (key for key in sorted(parameters) if key not in _IGNORED and f"{key}_hash" not in parameters)
+    deciding = (key for key in sorted(parameters) if key not in ignored and f"{key}_hash" not in parameters)
     return tuple((key, parameters[key]) for key in deciding)
 
 
-def _axes(settings: pd.DataFrame) -> list[str]:
+def _axes(settings: pd.DataFrame, ignored: Collection[str]) -> list[str]:
     """The named axes that vary, and each other key that varies without following from an earlier one."""
     axes = [axis for axis in _NAMED_AXES if settings[axis].nunique() > 1]
-    others = sorted(set(settings) - {*_NAMED_AXES, *_ALIASES, *_IGNORED})
+    others = sorted(set(settings) - {*_NAMED_AXES, *_ALIASES, *ignored})
     for key in others:
         part = key.partition(".")[0]
         # A part's keys follow from the choice of that part; nothing else may hide behind the method or seed.
@@ -141,9 +223,8 @@ def _axes(settings: pd.DataFrame) -> list[str]:
             _follows(settings, key, [parent] + [part] * (part in PARTS)) for parent in parents or ["name"]
         ):
             axes.append(key)
-    return sorted(
-        axes, key=lambda axis: {"noise_level": 1, "penalty": 2, "method": 3, "seed": 4}.get(axis, 0)
-    )
+    last = ["noise_level", "penalty", "method", *(key for key in axes if key.startswith("method.")), "seed"]
+    return [axis for axis in axes if axis not in last] + [axis for axis in last if axis in axes]
 
 
 def _mixes_code(settings: pd.DataFrame, versions: pd.Series) -> bool:

@@ -21,9 +21,11 @@ from aet.data.dataset import DATA_VARIABLES
 from aet.data.drives.kinds import read_drive
 from aet.data.drives.protocol import Drive
 from aet.geometry.mesh import Mesh
-from aet.reconstruction.history import COLUMNS, History, Record
+from aet.reconstruction.history import History, Record, columns
 
-CONVERGED = ("discrepancy", "converged")
+CONVERGED = ("discrepancy", "converged", "monitor")
+# Marks a run whose monitored score uses the truth, since no measurement could be stopped so.
+BY_TRUTH = "chosen with the truth"
 RESULT, FIELDS, HISTORY, CONFIG = "result.json", "fields.npz", "history.csv", "config.yaml"
 PROVENANCE, LOG, PICTURE, VOLUME, ITERATES = (
     "provenance.json",
@@ -144,7 +146,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 def write_history(folder: Path, history: History) -> None:
     with atomic(folder / HISTORY) as scratch, scratch.open("w", newline="") as file:
-        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+        writer = csv.DictWriter(file, columns(history.scoring.own), lineterminator="\n")
         writer.writeheader()
         writer.writerows(history.rows())
 

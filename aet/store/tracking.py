@@ -28,6 +28,7 @@ class Tracker:
     def __init__(self, store: Store, attempt: Attempt) -> None:
         self._store, self._attempt, self._folder = store, attempt, attempt.folder
         self._info: Any = None
+        self._curves = (*CURVES, "solves", *attempt.config.scores)
         self._logged = -1
 
     def exists(self) -> bool:
@@ -48,7 +49,7 @@ class Tracker:
         if not self.exists():
             self._open()
         fresh = [record for record in history if record["sweep"] > self._logged]
-        names = (*CURVES, "seconds")
+        names = (*self._curves, "seconds")
         size = _METRICS_AT_ONCE // len(names)
         for batch in (fresh[first : first + size] for first in range(0, len(fresh), size)):
             self._batch([(name, record.get(name), record["sweep"]) for record in batch for name in names], {})
@@ -58,7 +59,8 @@ class Tracker:
         """Draw and log a finished folder. The status is set last, so a FINISHED run is always whole."""
         try:
             if not (self._folder / folder.PICTURE).exists():
-                mark = "" if result.get("fits", True) else ": POOR FIT"
+                mark = f" ({folder.BY_TRUTH})" if result.get("stopped_by_truth") else ""
+                mark += "" if result.get("fits", True) else ": POOR FIT"
                 folder.draw_picture(self._folder, self._attempt.title + mark)
         except (OSError, InputError) as error:
             say(f"could not draw the picture: {first_line(error)}")
@@ -67,8 +69,13 @@ class Tracker:
         tags |= {name: provenance[name] for name in ("mesh_hash", "data_hash")}
         if "fits" in result:  # one that an earlier release left waiting has no verdict
             tags |= {"fits": str(result["fits"]).lower(), "warnings": "\n".join(result["warnings"])[-5000:]}
-        self.log(folder.read_history(self._folder / folder.HISTORY))
-        self._batch([(name, result.get(key), 0) for name, key in _SUMMARY.items()], tags)
+        if "scores" in result:
+            tags["stopped_by_truth"] = str(result["stopped_by_truth"]).lower()
+            tags["higher_is_better"] = ",".join(result["higher_is_better"])
+        history = folder.read_history(self._folder / folder.HISTORY)
+        self.log(history)
+        summary = [(name, result.get(key), 0) for name, key in _SUMMARY.items()]
+        self._batch(summary + self._closing_points(history, result), tags)
         with self._store.guarded():
             write_json(self._folder / folder.RESULT, result | {"run_id": self._info.run_id})
         self._close("FAILED" if reason == "diverged" else "FINISHED", (*folder.OUTPUTS, folder.LOG))
@@ -84,6 +91,20 @@ class Tracker:
         if self._info is not None:
             with self._store.guarded():
                 self._store.client.delete_run(self._info.run_id)
+
+    def _closing_points(self, history: list[Record], result: dict[str, Any]) -> list[tuple[str, Any, int]]:
+        """MLflow takes a curve's last point for the run's value, so one that ends elsewhere gets another.
+
+        That happens if an earlier iterate is returned, or if a score has stopped having a value.
+        """
+        returned = result | result.get("scores", {})
+        points = []
+        for name in self._curves:
+            logged = [record[name] for record in history if record.get(name) is not None]
+            value = returned.get(name)
+            if logged and value != logged[-1]:
+                points.append((name, math.nan if value is None else value, len(history)))
+        return points
 
     def _open(self) -> None:
         attempt, git = self._attempt, self._attempt.provenance["git"] or self._attempt.provenance["aet_git"]
@@ -120,7 +141,7 @@ class Tracker:
         metrics = [
             Metric(name, value, now, int(step))
             for name, value, step in values
-            if value is not None and math.isfinite(value)
+            if value is not None and not math.isinf(value)
         ]
         with self._store.guarded():
             self._store.client.log_batch(

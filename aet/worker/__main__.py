@@ -93,7 +93,7 @@ def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
     if not data_file:
         return solve(attempt, data, notes.given)
     if check:
-        scaled = prepare(data, config.p, config.stop.tau, config.bounds, config.solver)
+        scaled = prepare(data, config.p, config.stop, config.bounds, config.solver)
         data = scaled.data
         if scaled.known_fault:
             log.warning(scaled.known_fault)

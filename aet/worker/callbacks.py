@@ -51,7 +51,6 @@ class Checkpoints:
     """Writes the checkpoint after so many sweeps."""
 
     writer: Writer
-    history: History
     origin: Origin
     scaled: ScaledProblem
     every: int
@@ -59,6 +58,6 @@ class Checkpoints:
     def __call__(self, iterate: Iterate) -> None:
         if iterate.n == 0 or iterate.n % self.every:
             return
-        self.writer.save(iterate, self.history.records, self.origin)
+        self.writer.save(iterate, self.origin)
         # A resumed run has no warm starts. Dropping them here too makes the two agree exactly.
         self.scaled.forget()

@@ -1,5 +1,6 @@
 """A run's folder, as the first rank fills it."""
 
+import math
 import resource
 import shutil
 from pathlib import Path
@@ -15,8 +16,8 @@ from aet.data.dataset import Dataset
 from aet.inverse.method import HasWeight
 from aet.physics import is_power_density
 from aet.reconstruction.driver import Finish
-from aet.reconstruction.history import CURVES, History
-from aet.reconstruction.scores import FINAL_SCORES, on_whole_mesh
+from aet.reconstruction.history import History
+from aet.reconstruction.scores import FINAL_SCORES, SCORES, higher_is_better, on_whole_mesh
 from aet.store import folder
 from aet.store.attempt import Attempt
 
@@ -61,17 +62,25 @@ def write_results(
     data.save(attempt.folder / folder.FIELDS, sigma=sigma, **predictions)
     folder.write_history(attempt.folder, history)
     folder.write_volume(attempt.folder / folder.VOLUME, data.mesh, _for_paraview(data, sigma))
-    state = finish.last.state
+    returned = finish.returned
+    state = returned.state
+    scores = {name: history.records[returned.n][name] for name in history.scoring.scores}
+    scores |= dict.fromkeys(history.scoring.failures)
+    scores |= on_whole_mesh(FINAL_SCORES, sigma, data.sigma_true, data.mesh)
     verdict = finish.verdict
     model_error = data.model_error if data.measured_model_error is None else data.measured_model_error
     result = {
         "run_id": None,
-        "n_delta": finish.last.n,
+        "n_delta": returned.n,
         "stop_reason": state.stop,
-        **{name: history.records[-1][name] for name in CURVES},
-        **on_whole_mesh(FINAL_SCORES, sigma, data.sigma_true, data.mesh),
+        "stopped_by_truth": finish.stopped_by_truth,
+        "residual": returned.residual if math.isfinite(returned.residual) else None,
+        **{name: scores[name] for name in SCORES},
+        "scores": scores,
+        "higher_is_better": [name for name, score in history.scoring.own.items() if higher_is_better(score)],
         "steps": state.steps,
-        "solve_seconds": finish.last.seconds,
+        "solve_seconds": returned.seconds,
+        "solves": returned.solves,
         "tolerance": _tolerance(attempt, data),
         "noise_level": data.noise_level,
         "model_error": float(np.max(model_error)),

@@ -17,8 +17,10 @@ from aet.inverse.iteration import begin
 from aet.reconstruction.driver import Finish, run_method
 from aet.reconstruction.history import History
 from aet.reconstruction.iterate import Callback
+from aet.reconstruction.monitor import Monitor
 from aet.reconstruction.preparation import prepare
 from aet.reconstruction.scaled import ScaledProblem
+from aet.reconstruction.scoring import Scoring
 from aet.store.attempt import Attempt
 from aet.worker import checkpoint, output
 from aet.worker.callbacks import Checkpoints, JournalEntries, SavedIterates
@@ -31,13 +33,15 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
     config = attempt.config
     method = config.build("method")
     penalty = config.build("penalty")
-    scaled = prepare(data, config.p, config.stop.tau, config.bounds, config.solver)
+    history = History(Scoring(config.build_scores()))
+    monitor = Monitor(config.stop, history)
+    monitor.check(data)
+    scaled = prepare(data, config.p, config.stop, config.bounds, config.solver)
     start = begin(scaled.problem, method, penalty)
-    history = History()
     own_arithmetic = _arithmetic()
     origin = checkpoint.Origin(str(attempt.folder), digest(arithmetic_with_packages(), own_arithmetic))
 
-    stored = checkpoint.load(attempt.checkpoint, scaled.space, start)
+    stored = checkpoint.resume(attempt.checkpoint, scaled.space, start, monitor)
     if stored:
         if stored.origin.arithmetic != origin.arithmetic:
             origin = replace(origin, arithmetic=None)
@@ -46,7 +50,6 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
             )
         log.warning("continuing from the checkpoint at sweep %d", stored.progress.n)
         start = stored.progress
-        history = History(stored.history)
         scaled.forget()
 
     callbacks: list[Callback] = []
@@ -58,13 +61,20 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
         callbacks.append(journal)
     if config.save_every:
         callbacks.append(SavedIterates(attempt.folder, data.mesh, every=config.save_every))
-    writer = checkpoint.Writer(attempt.checkpoint, scaled.space)
-    callbacks.append(Checkpoints(writer, history, origin, scaled, every=config.checkpoint_every))
+    writer = checkpoint.Writer(attempt.checkpoint, scaled.space, monitor)
+    callbacks.append(Checkpoints(writer, origin, scaled, every=config.checkpoint_every))
 
     finish = run_method(
-        scaled, method, penalty, config.stop, history=history, callbacks=callbacks, start=start
+        scaled,
+        method,
+        penalty,
+        config.stop,
+        history=history,
+        monitor=monitor,
+        callbacks=callbacks,
+        start=start,
     )
-    writer.save(finish.last, history.records, origin)
+    writer.save(finish.end, origin)
     predictions = _predictions(scaled, finish)
     if WORLD.rank == 0:
         output.write_results(attempt, scaled.data, finish, history, predictions, warnings)
@@ -79,7 +89,7 @@ def _arithmetic() -> dict[str, Any]:
 def _predictions(scaled: ScaledProblem, finish: Finish) -> dict[str, Array]:
     """What the model gives for the last σ, by its names in `fields.npz`."""
     data = scaled.data
-    state = finish.last.state
+    state = finish.returned.state
     # Without a truth, the picture shows what σ leaves unexplained. With signals, it always does.
     is_shown = (data.sigma_true is None or data.signals) and state.stop != "diverged"
     fitted = scaled.fitted(state.sigma) if is_shown else {}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT, SERIAL, result
+from helpers import ROOT, SERIAL, result, typeset
 
 
 def follow(guide, cli):
@@ -19,9 +19,12 @@ def follow(guide, cli):
         elif language == "python":
             exec(code, {})
         else:
-            for _, command, *arguments in map(shlex.split, code.splitlines()):
-                done = cli(command, *arguments, *[SERIAL] * (command == "sweep"))
-                assert done.status == 0, done.err
+            for program, command, *arguments in map(shlex.split, code.splitlines()):
+                if program == "pdflatex":
+                    typeset(Path(command))
+                else:
+                    done = cli(command, *arguments, *[SERIAL] * (command == "sweep"))
+                    assert done.status == 0, done.err
 
 
 def test_your_own_data(cli):
@@ -49,6 +52,25 @@ def test_your_own_method(cli):
             "run", "-cd", "lab", "method=simultaneous", "phantom=bump", "mesh=coarse", f"currents={drive}"
         )
         assert "discrepancy after" in done.out, done.err
+
+
+@pytest.mark.slow
+def test_from_a_new_method_to_a_manuscript(cli):
+    follow("own-paper.md", cli)
+    method = Path("lab/greedy.py").read_text().partition("import aet")[2]
+    assert len([line for line in method.splitlines() if line]) < 20
+    log = Path("paper.log").read_text(errors="replace")
+    assert "undefined" not in log and "solves_e_inside.pdf" in log and "rates.pdf" in log
+    table = pd.read_csv("results/study/table_l1.csv")
+    greedy = table[table.method == "greedy"]
+    assert table.converged.all() and table.e_inside.between(0.01, 0.3).all()
+    assert list(greedy.solves) == list(4 * greedy.n_delta + 3) and greedy.speedup_solves.notna().all()
+    for path in Path("results/study/figures").glob("*.pdf"):
+        content = path.read_bytes()
+        points = float(re.search(rb"/MediaBox \[ 0 0 (\S+)", content)[1])
+        assert (
+            round(points / 72 * 25.4) in (85, 127) and b"/FontFile2" in content and b"/Type3" not in content
+        )
 
 
 def test_your_own_quantity(cli):

@@ -3,54 +3,17 @@
 import csv
 import html
 import re
-import shutil
 import sqlite3
-import subprocess
 from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import SERIAL, assert_refused
+from helpers import SERIAL, assert_refused, typeset
+from stored_runs import BASE, add, table
 
 from aet.report.runs import load_sweep
 from aet.store.backend import Store
-
-BASE = {
-    "name": "mine",
-    "phantom": "geometry",
-    "mesh": "paper",
-    "data": "simulated",
-    "currents": "linear",
-    "noise": "gaussian",
-    "noise_level": "0.02",
-    "penalty": "l1",
-    "method": "tpg",
-    "seed": "0",
-    "stop.tau": "1.05",
-}
-
-
-def add(
-    parameters, n_delta=10, status="FINISHED", reason="discrepancy", identity="same", version="1", code="one"
-):
-    from mlflow.entities import Metric, Param
-
-    store = Store()
-    tags = {"aet.format_version": version, "aet.identity": identity, "code_version": code} | (
-        {"stop_reason": reason} if reason else {}
-    )
-    run_id = store.client.create_run(store.experiment_id("mine"), tags=tags).info.run_id
-    metrics = [Metric(name, n_delta, 0, 0) for name in ("n_delta", "e_L1", "solve_seconds")]
-    store.client.log_batch(run_id, metrics, [Param(*each) for each in (BASE | parameters).items()])
-    store.client.set_terminated(run_id, status)
-    return run_id
-
-
-def table(cli):
-    done = cli("report", "mine")
-    assert done.status == 0, done.err
-    return pd.read_csv("results/mine/table_l1.csv")
 
 
 def test_repeated_and_differently_configured_runs_are_never_mixed(cli):
@@ -162,17 +125,12 @@ def test_users_text_stays_text(cli):
     rendered = MarkdownIt().enable("table").render((folder / "table_l1.md").read_text())
     assert all(f"<td>{html.escape(name)}</td>" in rendered for name in names)
 
-    if not shutil.which("pdflatex"):
-        pytest.skip("pdflatex is not installed")
-    (folder / "paper.tex").write_text(
-        r"\documentclass{article}\begin{document}\input{table_l1}\typeout{went on}\end{document}"
+    typeset(folder / "table_l1.tex")
+    (folder / "paper.tex").write_text(  # with no package at all
+        r"\documentclass{article}\begin{document}\input{setting}"
+        r"\input{table_l1}\typeout{went on}\end{document}"
     )
-    for name in ("table_l1.tex", "paper.tex"):
-        done = subprocess.run(
-            ["pdflatex", "-halt-on-error", name], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True
-        )
-        assert done.returncode == 0 and b"Output written" in done.stdout, done.stdout
-    assert b"went on" in done.stdout
+    assert "went on" in typeset(folder / "paper.tex")
 
 
 def test_a_deleted_experiment_does_not_block_its_name(project):

@@ -15,6 +15,8 @@ import aet
 from aet.base.files import FORMAT_VERSION
 from aet.config.validation import validate
 from aet.inverse.iteration import begin, iterate
+from aet.reconstruction.history import History
+from aet.reconstruction.monitor import Monitor
 from aet.store import folder
 from aet.store.recorded import Recorded
 from aet.worker import checkpoint
@@ -27,14 +29,34 @@ def stored(request, project):
         archive.extractall(project)
 
 
+def unwatched():
+    return Monitor(aet.Stop(), History())
+
+
 def test_a_store_a_plan_and_a_waiting_result(stored, cli):
     done = cli("report", "kept")
     assert done.status == 0 and "logged the result that was waiting" in done.err
     assert statuses("kept") == ["FINISHED"] * 2
     runs = pd.read_csv("results/kept/runs.csv")
     assert list(runs.e_L1) == pytest.approx([result(f"runs/{number}")["e_L1"] for number in (0, 1)])
+    pd.testing.assert_frame_equal(aet.load_sweep("kept"), runs, check_dtype=False)
     assert "cannot be read" not in Path("results/kept/report.html").read_text()
     assert cli("rerun", runs.run_id[0]).status == 0
+
+
+def test_a_store_opens_in_python(stored):
+    runs = aet.load_sweep("kept")
+    has_solves = "solves" in result("runs/0")
+    assert list(runs.solves.notna()) == [has_solves] * 2
+    for number, row in runs.iterrows():
+        for run in (aet.load_run(row.run_id), aet.load_run(f"runs/{number}")):
+            assert run.result["scores"]["e_L1"] == row.e_L1 == run.history.e_L1[row.n_delta]
+            assert aet.score(run.data, run.sigma)["e_L1"] == pytest.approx(row.e_L1)
+            assert run.history.solves.notna().all() == (run.result["solves"] is not None) == has_solves
+            assert (
+                run.config["name"] == "kept"
+                and aet.reconstruct(run.data, stop=aet.Stop(max_sweeps=1)).n_delta
+            )
 
 
 def test_a_run_folder_a_data_file_and_a_checkpoint(stored):
@@ -48,10 +70,11 @@ def test_a_run_folder_a_data_file_and_a_checkpoint(stored):
 
     problem = aet.inverse_problem(data, solver=TIGHT)
     method, penalty = config.build("method"), config.build("penalty")
-    progress, history, _ = checkpoint.load(
-        Path("checkpoint.npz"), problem.space, begin(problem, method, penalty)
+    monitor = unwatched()
+    progress, _ = checkpoint.resume(
+        Path("checkpoint.npz"), problem.space, begin(problem, method, penalty), monitor
     )
-    assert progress.n == len(history) - 1 == 4
+    assert progress.n == len(monitor.history.records) - 1 == 4
     *_, last = iterate(problem, method, penalty, config.stop, progress)
     np.testing.assert_allclose(problem.space.gather(last.state.sigma), recorded.sigma, rtol=1e-5)
 
@@ -60,8 +83,8 @@ def test_a_checkpoint_takes_an_array_without_axes_as_a_number(project, data):
     problem, path = aet.inverse_problem(data), Path("checkpoint.npz")
     start = begin(problem, aet.TPG(), aet.L1())
     stepped = replace(start, state=replace(start.state, residual=np.array(0.25)))
-    checkpoint.Writer(path, problem.space).save(stepped, [], checkpoint.Origin("", None))
-    assert checkpoint.load(path, problem.space, start)[0].state.residual == 0.25
+    checkpoint.Writer(path, problem.space, unwatched()).save(stepped, checkpoint.Origin("", None))
+    assert checkpoint.resume(path, problem.space, start, unwatched())[0].state.residual == 0.25
 
 
 def test_a_damaged_waiting_result_blocks_nothing(stored, cli):
@@ -90,7 +113,7 @@ def test_a_newer_checkpoint_config_or_history_is_refused(stored, data):
     Path("config.yaml").write_text("format_version: 99\n")
     pd.read_csv("runs/0/history.csv").assign(format_version=99).to_csv("history.csv", index=False)
     readers = {
-        "checkpoint.npz": lambda path: checkpoint.load(path, aet.inverse_problem(data).space, None),
+        "checkpoint.npz": lambda path: checkpoint.resume(path, aet.inverse_problem(data).space, None, None),
         "config.yaml": folder.read_config,
         "history.csv": folder.read_history,
     }
@@ -117,3 +140,16 @@ def test_the_quantities_and_known_values_of_format_3(project):
     assert problem.relative(problem.misfits(data.sigma_true)) == pytest.approx(data.levels.mean(), rel=0.25)
     held = aet.load("runs/0/fields.npz", quantity="current_density")
     assert (held.sigma_known[held.mesh.boundary] == 1).all() and np.isnan(held.sigma_known).any()
+
+
+def test_the_best_iterate_and_own_scores_of_format_4(project):
+    with zipfile.ZipFile(ROOT / "tests/fixtures/format_4.zip") as archive:
+        archive.extractall(project)
+    run = aet.load_run("runs/0")
+    assert run.result["stop_reason"] == "monitor" and run.result["scores"]["e_L2"] == run.history.e_L2.min()
+    assert run.data.known_rim == 0.05
+    problem = aet.inverse_problem(run.data)
+    monitor = unwatched()
+    checkpoint.resume(Path("monitored.npz"), problem.space, begin(problem, aet.TPG(), aet.L1()), monitor)
+    np.testing.assert_array_equal(monitor.best.state.sigma, run.sigma)
+    assert "e_L2" in monitor.history.scoring.truth_readers

@@ -20,6 +20,7 @@ from helpers import (
     with_faults,
 )
 
+import aet
 from aet.launch.process import supervised
 from aet.store.backend import configure_mlflow
 
@@ -74,6 +75,8 @@ def test_a_result_waits_for_a_server_that_went_away(cli, project, tmp_path, monk
     with serving(port, home):
         report = cli("report", "runs")
         (logged,) = stored_runs("runs")
+        (run_id,) = aet.load_sweep("runs").run_id
+        assert (aet.load_run(run_id).sigma == aet.load_run("out").sigma).all()
     assert report.status == 0 and (logged.info.status, logged.info.run_id) == (
         "FINISHED",
         result("out")["run_id"],

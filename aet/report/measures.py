@@ -1,0 +1,61 @@
+"""What tables and figures show of a run, and how they name it."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+
+from aet.reconstruction.scores import SCORES
+
+_LONGEST_LABEL = 20
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column of results.
+
+    Attributes:
+        name: Its name in CSV files.
+        heading: Its name in tables.
+        label: Its name on a figure's axis. Between dollar signs, it heads a LaTeX table's column too.
+        digits: The decimals that a table shows. None shows four significant digits.
+        higher_is_better: Which value is the best.
+    """
+
+    name: str
+    heading: str
+    label: str
+    digits: int | None
+    higher_is_better: bool = False
+
+    def text(self, value: float, spread: float = math.nan) -> str:
+        if math.isnan(value):
+            return "–"
+        if self.digits is None:
+            number = f"{value:#.4g}".removesuffix(".")
+            return number if math.isnan(spread) else f"{number} ± {spread:.2g}"
+        if math.isnan(spread):
+            return f"{value:.{self.digits}f}"
+        digits = self.digits or 1
+        return f"{value:.{digits}f} ± {spread:.{digits}f}"
+
+
+def own_score(name: str, higher_is_better: bool) -> Measure:
+    label = textwrap.fill(name, _LONGEST_LABEL)
+    return Measure(name, heading=name, label=label, digits=None, higher_is_better=higher_is_better)
+
+
+def _built_in_score(name: str, label: str, digits: int) -> Measure:
+    return Measure(name, name, label, digits, higher_is_better=SCORES[name].higher_is_better)
+
+
+SWEEPS = Measure("n_delta", "n_δ", r"$n_\delta$", digits=0)
+SOLVES = Measure("solves", "Solves", "PDE solves", digits=0)
+TIME = Measure("solve_seconds", "Time (s)", "solver time (s)", digits=2)
+RESIDUAL = Measure("residual", "Residual", "relative residual", digits=5)
+E_L1 = _built_in_score("e_L1", "$e_{L^1}$", digits=5)
+E_TV = _built_in_score("e_TV", "$e_{TV}$", digits=5)
+PSNR = _built_in_score("PSNR", "PSNR (dB)", digits=2)
+SSIM = _built_in_score("SSIM", "SSIM", digits=3)
+BUILT_IN_SCORES = (E_L1, E_TV, PSNR, SSIM)
+# The costs that methods are compared in, by the word that ends their speed-up's name.
+COSTS = {"sweeps": SWEEPS, "solves": SOLVES, "time": TIME}

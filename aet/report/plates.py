@@ -1,0 +1,99 @@
+"""Figures at the size that they have in a journal, so that their type needs no scaling."""
+
+import itertools
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from aet.pictures.fields import plain
+from aet.store.folder import BY_TRUTH
+
+# In inches: a column of a two-column journal, and the text of LaTeX's 11-point article.
+COLUMN_WIDTH = 85 / 25.4
+TEXT_WIDTH = 360 / 72.27
+_TALLEST = 7.2
+# A character of the smaller type, at most.
+_CHARACTER = 0.062
+PER_PAGE = 6
+STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 7,
+    "figure.titlesize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 2.8,
+    "axes.linewidth": 0.6,
+    "axes.titlepad": 3,
+    "lines.linewidth": 1,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.8,
+    "pdf.fonttype": 42,  # journals ask for embedded TrueType fonts
+    "savefig.dpi": 250,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Plate:
+    name: str
+    caption: str
+    figure: Figure
+
+
+def pages[T](name: str, items: Sequence[T], size: int = PER_PAGE) -> Iterator[tuple[str, tuple[T, ...]]]:
+    for number, page in enumerate(itertools.batched(items, size), 1):
+        yield name if number == 1 else f"{name}-{number}", page
+
+
+def curve_grid(rows: int, columns: int) -> tuple[Figure, Any]:
+    """Panels for curves, with room for a legend below them."""
+    width = COLUMN_WIDTH if columns == 1 else TEXT_WIDTH
+    height = rows * (0.55 * width / columns + 0.55) + 0.5
+    figure = Figure(figsize=(width, min(height, _TALLEST)), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def field_grid(rows: int, columns: int, beside: float, between: float) -> tuple[Figure, Any]:
+    """Square panels. Labels and colour bars take `beside` inches in each row, and `between` above it."""
+    side = min((TEXT_WIDTH - beside) / columns, (_TALLEST - 0.4) / rows - between, COLUMN_WIDTH - 1.1)
+    width = COLUMN_WIDTH if side * columns + beside <= COLUMN_WIDTH else TEXT_WIDTH
+    figure = Figure(figsize=(width, rows * (side + between) + 0.4), layout="compressed")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def fitted(text: str, inches: float) -> str:
+    """A user's text for Matplotlib, in lines of this length in the smaller type."""
+    length = max(8, int(inches / _CHARACTER))
+    return plain("\n".join(textwrap.fill(line, length) for line in text.splitlines()))
+
+
+def mark_truth(figure: Figure, runs: pd.DataFrame, what: str = "†") -> None:
+    """Say what the mark means, if any of the figure's runs has it."""
+    if runs["stopped_by_truth"].any():
+        figure.suptitle(f"{what} best iterate, {BY_TRUTH}")
+
+
+def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
+    width = figure.get_figwidth()
+    labels = [fitted(str(handle.get_label()), width - 0.6) for handle in handles]
+    longest = max(len(line) for label in labels for line in label.splitlines() or [""])
+    columns = max(1, int(width / (0.55 + _CHARACTER * longest)))
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
+
+
+def log_scale(panel: Axes, axis: Axis, dense_below: float) -> None:
+    """With 0.1 for 10⁻¹, and with ticks at 2 and 5 too if the range is narrower than this factor."""
+    set_scale = panel.set_xscale if axis is panel.xaxis else panel.set_yscale
+    set_scale("log")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < dense_below * low else (1,), numticks=20))
+    axis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())

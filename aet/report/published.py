@@ -1,0 +1,98 @@
+"""Tables that may show the paper's published values beside ours, labelled as such."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from aet.report.formats import Table
+from aet.report.labels import axis_heading, value_label
+from aet.report.runs import StoredSweep, groups
+from aet.report.summary import problem_axes
+from aet.report.tables import remarks, speed_up, stop_words
+from aet.store.folder import BY_TRUTH
+
+_PAPER_AXES = ["penalty", "phantom", "noise_level", "method"]
+_PAPER_SETTING = {
+    "currents": "linear",
+    "noise": "gaussian",
+    "data": "simulated",
+    "quantity": "power_density",
+    "data.known_rim": "0.0",
+    "stop.monitor": "null",
+    "stop.discrepancy": "True",
+}
+
+
+def speed_up_tables(sweep: StoredSweep, summary: pd.DataFrame) -> list[Table]:
+    """For each penalty and method, the baseline's sweeps, its own and their ratio, and any published."""
+    published = _published(sweep).pivot(index=_PAPER_AXES[:-1], columns="method", values="n_delta")
+    published = published.reindex(columns=["landweber", "tpg"]).add_suffix(".published")
+    paired = summary.dropna(subset="speedup_sweeps").join(published, _PAPER_AXES[:-1])
+    return [_speed_up_table(sweep, values, rows) for values, rows in groups(paired, ["penalty", "method"])]
+
+
+def _speed_up_table(sweep: StoredSweep, values: dict[str, str], pairs: pd.DataFrame) -> Table:
+    axes = problem_axes(sweep) + [axis for axis in sweep.method_settings if any(pairs[axis])]
+    is_papers_pair = (sweep.baseline, values["method"]) == ("landweber", "tpg")
+    is_compared = is_papers_pair and bool(pairs["tpg.published"].notna().any())
+    rows = []
+    for _, row in pairs.iterrows():
+        sweeps = f"{row['n_delta'] * row['speedup_sweeps']:.0f} / {row['n_delta']:.0f}"
+        cells = [sweeps + " †" * row["stopped_by_truth"], speed_up(row, "sweeps")]
+        if is_compared:
+            landweber, tpg = row["landweber.published"], row["tpg.published"]
+            cells += (
+                ["–", "–"] if math.isnan(tpg) else [f"{landweber:.0f} / {tpg:.0f}", f"{landweber / tpg:.1f}×"]
+            )
+        rows.append([value_label(axis, row[axis]) for axis in axes] + cells)
+    methods = " / ".join(value_label("method", name) for name in (sweep.baseline, values["method"]))
+    title = f"{value_label('penalty', values['penalty'])} penalty: {methods}"
+    return Table(
+        title=title + ", beside the values published in arXiv:2402.11499" * is_compared,
+        headings=[*map(axis_heading, axes), "Sweeps", "Speed-up"] + ["Published", "Speed-up"] * is_compared,
+        rows=rows,
+        labels=len(axes),
+        note=f"† The iterates were {BY_TRUTH}." if pairs["stopped_by_truth"].any() else "",
+    )
+
+
+def beside_published(sweep: StoredSweep, summary: pd.DataFrame) -> tuple[Table, pd.DataFrame] | None:
+    """The rows that the paper has too, as a table and as numbers."""
+    published = _published(sweep)
+    both = summary.merge(published, on=_PAPER_AXES, suffixes=("", "_published"))
+    if both.empty:
+        return None
+    both = both.sort_values("penalty", kind="stable")
+    measures = {measure.name: measure for measure in sweep.measures}
+    columns = {}
+    spans = {}
+    for measure in (measures[name] for name in published if name not in _PAPER_AXES):
+        for suffix, word in (("", "here"), ("_published", "published")):
+            columns[measure.name + suffix] = measure
+            spans[f"{measure.heading} {word}"] = (measure.heading, word)
+    rows = [
+        [
+            *(value_label(axis, row[axis]) for axis in _PAPER_AXES),
+            *(measure.text(row[column]) for column, measure in columns.items()),
+            stop_words(row),
+        ]
+        for _, row in both.iterrows()
+    ]
+    table = Table(
+        title="For comparison only: these runs beside the values published by Zhu, Liu and Zhong "
+        "(arXiv:2402.11499), whose phantoms and several constants are not public",
+        headings=[*map(axis_heading, _PAPER_AXES), *spans, "Stop"],
+        rows=rows,
+        labels=len(_PAPER_AXES),
+        spans=spans,
+        remarks=remarks(both),
+    )
+    return table, both[[*_PAPER_AXES, *columns, "stop_reason"]]
+
+
+def _published(sweep: StoredSweep) -> pd.DataFrame:
+    """The paper's tables; no row of them if the sweep varies something else or solves another problem."""
+    published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype={"noise_level": str})
+    comparable = set(sweep.axes) <= {*_PAPER_AXES, "seed"} and _PAPER_SETTING.items() <= sweep.shared.items()
+    return published if comparable else published.head(0)

@@ -1,0 +1,124 @@
+"""A sweep's setting in one paragraph, from the parameters that its runs were stored with."""
+
+from collections.abc import Iterable
+from string import Formatter
+
+import pandas as pd
+
+from aet.report.labels import value_label
+from aet.report.runs import StoredSweep, groups
+from aet.store.folder import BY_TRUTH
+
+# How a shipped part reads. Its other keys follow in brackets. A user's own part goes by its name.
+_PHRASES = {
+    "aet.Disk": "a disk with mesh size {size}",
+    "aet.Ball": "a ball with mesh size {size}",
+    "aet.MeshFile": "the mesh of {path}",
+    "aet.LinearCurrents": "{count} linear boundary currents",
+    "aet.LinearVoltages": "{count} linear boundary voltages",
+    "aet.LimitedCurrents": "{count} currents on an arc of {angle}°",
+    "aet.ElectrodeCurrents": "{pattern} currents through {electrodes} electrodes",
+    "aet.PowerDensity": "power densities",
+    "aet.CurrentDensity": "current densities",
+    "aet.CrossTerms": "cross terms of the power density",
+    "aet.Simulation": "simulated from a {truth} truth",
+    "aet.Ultrasound": "simulated as ultrasound signals",
+    "aet.Measurements": "read from {path}",
+    "aet.Gaussian": "Gaussian",
+    "aet.Impulse": "impulsive on a fraction {fraction} of the nodes",
+    "aet.TPG": "the two-point gradient method TPG",
+    "aet.LevenbergMarquardt": "Levenberg-Marquardt, LM",
+}
+_SYMBOLS = {"alpha": "α", "beta": "β"}
+# These are told in a sentence of their own, or are what the phrase has said already.
+_TOLD_ELSEWHERE = ("noise.level", "noise.seed", "phantom.name")
+# A key is left out if no run uses it.
+_UNUSED = {"null", "False", "auto", "0", "{}"}
+
+
+def setting_paragraph(sweep: StoredSweep) -> str:
+    runs = sweep.runs
+    sentences = [
+        f"The data are {_parts(runs, 'quantity')}, {_parts(runs, 'data')}.",
+        _sentence("The phantom is", _parts(runs, "phantom")),
+        _sentence("The body is", _parts(runs, "mesh")),
+        _sentence("It is driven by", _parts(runs, "currents")),
+        _noise(runs),
+        f"Residuals are measured in the Lp norm with p = {_values(runs, 'p')}.",
+        _sentence("The penalty is", _parts(runs, "penalty")),
+        _sentence("The method is", _parts(runs, "method")),
+        f"The conductivity stays between {_values(runs, 'bounds.lower')} and {_values(runs, 'bounds.upper')} "
+        "times the background.",
+        _stop(runs),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _sentence(opening: str, rest: str) -> str:
+    return f"{opening} {rest}." if rest else ""
+
+
+def _noise(runs: pd.DataFrame) -> str:
+    levels = _listed(value_label("noise_level", level) for level in runs["noise_level"].unique())
+    seeds = runs["seed"].unique()
+    draws = f"{len(seeds)} draws" if len(seeds) > 1 else f"the seed {seeds[0]}"
+    if _values(runs, "data._target_") == "aet.Measurements":
+        return f"Their relative noise level is {levels.replace('from data', 'taken from the data')}."
+    return f"The noise is {_parts(runs, 'noise')}, at a relative level of {levels}, with {draws}."
+
+
+def _stop(runs: pd.DataFrame) -> str:
+    sentences = []
+    cases = groups(runs, ["stop.discrepancy", "stop.monitor"])
+    for values, alike in cases:
+        subject = "A run" if len(cases) == 1 else f"In {len(alike)} of the {len(runs)} cases, a run"
+        ends = []
+        if values["stop.discrepancy"] == "True":
+            ends.append(f"by the discrepancy principle with τ = {_values(alike, 'stop.tau')}")
+        if (alike["stop_reason"] == "converged").any():
+            ends.append("once its method has converged")
+        monitored = values["stop.monitor"]
+        if monitored != "null":
+            ends.append(f"once {monitored} has not improved for {_values(alike, 'stop.patience')} sweeps")
+        ends.append(f"after {_values(alike, 'stop.max_sweeps')} sweeps at most")
+        sentences.append(f"{subject} ends {', or '.join(ends)}.")
+        if monitored != "null":
+            truth = f", which is thus {BY_TRUTH}" if alike["stopped_by_truth"].any() else ""
+            sentences.append(f"It returns the iterate with the best {monitored}{truth}.")
+    return " ".join(sentences)
+
+
+def _parts(runs: pd.DataFrame, part: str) -> str:
+    """Each choice that the runs have for a part of the config, with its keys."""
+    target = f"{part}._target_"  # which a part lacks if a data file stands in for it
+    choices = groups(runs, [part])
+    return _listed(_phrase(part, values[part], alike) for values, alike in choices if _values(alike, target))
+
+
+def _phrase(part: str, choice: str, runs: pd.DataFrame) -> str:
+    keys = [key for key in sorted(runs) if key.startswith(f"{part}.") and not key.endswith("_hash")]
+    values = {key.removeprefix(f"{part}."): _values(runs, key) for key in keys if key not in _TOLD_ELSEWHERE}
+    template = _PHRASES.get(values.pop("_target_", ""), "")
+    named = [name for _, name, _, _ in Formatter().parse(template) if name]
+    if template and all(values.get(name) for name in named):
+        phrase = template.format_map({name: values.pop(name) for name in named})
+    else:
+        phrase = value_label(part, choice)
+    rest = [
+        f"{_SYMBOLS.get(key, key)} = {value}"
+        for key, value in values.items()
+        if value and value not in _UNUSED
+    ]
+    return f"{phrase} ({'; '.join(rest)})" if rest else phrase
+
+
+def _values(runs: pd.DataFrame, key: str) -> str:
+    """Those that a parameter takes, in words."""
+    found = [value for value in runs[key].unique() if value] if key in runs else []
+    return _listed(value.removesuffix(".0") for value in found)
+
+
+def _listed(words: Iterable[str]) -> str:
+    """As in `a, b or c`."""
+    *firsts, last = dict.fromkeys(words) or [""]
+    return f"{', '.join(firsts)} or {last}" if firsts else last
