@@ -20,17 +20,18 @@ _COSTS = {"sweep": "sweep", "seconds": TIME.label, "solves": SOLVES.label}
 _MARKS = "A filled marker is the iterate that a run returns, and a cross one that did not converge or fit."
 _ROWS = 4
 _COLUMNS = 3
+_CASES_SIDE_BY_SIDE = 2
 
 
 def histories(gallery: Gallery) -> Iterator[Plate]:
-    """A row for each case, and a column for the residual and each error, or for each of the user's scores."""
+    """A column for each case, and a row for the residual and each error, or for each of the user's scores."""
     drawn = gallery.drawn()
     errors = _with_values(drawn, [RESIDUAL, E_L1, E_TV])
     for stem, title, runs in gallery.by_penalty(drawn):
         for cost in ("sweep", "seconds"):
             words = f"Residual and errors against {_COSTS[cost]}, {title}."
             yield from _by_case(gallery, runs, cost, errors, f"curves_{stem}_{cost}", words)
-        for name, scores in pages("scores", _with_values(drawn, gallery.sweep.own_scores), _COLUMNS):
+        for name, scores in pages("scores", _with_values(drawn, gallery.sweep.own_scores), _ROWS):
             words = f"The added scores against sweep, {title}."
             yield from _by_case(gallery, runs, "sweep", scores, f"{name}_{stem}_sweep", words)
 
@@ -62,14 +63,16 @@ def _by_case(
     """Each panel has all methods, and in dashes all values of the gallery's widest axis."""
     dashed = None if gallery.across in gallery.variant_axes else gallery.across
     others = gallery.sweep.axes_but("penalty", "seed", gallery.across, *gallery.variant_axes)
-    down = [axis for axis in dict.fromkeys(["phantom", *others]) if axis != dashed]
-    for name, rows in pages(stem, groups(runs, down), _ROWS):
-        figure, panels = curve_grid(len(rows), len(measures))
-        for row, (values, group) in zip(panels, rows, strict=True):
-            for panel, measure in zip(row, measures, strict=True):
+    case_axes = [axis for axis in dict.fromkeys(["phantom", *others]) if axis != dashed]
+    for name, cases in pages(stem, groups(runs, case_axes), _CASES_SIDE_BY_SIDE):
+        figure, panels = curve_grid(len(measures), len(cases))
+        for column, (values, group) in zip(panels.T, cases, strict=True):
+            for panel, measure in zip(column, measures, strict=True):
                 _draw(gallery, panel, group, cost, measure, dashed)
-            row[(len(row) - 1) // 2].set_title(fitted(caption(values), 0.45 * figure.get_figwidth()))
-        shown = pd.concat(group for _, group in rows)
+            column[0].set_title(fitted(caption(values), figure.get_figwidth() / len(cases) - 0.6))
+        for panel in panels[:-1].flat:
+            panel.set_xlabel("")
+        shown = pd.concat(group for _, group in cases)
         handles = gallery.styles.handles(shown)
         if dashed:
             all_values = list(gallery.runs[dashed].unique())
@@ -139,6 +142,6 @@ def _draw(
         lowest = min(lowest, swept[measure.name].min())
     panel.set(xlabel=_COSTS[cost], ylabel=measure.label)
     if (runs["n_delta"] > 0).all():
-        log_scale(panel, panel.xaxis, dense_below=15)
+        log_scale(panel, panel.xaxis)
     if not measure.higher_is_better and 0 < lowest < math.inf:
-        log_scale(panel, panel.yaxis, dense_below=100)
+        log_scale(panel, panel.yaxis)

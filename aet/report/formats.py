@@ -18,6 +18,7 @@ class Table:
         note: A sentence that stands under the table.
         spans: For LaTeX, a heading's two parts: the one that it shares with its neighbours, and its own.
         remarks: If the last column is the stop: what LaTeX says of each row in its place, or "".
+        fold: The column before which LaTeX splits a table that is too wide, if any is better than another.
         best: The row and column of each cell that LaTeX sets in bold.
     """
 
@@ -28,6 +29,7 @@ class Table:
     note: str = ""
     spans: dict[str, tuple[str, str]] = field(default_factory=dict)
     remarks: list[str] | None = None
+    fold: int = 0
     best: set[tuple[int, int]] = field(default_factory=set)
 
     def grouped_rows(self) -> list[list[str]]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 from string import ascii_lowercase
 
 from aet.report.formats import Table
@@ -13,7 +13,8 @@ from aet.report.measures import E_L1, E_TV, SWEEPS
 
 # In points. That article's text is 360 wide and 595 high, of which captions and notes need a part.
 _WIDTH = 352
-_HEIGHT = 400
+_HEIGHT = 425
+_HEADINGS = 45
 _GAP = 8
 _LINE = 11
 _RULE = 6
@@ -42,17 +43,18 @@ def as_latex(table: Table, label: str) -> str:
     """`label` is for `\\ref`, and must be safe in LaTeX."""
     layout = _Layout(table)
     lines = [_OPENING]
-    parts = [(columns, page) for columns in layout.column_sets() for page in layout.pages(columns)]
-    for number, (columns, page) in enumerate(parts):
+    parts = [_Part(columns, page) for columns in layout.column_sets() for page in layout.pages(columns)]
+    for number, together in enumerate(_packed(parts, layout.part_height, _HEIGHT + _HEADINGS)):
         lines += [r"\clearpage"] * (number > 0 and number % _MOST_FLOATS == 0)
         lines.append(r"\begin{table}[htbp]\centering")
         if number == 0:
             lines.append(rf"\caption{{{paragraph(table.title)}}}\label{{{label}}}")
         else:
             lines.append(rf"\addtocounter{{table}}{{-1}}\caption[]{{{paragraph(table.title)} (continued)}}")
-        lines += [r"\medskip\footnotesize\setlength{\tabcolsep}{4pt}", _WITHOUT_BOOKTABS]
-        lines += layout.tabular(columns, page)
-        if notes := layout.notes(columns, page):
+        lines += [r"\footnotesize\setlength{\tabcolsep}{4pt}", _WITHOUT_BOOKTABS]
+        for part in together:
+            lines += [r"\par\medskip", *layout.tabular(part)]
+        if notes := layout.notes(together):
             lines.append(rf"\par\medskip\parbox{{\linewidth}}{{\raggedright {notes}}}")
         lines.append(r"\end{table}")
     return "\n".join([*lines, _CLOSING]) + "\n"
@@ -64,6 +66,14 @@ class _Block:
 
     heading: list[str]
     rows: list[int]
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One tabular."""
+
+    columns: list[int]
+    blocks: list[_Block]
 
 
 class _Layout:
@@ -83,9 +93,17 @@ class _Layout:
     def column_sets(self) -> list[list[int]]:
         """The values' columns in sets that fit beside the labels. Those under one heading stay together."""
         room = _WIDTH - self._width(self._labels)
-        spans = [list(columns) for _, columns in groupby(self._values, self._span_or_column)]
-        units = [part for span in spans for part in _packed(span, self._column_width, room)]
-        return [[column for unit in each for column in unit] for each in _packed(units, self._width, room)]
+        halves = [list(self._values)]
+        if self._width(self._values) > room:
+            halves = [
+                list(half) for _, half in groupby(self._values, lambda column: column < self._table.fold)
+            ]
+        sets = []
+        for half in halves:
+            spans = [list(columns) for _, columns in groupby(half, self._span_or_column)]
+            units = [part for span in spans for part in _packed(span, self._column_width, room)]
+            sets += [list(chain(*each)) for each in _packed(units, self._width, room)]
+        return sets
 
     def pages(self, columns: list[int]) -> list[list[_Block]]:
         """A row with nothing in these columns, as the baseline's among the speed-ups, is left out."""
@@ -103,12 +121,16 @@ class _Layout:
             ]
         return _packed(blocks, self._block_height, _HEIGHT)
 
-    def tabular(self, columns: list[int], page: list[_Block]) -> list[str]:
+    def part_height(self, part: _Part) -> float:
+        return _HEADINGS + sum(map(self._block_height, part.blocks))
+
+    def tabular(self, part: _Part) -> list[str]:
+        columns = part.columns
         count = len(self._labels) + len(columns)
         alignment = "l" * len(self._labels) + "r" * len(columns)
         lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule", *self._spans(columns)]
         lines.append(_row(self._heading(column) for column in [*self._labels, *columns]))
-        for block in page:
+        for block in part.blocks:
             lines.append(r"\midrule")
             lines += [
                 rf"\multicolumn{{{count}}}{{@{{}}l@{{}}}}{{\textsl{{{escaped(line)}}}}} \\"
@@ -119,9 +141,10 @@ class _Layout:
                 lines.append(_row([*self._row_labels(row, above), *cells]))
         return [*lines, r"\bottomrule", r"\end{tabular}"]
 
-    def notes(self, columns: list[int], page: list[_Block]) -> str:
+    def notes(self, parts: list[_Part]) -> str:
         table = self._table
-        rows = [row for block in page for row in block.rows]
+        rows = [row for part in parts for block in part.blocks for row in block.rows]
+        columns = [column for part in parts for column in part.columns]
         notes = []
         if any((row, column) in table.best for row in rows for column in columns):
             notes.append("Bold is the best value on the same data.")

@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from aet.pictures.fields import plain
 from aet.store.folder import BY_TRUTH
@@ -90,10 +90,18 @@ def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
 
 
-def log_scale(panel: Axes, axis: Axis, dense_below: float) -> None:
-    """With 0.1 for 10⁻¹, and with ticks at 2 and 5 too if the range is narrower than this factor."""
+def log_scale(panel: Axes, axis: Axis) -> None:
+    """With few ticks, since panels are small. Over a narrow range they read 0.02, 0.05, 0.1."""
     set_scale = panel.set_xscale if axis is panel.xaxis else panel.set_yscale
     set_scale("log")
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < dense_below * low else (1,), numticks=20))
-    axis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+    axis.set_minor_formatter(NullFormatter())
+    if high > 1000 * low:
+        axis.set_major_locator(LogLocator(numticks=5))
+        return
+    is_dense = high < (15 if axis is panel.xaxis else 100) * low
+    if high < 3 * low:
+        axis.set_major_locator(MaxNLocator(3))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_dense else (1,), numticks=20))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))

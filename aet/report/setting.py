@@ -40,13 +40,13 @@ def setting_paragraph(sweep: StoredSweep) -> str:
     runs = sweep.runs
     sentences = [
         f"The data are {_parts(runs, 'quantity')}, {_parts(runs, 'data')}.",
-        _sentence("The phantom is", _parts(runs, "phantom")),
+        _all_of(runs, "phantom", "phantoms"),
         _sentence("The body is", _parts(runs, "mesh")),
         _sentence("It is driven by", _parts(runs, "currents")),
         _noise(runs),
-        f"Residuals are measured in the Lp norm with p = {_values(runs, 'p')}.",
-        _sentence("The penalty is", _parts(runs, "penalty")),
-        _sentence("The method is", _parts(runs, "method")),
+        f"Residuals are measured in the Lᵖ norm with p = {_values(runs, 'p')}.",
+        _all_of(runs, "penalty", "penalties"),
+        _all_of(runs, "method", "methods"),
         f"The conductivity stays between {_values(runs, 'bounds.lower')} and {_values(runs, 'bounds.upper')} "
         "times the background.",
         _stop(runs),
@@ -56,6 +56,11 @@ def setting_paragraph(sweep: StoredSweep) -> str:
 
 def _sentence(opening: str, rest: str) -> str:
     return f"{opening} {rest}." if rest else ""
+
+
+def _all_of(runs: pd.DataFrame, part: str, plural: str) -> str:
+    opening = f"The {part} is" if runs[part].nunique() == 1 else f"The {plural} are"
+    return _sentence(opening, _parts(runs, part, "and"))
 
 
 def _noise(runs: pd.DataFrame) -> str:
@@ -88,11 +93,12 @@ def _stop(runs: pd.DataFrame) -> str:
     return " ".join(sentences)
 
 
-def _parts(runs: pd.DataFrame, part: str) -> str:
+def _parts(runs: pd.DataFrame, part: str, conjunction: str = "or") -> str:
     """Each choice that the runs have for a part of the config, with its keys."""
     target = f"{part}._target_"  # which a part lacks if a data file stands in for it
     choices = groups(runs, [part])
-    return _listed(_phrase(part, values[part], alike) for values, alike in choices if _values(alike, target))
+    phrases = [_phrase(part, values[part], alike) for values, alike in choices if _values(alike, target)]
+    return _listed(phrases, conjunction)
 
 
 def _phrase(part: str, choice: str, runs: pd.DataFrame) -> str:
@@ -118,7 +124,7 @@ def _values(runs: pd.DataFrame, key: str) -> str:
     return _listed(value.removesuffix(".0") for value in found)
 
 
-def _listed(words: Iterable[str]) -> str:
+def _listed(words: Iterable[str], conjunction: str = "or") -> str:
     """As in `a, b or c`."""
     *firsts, last = dict.fromkeys(words) or [""]
-    return f"{', '.join(firsts)} or {last}" if firsts else last
+    return f"{', '.join(firsts)} {conjunction} {last}" if firsts else last

@@ -6,7 +6,7 @@ import pandas as pd
 
 from aet.report.formats import Table
 from aet.report.labels import axis_heading, value_label
-from aet.report.measures import COSTS, SSIM, Measure
+from aet.report.measures import COSTS, SOLVES, SSIM, Measure
 from aet.report.runs import StoredSweep, groups
 from aet.report.summary import is_sound, row_axes
 from aet.store.folder import BY_TRUTH
@@ -44,6 +44,7 @@ def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> T
         labels=len(axes),
         spans=spans,
         remarks=remarks(summary),
+        fold=len(axes) + measures.index(SOLVES),
         best=_best_cells(summary, axes, measures),
         note=_speed_up_note(sweep, summary) if speed_ups else "",
     )

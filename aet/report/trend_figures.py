@@ -101,7 +101,7 @@ def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
         panel.set(xlabel=plain(across), ylabel=measure.label)
         _ticks_at(panel, numbers)
         if measure is SWEEPS and (sound["n_delta"] > 0).all():
-            log_scale(panel, panel.yaxis, dense_below=100)
+            log_scale(panel, panel.yaxis)
     for panel in panels.flat[len(measures) :]:
         panel.remove()
     handles = gallery.styles.handles(sound)
@@ -140,7 +140,7 @@ def _draw_rates(gallery: Gallery, panel: Axes, case: pd.DataFrame, measure: Meas
     panel.set(xlabel="noise level δ", ylabel=measure.label)
     if len(case):
         _ticks_at(panel, case["noise_level"])
-        log_scale(panel, panel.yaxis, dense_below=100)
+        log_scale(panel, panel.yaxis)
     if handles:
         panel.legend(handles=handles, handlelength=1.6, labelspacing=0.2, borderaxespad=0.2)
 
@@ -153,7 +153,7 @@ def _mark_points(panel: Axes, places: pd.Series, rows: pd.DataFrame, measure: Me
 
 def _ticks_at(panel: Axes, numbers: pd.Series) -> None:
     """A logarithmic x-axis, with ticks at the numbers themselves if they are few."""
-    log_scale(panel, panel.xaxis, dense_below=15)
+    log_scale(panel, panel.xaxis)
     if numbers.nunique() <= 6:
         panel.set_xticks(numbers.unique(), [f"{number:g}" for number in numbers.unique()])
         panel.set_xticks([], minor=True)
