@@ -31,16 +31,18 @@ def value_label(axis: str, value: str) -> str:
     return _NAMES.get(value, value) if axis in ("method", "penalty") else value
 
 
-def caption(values: Mapping[str, str], separator: str = ", ") -> str:
+def caption(values: Mapping[str, str]) -> str:
+    """These values of the axes in a few words."""
+    return joined({axis: value_label(axis, value) for axis, value in values.items()})
+
+
+def joined(labels: Mapping[str, str]) -> str:
     """Names speak for themselves; a number is given with its key."""
 
-    def worded(axis: str, value: str) -> str:
-        label = value_label(axis, value)
-        return f"{axis} = {label}" if re.fullmatch(r"[-+.\de]+|\[.*|True|False|null", label) else label
+    def worded(key: str, label: str) -> str:
+        return f"{key} = {label}" if re.fullmatch(r"[-+.\de]+|\[.*|True|False|null", label) else label
 
-    return separator.join(
-        worded(axis, value) for axis, value in values.items() if value not in ("", FROM_FILE)
-    )
+    return ", ".join(worded(key, label) for key, label in labels.items() if label not in ("", FROM_FILE))
 
 
 def file_stem(name: str) -> str:

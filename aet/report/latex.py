@@ -7,7 +7,7 @@ from itertools import chain, groupby
 from string import ascii_lowercase
 
 from aet.report.formats import Table
-from aet.report.labels import caption
+from aet.report.labels import joined
 from aet.report.latex_text import escaped, paragraph, width, wrapped
 from aet.report.measures import E_L1, E_TV, SWEEPS
 
@@ -20,9 +20,8 @@ _LINE = 11
 _RULE = 6
 _WIDEST_HEADING = 60
 _WIDEST_LABEL = 100
-# Labels that are wider than the first go partly into rows of their own, until they fit the second.
+# Of more labels than fit in here, the first go into rows of their own.
 _WIDEST_LABELS = 170
-_LABELS_LEFT = 120
 # LaTeX holds only so many floats back.
 _MOST_FLOATS = 12
 
@@ -85,14 +84,15 @@ class _Layout:
         distinct = dict.fromkeys(filter(None, self._remarks))
         self._marks = {remark: _letters(number) for number, remark in enumerate(distinct)}
         self._values = range(table.labels, len(table.headings) - (table.remarks is not None))
-        self._labels = range(table.labels)
-        if self._width(self._labels) > _WIDEST_LABELS:
-            while len(self._labels) > 1 and self._width(self._labels) > _LABELS_LEFT:
-                self._labels = self._labels[1:]
+        self._widths = [self._measured_width(column) for column in range(len(table.headings))]
+        # The labels that keep their columns: as many as fit, or fewer if that saves a part.
+        choices = [range(first, table.labels) for first in range(max(1, table.labels - 1))]
+        fitting = [labels for labels in choices if self._width(labels) <= _WIDEST_LABELS]
+        self._labels = min(fitting, key=self._count_sets, default=range(table.labels - 1, table.labels))
 
-    def column_sets(self) -> list[list[int]]:
+    def column_sets(self, labels: range | None = None) -> list[list[int]]:
         """The values' columns in sets that fit beside the labels. Those under one heading stay together."""
-        room = _WIDTH - self._width(self._labels)
+        room = _WIDTH - self._width(labels or self._labels)
         halves = [list(self._values)]
         if self._width(self._values) > room:
             halves = [
@@ -101,7 +101,7 @@ class _Layout:
         sets = []
         for half in halves:
             spans = [list(columns) for _, columns in groupby(half, self._span_or_column)]
-            units = [part for span in spans for part in _packed(span, self._column_width, room)]
+            units = [part for span in spans for part in _packed(span, self._widths.__getitem__, room)]
             sets += [list(chain(*each)) for each in _packed(units, self._width, room)]
         return sets
 
@@ -115,7 +115,7 @@ class _Layout:
         blocks = []
         for values, alike in groupby(filled, lambda row: rows[row][:leading]):
             names = dict(zip(self._table.headings[:folded], values, strict=False))
-            heading = wrapped(caption(names), room) if folded else []
+            heading = wrapped(joined(names), room) if folded else []
             blocks += [
                 _Block(heading, part) for part in _packed(alike, self._row_height, _HEIGHT - 4 * _LINE)
             ]
@@ -153,6 +153,9 @@ class _Layout:
         remarks = dict.fromkeys(self._remarks[row] for row in rows)
         notes += [rf"$^\mathrm{{{self._marks[each]}}}$\,Stop: {paragraph(each)}." for each in remarks if each]
         return " ".join(notes)
+
+    def _count_sets(self, labels: range) -> int:
+        return len(self.column_sets(labels))
 
     def _span_or_column(self, column: int) -> str | int:
         heading = self._table.headings[column]
@@ -200,7 +203,7 @@ class _Layout:
         text = "$-$" + text[1:] if self._table.rows[row][column].startswith("-") else text
         return rf"\textbf{{{text}}}" if (row, column) in self._table.best else text
 
-    def _column_width(self, column: int) -> float:
+    def _measured_width(self, column: int) -> float:
         table = self._table
         widths = [width(line) for line in self._heading_lines(column)]
         for row, cells in enumerate(table.rows):
@@ -212,7 +215,7 @@ class _Layout:
         return max(widths) + _GAP
 
     def _width(self, columns: Iterable[int]) -> float:
-        return sum(map(self._column_width, columns))
+        return sum(self._widths[column] for column in columns)
 
     def _row_height(self, row: int) -> float:
         return _LINE * max(len(wrapped(self._table.rows[row][k], _WIDEST_LABEL)) for k in self._labels)

@@ -66,7 +66,7 @@ def rates(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
             for row, (values, case) in zip(panels.reshape(len(page), -1), page, strict=True):
                 for panel, measure in zip(row, measures, strict=True):
                     _draw_rates(gallery, panel, case, measure)
-                    panel.set_title(fitted(caption(values), 2))
+                    panel.set_title(fitted(caption(values), 1.6))
             shown = pd.concat(case for _, case in page)
             legend_below(figure, gallery.styles.handles(shown))
             mark_truth(figure, shown)
@@ -136,13 +136,22 @@ def _draw_rates(gallery: Gallery, panel: Axes, case: pd.DataFrame, measure: Meas
         if fit := fitted_rate(rows, measure):
             rate, factor = fit
             panel.plot(levels, factor * levels**rate, color=style["color"], linewidth=0.8)
-            handles.append(Line2D([], [], label=f"rate {rate:.2f}".replace("-", "−"), **style))
+            handles.append(Line2D([], [], label=f"{rate:.2f}".replace("-", "−"), **style))
     panel.set(xlabel="noise level δ", ylabel=measure.label)
     if len(case):
         _ticks_at(panel, case["noise_level"])
         log_scale(panel, panel.yaxis)
     if handles:
-        panel.legend(handles=handles, handlelength=1.6, labelspacing=0.2, borderaxespad=0.2)
+        panel.legend(
+            handles=handles,
+            title="rate",
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
+            handlelength=1,
+            handletextpad=0.4,
+            labelspacing=0.3,
+            borderaxespad=0.1,
+        )
 
 
 def _mark_points(panel: Axes, places: pd.Series, rows: pd.DataFrame, measure: Measure) -> None:

@@ -83,3 +83,10 @@ def test_the_best_sound_run_on_the_same_data_is_bold(cli):
     text = Path("results/mine/table_l1.tex").read_text()
     assert set(re.findall(r"textbf{(0\.\d\d|[24]\d\.)", text)) == {"0.41", "0.22", "42.", "22."}
     assert r"\toprule" in text and "NOT CONVERGED" in text
+
+
+def test_labels_without_a_column_head_their_rows(cli):
+    for angle, count in itertools.product(("90.0", "180.0"), "24"):
+        add({"currents.angle": angle, "currents.count": count})
+    table(cli)
+    assert r"geometry, 90$^\circ$, currents.count = 2" in Path("results/mine/table_l1.tex").read_text()
