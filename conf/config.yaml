@@ -38,6 +38,7 @@ solver:
 scores: {}
 report:
   baseline: landweber
+  columns: null
 
 name: null
 score: e_L1

@@ -28,6 +28,8 @@ def offer_experiments(given: str, config_dirs: Sequence[str]) -> list[str]:
     known, contents = known_experiments(config_dirs), {}
     for name in [given] if given in known or Path(given).exists() else given.split(","):
         path = Path(name) if Path(name).suffix.lower() in (".yaml", ".yml") else known.get(name.strip("'\""))
+        if path is None and Path(f"{name}.yaml").is_file():
+            raise InputError(f"a sweep in this folder is given with its ending, as {name}.yaml")
         if path is None:
             raise InputError(
                 f"the sweep must be one of {', '.join(sorted(known))} or a path ending in .yaml, not {name!r}"

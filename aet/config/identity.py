@@ -62,6 +62,11 @@ class Run:
         return self if _stamp(paths) == self.stamps else Run.of(self.config, self.config_dirs, self.title)
 
 
+def aet_code_version() -> str:
+    """The `code_version` of a run that uses none of the user's code."""
+    return digest(_own_code(), _digest(()))
+
+
 def input_paths(config: RunConfig) -> dict[str, Path]:
     """The file under each key that is called `path` or ends in `_path`."""
     found = ((key, value) for key, value in leaves(config.to_dict()) if re.search(r"[._]path$", key))

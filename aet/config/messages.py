@@ -25,8 +25,8 @@ def explained() -> Iterator[None]:
     except MissingConfigException as error:
         group, _, given = str(error.missing_cfg_file).rpartition("/")
         options = ", ".join(error.options or ()) if group else ""
-        message = f"{group} must be one of {options}, not {given!r}" if options else first_line(error)
-        raise InputError(message) from None
+        message = f"{group} must be one of {options}, not {given!r}; --config-dir adds a folder of your own"
+        raise InputError(message if options else first_line(error)) from None
     except OverrideParseException as error:
         raise InputError(f"cannot read the override {error.override!r}; the form is key=value") from None
     except (HydraException, OmegaConfBaseException) as error:
@@ -45,10 +45,18 @@ def _explanation(error: Any) -> str:
     if (unknown := re.match(r"Could not override '([^']+)'\.\s+To append", str(error))) and cause:
         node = getattr(cause, "parent_node", None)
         allowed = [str(key) for key in node or () if key not in ("_target_", "hydra")]
-        group = _READS_A_FILE.get(unknown[1])
-        return f"unknown key {unknown[1]}; " + (
-            f"add {group}" if group else f"the keys here are {', '.join(allowed)}"
-        )
+        return f"unknown key {unknown[1]}; {_remedy(unknown[1], allowed)}"
     if ambiguous := re.match(r"Ambiguous value for argument '(.+)'", str(error)):
         return f"{ambiguous[1]} lists several values; add -m to run each of them"
     return " ".join(str(error).split()) + (f" ({first_line(cause)})" if cause else "")
+
+
+def _remedy(key: str, allowed: list[str]) -> str:
+    if key in _READS_A_FILE:
+        return f"add {_READS_A_FILE[key]}"
+    if not allowed or key.startswith("scores."):
+        return f"write +{key} to add it"
+    known = f"the keys here are {', '.join(allowed)}"
+    if key.startswith("method."):
+        return f"{known}. Write +{key} for a key that the YAML file leaves out; in a sweep, each method must have it"
+    return known

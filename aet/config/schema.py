@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,9 +58,22 @@ type Part = dict[str, Any]
 
 @dataclass(frozen=True)
 class Report:
-    """baseline: the method that speed-ups refer to, by the name of its config file."""
+    """How a sweep's report is made.
+
+    Attributes:
+        baseline: The method that speed-ups refer to, by the name of its config file.
+        columns: The results that its tables show, by their names in the CSV files. None shows all.
+    """
 
     baseline: str = "landweber"
+    columns: list[str] | None = None
+
+
+def check_columns(columns: Iterable[str], own_scores: Iterable[str]) -> None:
+    costs = ("solves", "solve_seconds", "speedup_sweeps", "speedup_solves", "speedup_time")
+    known = ["n_delta", *SCORES, *own_scores, *costs]
+    for name in columns:
+        require(name in known, "each of report.columns", f"one of {', '.join(known)}", name)
 
 
 SECTIONS = {"stop": Stop, "bounds": Bounds, "solver": Solver, "report": Report}
@@ -109,6 +122,7 @@ class RunConfig:
         require(self.save_every >= 0, "save_every", "0 or more", self.save_every)
         check_names(self.scores)
         check_monitor(self.stop, self.scores)
+        check_columns(self.report.columns or (), self.scores)
         objectives = [*OBJECTIVES, *self.scores]
         require(self.score in objectives, "score", f"one of {', '.join(objectives)}", self.score)
 

@@ -150,9 +150,11 @@ def _conform(prefix: str, target: Callable[..., Any], given: Any) -> dict[str, A
                 raise InputError(f"unknown key {prefix}{key}; the keys here are {allowed}")
     for name, each in named.items():
         if each.default is each.empty and name not in given:
-            is_bare_score = prefix.startswith("scores.") and inspect.isfunction(target)
-            hint = "; a score is a class whose __call__ takes the iterate" if is_bare_score else ""
-            raise InputError(f"{prefix}{name} must be given{hint}")
+            if prefix.startswith("scores.") and inspect.isfunction(target):
+                raise InputError(
+                    f"{prefix}_target_ is a function, but a score is a class with __call__(self, iterate)"
+                )
+            raise InputError(f"{prefix}{name} must be given")
     try:
         hints = typing.get_type_hints(target.__init__ if inspect.isclass(target) else target)
     except NameError:  # annotations that exist for type checkers only

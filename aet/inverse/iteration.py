@@ -6,8 +6,9 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Integral
 
-from aet.base.errors import require
+from aet.base.errors import InputError, require
 from aet.inverse.method import Method, State, check_data
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Diverged, InverseProblem
@@ -40,7 +41,9 @@ class Stop:
         require(self.tau > 1, "stop.tau", "above 1", self.tau)
         require(self.max_sweeps >= 1, "stop.max_sweeps", "1 or more", self.max_sweeps)
         require(self.divergence > 1, "stop.divergence", "above 1", self.divergence)
-        require(self.patience >= 1, "stop.patience", "1 or more", self.patience)
+        is_count = isinstance(self.patience, Integral) and self.patience >= 1
+        require(is_count, "stop.patience", "a whole number, 1 or more", self.patience)
+        require(self.discrepancy in (True, False), "stop.discrepancy", "true or false", self.discrepancy)
 
     def diverged(self, residual: float, lowest: float) -> bool:
         return not residual <= max(1.0, self.divergence * lowest)
@@ -81,6 +84,8 @@ def iterate(
                     state = method.sweep(problem, penalty, replace(state, residual=math.nan), n)
                 seconds = time.perf_counter() - began
                 solves = problem.solves.total
+                if state is None:
+                    raise InputError(f"{type(method).__name__}.sweep must return the next state, not None")
                 if not math.isfinite(problem.space.integral(state.sigma)):
                     raise Diverged("the conductivity is not finite")
                 if n >= stop.max_sweeps and not state.stop:  # that sweep only asked whether σ would do

@@ -133,6 +133,8 @@ class Execution:
         shown = [*HEADLINE_SCORES, *self._attempt.config.scores]
         scores = [f"{name} {measures[name]:.4g}" for name in shown if measures[name] is not None]
         stop = f"{reason} after {result['n_delta']} sweeps"
+        if reason == "max_sweeps" and self._attempt.config.stop.monitor:
+            stop = f"{reason}, with the result after {result['n_delta']} sweeps"
         if result["stopped_by_truth"]:
             stop += f" ({folder.BY_TRUTH})"
         detail = ", ".join([stop, *scores, f"{result['solve_seconds']:.1f} s"])

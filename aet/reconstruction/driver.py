@@ -94,10 +94,12 @@ def run_method(
         progress = progress.stopped("monitor") if monitor.has_waited_enough(progress.n) else next(sweeps)
         if not progress.state.stop:
             show(as_iterate(progress))
-        elif scaled.space.any(
-            progress.state.sigma != before.state.sigma
-        ):  # a user's method may take a last step
-            history(as_iterate(progress))
+        elif scaled.space.any(progress.state.sigma != before.state.sigma):
+            # A user's method took a step as it stopped. A monitor chooses among the iterates that it saw.
+            if monitor.is_active:
+                progress = replace(progress, state=replace(progress.state, sigma=before.state.sigma))
+            else:
+                history(as_iterate(progress))
     # The sweep that stops a run leaves σ as it was, but it measures that σ's own residual.
     history.correct(as_iterate(progress))
     if progress.state.stop == "discrepancy" and not stop.discrepancy:

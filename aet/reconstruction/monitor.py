@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 def check_monitor(stop: Stop, own_scores: Collection[str]) -> None:
     names = [*CURVES, *own_scores]
     allowed = f"null or one of those that each sweep has: {', '.join(names)}"
+    allowed += "" if own_scores else " (scores.NAME adds more)"
     require(stop.monitor is None or stop.monitor in names, "stop.monitor", allowed, stop.monitor)
 
 
@@ -69,7 +70,19 @@ class Monitor:
             return end
         reason = end.state.stop
         if self.best.n == end.n:
+            if reason == "discrepancy":
+                log.warning(
+                    "the discrepancy principle ended the run while %s was still improving; "
+                    "stop.discrepancy=false lets it go on",
+                    self.stop.monitor,
+                )
             return end
+        if self.best.n == 0 and reason != "diverged":
+            log.warning(
+                "%s was best at the start, so the start is returned; an error may rise before it falls, "
+                "so raise stop.patience",
+                self.stop.monitor,
+            )
         if reason == "diverged" and self.best.n > 0:
             log.warning("the iteration diverged after %d sweeps, past its best iterate", end.n)
         elif reason in ("diverged", "max_sweeps"):  # it never improved, or might have improved again

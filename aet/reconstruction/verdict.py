@@ -96,8 +96,8 @@ class Verdict:
         is_falling = residual < 0.97 * self.history[len(self.history) // 2 - 1] and self.on_bounds < 0.01
         if self.stop_reason == "max_sweeps" and is_falling:
             return "it was still falling: raise stop.max_sweeps"
-        if self.stop_reason == "monitor" and is_falling:
-            return "stop.monitor chose an iterate at which it was still falling"
+        if self.stop_reason == "monitor" and (is_falling or len(self.history) == 1):
+            return "stop.monitor chose an iterate at which it was still falling: try a larger stop.patience"
         if len(ratios) > 2 and ratios.max() > 2 * np.sort(ratios)[-2]:
             row = "current" if is_power_density(self.data.quantity) else "row"
             return f"{row} {ratios.argmax() + 1} fits worst by far: check its data and its pattern"

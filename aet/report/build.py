@@ -1,7 +1,7 @@
 """Writing results/NAME/."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -13,7 +13,7 @@ import pandas as pd
 from aet.base.errors import InputError
 from aet.base.files import atomic, write_text
 from aet.base.scratch import scratch_folder
-from aet.config.schema import Report
+from aet.config.schema import Report, check_columns
 from aet.report import curve_figures, field_figures, trend_figures
 from aet.report.formats import Table, as_csv, as_markdown, as_text
 from aet.report.gallery import Gallery
@@ -67,7 +67,7 @@ class Section:
 
 
 def build_report(
-    store: Store, name: str, target: Path, say: Callable[[str], None], baseline: str | None = None
+    store: Store, name: str, target: Path, say: Callable[[str], None], overrides: Mapping[str, str]
 ) -> Printout:
     """Write the tables, figures and page. The files cover every stored configuration.
 
@@ -76,10 +76,11 @@ def build_report(
         name: The sweep's name there.
         target: The folder to write to.
         say: Shows a line to the user.
-        baseline: Replaces the sweep's own `report.baseline`.
+        overrides: Replace the sweep's own keys under `report.`.
     """
-    sweep = load_sweep(store, name, baseline)
-    _check_baseline(sweep, say, is_required=baseline is not None)
+    sweep = load_sweep(store, name, overrides)
+    _check_baseline(sweep, say, is_required="report.baseline" in overrides)
+    check_columns(sweep.columns, [score.name for score in sweep.own_scores])
     stored = Section.of(sweep)
     planned = Section.of(sweep.planned) if sweep.planned else stored
     for stale in chain.from_iterable(map(target.glob, _GENERATED)):

@@ -17,6 +17,7 @@ _NAMES = {
     "tv": "TV",
 }
 _HEADINGS = {"penalty": "Penalty", "phantom": "Phantom", "noise_level": "δ_e", "method": "Method"}
+_NEED_THEIR_KEY = ("scores.", "solver.", "code_version")
 
 
 def axis_heading(axis: str) -> str:
@@ -28,6 +29,10 @@ def value_label(axis: str, value: str) -> str:
         return "from data" if value == "null" else percent(float(value))
     if axis == "currents.angle" and value:
         return f"{float(value):g}°"
+    if axis == "stop.monitor":
+        return "last iterate" if value == "null" else f"best {value}"
+    if axis == "stop.discrepancy":
+        return "with discrepancy" if value == "True" else "no discrepancy"
     return _NAMES.get(value, value) if axis in ("method", "penalty") else value
 
 
@@ -40,7 +45,8 @@ def joined(labels: Mapping[str, str]) -> str:
     """Names speak for themselves; a number is given with its key."""
 
     def worded(key: str, label: str) -> str:
-        return f"{key} = {label}" if re.fullmatch(r"[-+.\de]+|\[.*|True|False|null", label) else label
+        is_number = re.fullmatch(r"[-+.\de]+|\[.*|True|False|null", label)
+        return f"{key} = {label}" if is_number or key.startswith(_NEED_THEIR_KEY) else label
 
     return ", ".join(worded(key, label) for key, label in labels.items() if label not in ("", FROM_FILE))
 

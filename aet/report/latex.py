@@ -9,7 +9,7 @@ from string import ascii_lowercase
 from aet.report.formats import Table
 from aet.report.labels import joined
 from aet.report.latex_text import escaped, paragraph, width, wrapped
-from aet.report.measures import E_L1, E_TV, SWEEPS
+from aet.report.measures import SYMBOLS
 
 # In points. That article's text is 360 wide and 595 high, of which captions and notes need a part.
 _WIDTH = 352
@@ -25,13 +25,16 @@ _WIDEST_LABELS = 170
 # LaTeX holds only so many floats back.
 _MOST_FLOATS = 12
 
-_SYMBOLS = {"δ_e": r"$\delta_e$"} | {each.heading: each.label for each in (SWEEPS, E_L1, E_TV)}
 # \section exists once a class is loaded, so the file compiles alone and can be \input as well.
 _OPENING = (
     r"\ifdefined\section\else\documentclass[11pt,a4paper]{article}"
     r"\IfFileExists{booktabs.sty}{\usepackage{booktabs}}{}\pagestyle{empty}\begin{document}\def\aetalone{}\fi"
 )
 _CLOSING = r"\ifdefined\aetalone\def\aetalone{\end{document}}\expandafter\aetalone\fi"
+# On a page of two columns, the tables span both.
+_IN_TWO_COLUMNS = (
+    r"\ifdim\columnwidth<\textwidth\renewenvironment{table}[1][]{\begin{table*}}{\end{table*}}\fi"
+)
 _WITHOUT_BOOKTABS = (
     r"\ifdefined\toprule\else\let\toprule\hline\let\midrule\hline\let\bottomrule\hline"
     r"\def\cmidrule(#1){\cline}\fi"
@@ -41,7 +44,7 @@ _WITHOUT_BOOKTABS = (
 def as_latex(table: Table, label: str) -> str:
     """`label` is for `\\ref`, and must be safe in LaTeX."""
     layout = _Layout(table)
-    lines = [_OPENING]
+    lines = [_OPENING, r"\begingroup", _IN_TWO_COLUMNS]
     parts = [_Part(columns, page) for columns in layout.column_sets() for page in layout.pages(columns)]
     for number, together in enumerate(_packed(parts, layout.part_height, _HEIGHT + _HEADINGS)):
         lines += [r"\clearpage"] * (number > 0 and number % _MOST_FLOATS == 0)
@@ -56,7 +59,7 @@ def as_latex(table: Table, label: str) -> str:
         if notes := layout.notes(together):
             lines.append(rf"\par\medskip\parbox{{\linewidth}}{{\raggedright {notes}}}")
         lines.append(r"\end{table}")
-    return "\n".join([*lines, _CLOSING]) + "\n"
+    return "\n".join([*lines, r"\endgroup", _CLOSING]) + "\n"
 
 
 @dataclass(frozen=True)
@@ -170,7 +173,7 @@ class _Layout:
             count = len(list(members))
             if isinstance(span, str):
                 edge = "@{}" if end + count == len(self._labels) + len(columns) else ""
-                cells.append(rf"\multicolumn{{{count}}}{{c{edge}}}{{{_SYMBOLS.get(span) or escaped(span)}}}")
+                cells.append(rf"\multicolumn{{{count}}}{{c{edge}}}{{{SYMBOLS.get(span) or escaped(span)}}}")
                 rules.append(rf"\cmidrule({'l' if edge else 'lr'}){{{end + 1}-{end + count}}}")
             else:
                 cells.append("")
@@ -183,7 +186,7 @@ class _Layout:
         return wrapped(own, _WIDEST_HEADING if column >= self._table.labels else _WIDEST_LABEL)
 
     def _heading(self, column: int) -> str:
-        return _SYMBOLS.get(self._table.headings[column]) or _stacked(self._heading_lines(column), "b")
+        return SYMBOLS.get(self._table.headings[column]) or _stacked(self._heading_lines(column), "b")
 
     def _row_labels(self, row: int, above: int | None) -> list[str]:
         """A label that goes on from the row above is left blank."""

@@ -101,8 +101,8 @@ def log_scale(panel: Axes, axis: Axis) -> None:
         axis.set_major_locator(LogLocator(numticks=5))
         return
     is_dense = high < (15 if axis is panel.xaxis else 100) * low
-    if high < 3 * low:
-        axis.set_major_locator(MaxNLocator(3))
+    if high < 6 * low:
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_dense else (1,), numticks=20))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -81,7 +81,8 @@ def beside_published(sweep: StoredSweep, summary: pd.DataFrame) -> tuple[Table, 
     ]
     table = Table(
         title="For comparison only: these runs beside the values published by Zhu, Liu and Zhong "
-        "(arXiv:2402.11499), whose phantoms and several constants are not public",
+        "(arXiv:2402.11499), whose phantoms and several constants are not public. "
+        "Only runs with setting=paper and mesh=paper follow their setting",
         headings=[*map(axis_heading, _PAPER_AXES), *spans, "Stop"],
         rows=rows,
         labels=len(_PAPER_AXES),

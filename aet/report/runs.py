@@ -31,7 +31,7 @@ _NAMED_AXES = (
     "method",
     "seed",
 )
-_IGNORED = (*OPERATIONAL, "save_every", "report.baseline")
+_IGNORED = (*OPERATIONAL, "save_every", "report.baseline", "report.columns")
 _ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
 _ALIASES = ("noise.level", "noise.seed")
 
@@ -43,11 +43,13 @@ class StoredSweep:
     Attributes:
         runs: Parameters as text, measures, and a `stop_reason` that may also be failed, killed, running or
             missing. A run is `sound` if it converged and fits. Its `variant` names its method, with the
-            settings of that which vary.
+            settings of that which vary. `code.aet` is the version of aet's code, and `code.users` lists the
+            user's own classes.
         axes: The parameters that tell the runs apart.
         shared: Those that all runs have alike.
         own_scores: The scores that configs added.
         baseline: The method that speed-ups refer to.
+        columns: The results that its tables show, or none for all of them.
         superseded: How many other runs repeat a configuration.
         planned: The part that the last sweep set out to make, if the store holds more than that.
     """
@@ -59,6 +61,7 @@ class StoredSweep:
     shared: dict[str, str]
     own_scores: list[Measure]
     baseline: str
+    columns: list[str]
     superseded: int = 0
     planned: "StoredSweep | None" = None
 
@@ -87,13 +90,13 @@ class StoredSweep:
         return self.runs.assign(noise_level=self.noise_levels)[list(dict.fromkeys(columns))]
 
 
-def load_sweep(store: Store, name: str, baseline: str | None = None) -> StoredSweep:
+def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = None) -> StoredSweep:
     """Of repeats, the latest that finished counts, unless the last sweep set out to replace it.
 
     Args:
         store: The MLflow store.
         name: The sweep's name there.
-        baseline: Replaces the `report.baseline` that was given last.
+        overrides: Replace the keys under `report.` that were given last.
     """
     experiment = store.require_experiment(name)
     stored, plan = store.runs(experiment.experiment_id), store.plan(experiment)
@@ -102,7 +105,8 @@ def load_sweep(store: Store, name: str, baseline: str | None = None) -> StoredSw
     if not timed:
         raise InputError(f"the sweep {name!r} has no runs in {store.address}")
     _, newest = max(timed, key=itemgetter(0))
-    baseline = baseline or newest.get("report.baseline", Report.baseline)
+    wishes = {"report.baseline": Report.baseline, "report.columns": "null", **newest, **(overrides or {})}
+    columns = [name for name in re.findall(r"\w+", wishes["report.columns"]) if name != "null"]
     ignored = {*_IGNORED, *_unvaried_score_keys(parameters for _, parameters in timed)}
     planned = {_configuration(cell["parameters"], ignored): cell for cell in plan["cells"]}
     repeats = defaultdict(list)
@@ -125,7 +129,8 @@ def load_sweep(store: Store, name: str, baseline: str | None = None) -> StoredSw
         own_scores = _own_scores(settings, outcomes[:count])
         results = _results(outcomes[:count], own_scores)
         axes = _axes(settings, ignored)
-        if _mixes_code(settings, results["code_version"]):
+        results = _with_users_parts(results, settings)
+        if _mixes_code(results):
             axes.insert(0, "code_version")
         runs = _ordered(pd.concat([settings, results], axis=1), axes)
         return StoredSweep(
@@ -135,7 +140,8 @@ def load_sweep(store: Store, name: str, baseline: str | None = None) -> StoredSw
             axes=axes,
             shared={key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1},
             own_scores=own_scores,
-            baseline=baseline,
+            baseline=wishes["report.baseline"],
+            columns=columns,
         )
 
     return replace(
@@ -147,7 +153,7 @@ def load_sweep(store: Store, name: str, baseline: str | None = None) -> StoredSw
 
 def _results(outcomes: list[dict[str, Any]], own_scores: list[Measure]) -> pd.DataFrame:
     numbers = [*_METRICS, "solves", "noise_used", *(score.name for score in own_scores)]
-    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "complaint"]
+    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "code.aet", "complaint"]
     results = pd.DataFrame(outcomes).reindex(columns=[*numbers, *texts])
     results[texts] = results[texts].astype(object).fillna("")
     results["converged"] = results["stop_reason"].isin(CONVERGED)
@@ -161,16 +167,20 @@ def _results(outcomes: list[dict[str, Any]], own_scores: list[Measure]) -> pd.Da
 def _own_scores(settings: pd.DataFrame, outcomes: list[dict[str, Any]]) -> list[Measure]:
     names = [found[1] for key in settings if (found := re.fullmatch(r"scores\.(\w+)\._target_", key))]
     maximised = {name for outcome in outcomes for name in outcome.get("scores.higher_is_better", ())}
-    return [own_score(name, higher_is_better=name in maximised) for name in sorted(names)]
+    return [
+        own_score(name, name in maximised, [each.get(name, 0) for each in outcomes]) for name in sorted(names)
+    ]
 
 
 def _unvaried_score_keys(all_parameters: Iterable[Mapping[str, str]]) -> set[str]:
-    """Adding a score changes no result, so such a run replaces the one without it and gets no new row."""
+    """A score that no run monitors changes no result, so a run with it replaces the one without it."""
     values = defaultdict(set)
     for parameters in all_parameters:
         for key, value in parameters.items():
             values[key].add(value)
-    return {key for key, found in values.items() if key.startswith("scores.") and len(found) == 1}
+    unvaried = {key for key, found in values.items() if key.startswith("scores.") and len(found) == 1}
+    monitored = tuple(f"scores.{name}." for name in values["stop.monitor"])
+    return {key for key in unvaried if key.endswith("._target_") or not key.startswith(monitored)}
 
 
 def _variants(runs: pd.DataFrame, axes: list[str]) -> pd.Series:
@@ -190,6 +200,7 @@ def _outcome(run: Any) -> dict[str, Any]:
         "run_id": run.info.run_id,
         "artifact_uri": run.info.artifact_uri if whole else "",
         "code_version": tags.get("code_version"),
+        "code.aet": tags.get("aet.code_version"),
         "complaint": tags.get("error") or poor_fit(run),
         "stopped_by_truth": whole and tags.get("stopped_by_truth") == "true",
         "scores.higher_is_better": tags.get("higher_is_better", "").split(","),
@@ -213,6 +224,7 @@ def _axes(settings: pd.DataFrame, ignored: Collection[str]) -> list[str]:
     """The named axes that vary, and each other key that varies without following from an earlier one."""
     axes = [axis for axis in _NAMED_AXES if settings[axis].nunique() > 1]
     others = sorted(set(settings) - {*_NAMED_AXES, *_ALIASES, *ignored})
+    others.sort(key=lambda key: key.startswith("scores."))  # so that none of these hides stop.monitor
     for key in others:
         part = key.partition(".")[0]
         # A part's keys follow from the choice of that part; nothing else may hide behind the method or seed.
@@ -227,14 +239,21 @@ def _axes(settings: pd.DataFrame, ignored: Collection[str]) -> list[str]:
     return [axis for axis in axes if axis not in last] + [axis for axis in last if axis in axes]
 
 
-def _mixes_code(settings: pd.DataFrame, versions: pd.Series) -> bool:
+def _with_users_parts(results: pd.DataFrame, settings: pd.DataFrame) -> pd.DataFrame:
+    targets = settings.filter(like="_target_").to_numpy()
+    users = pd.Series(
+        [" ".join(each for each in row if each and not each.startswith("aet.")) for row in targets]
+    )
+    # Earlier releases stored one version for both, which is aet's own if the user had no part in it.
+    aet_code = results["code.aet"].mask((results["code.aet"] == "") & (users == ""), results["code_version"])
+    return results.assign(**{"code.users": users, "code.aet": aet_code})
+
+
+def _mixes_code(results: pd.DataFrame) -> bool:
     """Runs that use different parts of the user's have different code by nature; others should not."""
-    targets = settings.filter(like="_target_")
-    users = [
-        tuple(each for each in row if not each.startswith("aet.") and each) for row in targets.to_numpy()
-    ]
-    known = {(parts, version) for parts, version in zip(users, versions, strict=True) if version}
-    return len(known) > len({parts for parts, _ in known})
+    known = results[results["code_version"] != ""]
+    has_two_aets = len(set(known["code.aet"]) - {""}) > 1
+    return has_two_aets or bool((known.groupby("code.users")["code_version"].nunique() > 1).any())
 
 
 def _follows(settings: pd.DataFrame, key: str, parents: list[str]) -> bool:

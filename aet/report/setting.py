@@ -1,10 +1,14 @@
 """A sweep's setting in one paragraph, from the parameters that its runs were stored with."""
 
+import inspect
 from collections.abc import Iterable
 from string import Formatter
 
 import pandas as pd
 
+import aet
+from aet.base.text import rough_percent
+from aet.config.schema import as_parameter
 from aet.report.labels import value_label
 from aet.report.runs import StoredSweep, groups
 from aet.store.folder import BY_TRUTH
@@ -32,8 +36,8 @@ _PHRASES = {
 _SYMBOLS = {"alpha": "α", "beta": "β"}
 # These are told in a sentence of their own, or are what the phrase has said already.
 _TOLD_ELSEWHERE = ("noise.level", "noise.seed", "phantom.name")
-# A key is left out if no run uses it.
-_UNUSED = {"null", "False", "auto", "0", "{}"}
+# A shipped part's key is left out if it has one of these values by default, and no run changes it.
+_OFF = (None, False, "auto")
 
 
 def setting_paragraph(sweep: StoredSweep) -> str:
@@ -43,13 +47,14 @@ def setting_paragraph(sweep: StoredSweep) -> str:
         _all_of(runs, "phantom", "phantoms"),
         _sentence("The body is", _parts(runs, "mesh")),
         _sentence("It is driven by", _parts(runs, "currents")),
-        _noise(runs),
+        _noise(sweep),
         f"Residuals are measured in the Lᵖ norm with p = {_values(runs, 'p')}.",
         _all_of(runs, "penalty", "penalties"),
         _all_of(runs, "method", "methods"),
         f"The conductivity stays between {_values(runs, 'bounds.lower')} and {_values(runs, 'bounds.upper')} "
         "times the background.",
         _stop(runs),
+        _model_error(runs),
     ]
     return " ".join(filter(None, sentences))
 
@@ -63,10 +68,14 @@ def _all_of(runs: pd.DataFrame, part: str, plural: str) -> str:
     return _sentence(opening, _parts(runs, part, "and"))
 
 
-def _noise(runs: pd.DataFrame) -> str:
+def _noise(sweep: StoredSweep) -> str:
+    runs = sweep.runs
     levels = _listed(value_label("noise_level", level) for level in runs["noise_level"].unique())
     seeds = runs["seed"].unique()
-    draws = f"{len(seeds)} draws" if len(seeds) > 1 else f"the seed {seeds[0]}"
+    fewest = min(len(alike) for _, alike in groups(runs, sweep.axes_but("seed")))
+    draws = (
+        f"{'up to ' * (fewest < len(seeds))}{len(seeds)} draws" if len(seeds) > 1 else f"the seed {seeds[0]}"
+    )
     if _values(runs, "data._target_") == "aet.Measurements":
         return f"Their relative noise level is {levels.replace('from data', 'taken from the data')}."
     return f"The noise is {_parts(runs, 'noise')}, at a relative level of {levels}, with {draws}."
@@ -84,13 +93,23 @@ def _stop(runs: pd.DataFrame) -> str:
             ends.append("once its method has converged")
         monitored = values["stop.monitor"]
         if monitored != "null":
-            ends.append(f"once {monitored} has not improved for {_values(alike, 'stop.patience')} sweeps")
+            score = _phrase(f"scores.{monitored}", monitored, alike)
+            ends.append(f"once {score} has not improved for {_values(alike, 'stop.patience')} sweeps")
         ends.append(f"after {_values(alike, 'stop.max_sweeps')} sweeps at most")
         sentences.append(f"{subject} ends {', or '.join(ends)}.")
-        if monitored != "null":
+        if monitored in alike and alike[monitored].notna().any():
             truth = f", which is thus {BY_TRUTH}" if alike["stopped_by_truth"].any() else ""
             sentences.append(f"It returns the iterate with the best {monitored}{truth}.")
     return " ".join(sentences)
+
+
+def _model_error(runs: pd.DataFrame) -> str:
+    for_noise_alone = pd.to_numeric(runs["stop.tau"]) * runs["noise_used"]
+    allowed = runs.loc[runs["tolerance"] > 1.0001 * for_noise_alone, "model_error"]
+    if allowed.empty:
+        return ""
+    cases = "The" if len(allowed) == runs["tolerance"].count() else "In some cases, the"
+    return f"{cases} tolerance also allows for a model error of up to {rough_percent(allowed.max())}."
 
 
 def _parts(runs: pd.DataFrame, part: str, conjunction: str = "or") -> str:
@@ -104,18 +123,29 @@ def _parts(runs: pd.DataFrame, part: str, conjunction: str = "or") -> str:
 def _phrase(part: str, choice: str, runs: pd.DataFrame) -> str:
     keys = [key for key in sorted(runs) if key.startswith(f"{part}.") and not key.endswith("_hash")]
     values = {key.removeprefix(f"{part}."): _values(runs, key) for key in keys if key not in _TOLD_ELSEWHERE}
-    template = _PHRASES.get(values.pop("_target_", ""), "")
+    target = values.pop("_target_", "")
+    template = _PHRASES.get(target, "")
     named = [name for _, name, _, _ in Formatter().parse(template) if name]
     if template and all(values.get(name) for name in named):
         phrase = template.format_map({name: values.pop(name) for name in named})
     else:
         phrase = value_label(part, choice)
+    off = _off_by_default(target)
     rest = [
         f"{_SYMBOLS.get(key, key)} = {value}"
         for key, value in values.items()
-        if value and value not in _UNUSED
+        if value not in ("", off.get(key))
     ]
     return f"{phrase} ({'; '.join(rest)})" if rest else phrase
+
+
+def _off_by_default(target: str) -> dict[str, str]:
+    """A shipped part's keys that do nothing until they are set, with their defaults as `_values` gives them."""
+    name = target.removeprefix("aet.")
+    if name == target or name not in dir(aet):
+        return {}
+    defaults = {key: each.default for key, each in inspect.signature(getattr(aet, name)).parameters.items()}
+    return {key: as_parameter(value).removesuffix(".0") for key, value in defaults.items() if value in _OFF}
 
 
 def _values(runs: pd.DataFrame, key: str) -> str:

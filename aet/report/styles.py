@@ -1,5 +1,6 @@
 """Each method's colour and marker, the same in every figure. The markers tell the methods apart in grey."""
 
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -36,10 +37,16 @@ class Styles:
         for place, method in enumerate(_SHIPPED):
             if method in firsts:
                 self._places[firsts[method]] = place
-        others = [variant for variant in variants["variant"] if variant not in self._places]
-        spare = [place for place in range(len(_SHIPPED)) if place not in self._places.values()]
-        free = [*range(len(_SHIPPED), len(_COLOURS)), *spare]
-        self._places |= {variant: free[number % len(free)] for number, variant in enumerate(others)}
+        for variant in variants["variant"]:
+            if variant not in self._places:
+                self._places[variant] = self._free_place(variant)
+
+    def _free_place(self, variant: str) -> int:
+        """It follows from the name unless that place is taken, so it seldom changes from sweep to sweep."""
+        own = list(range(len(_SHIPPED), len(_COLOURS)))
+        first = zlib.crc32(variant.encode()) % len(own)
+        places = [*own[first:], *own[:first], *range(len(_SHIPPED))]
+        return next((place for place in places if place not in self._places.values()), places[0])
 
     def of(self, variant: str) -> dict[str, Any]:
         """As keywords of Matplotlib's `plot`."""

@@ -79,11 +79,18 @@ def _partners(sweep: StoredSweep, configurations: list[Configuration]) -> dict[C
 
     def candidates(each: Configuration) -> list[Configuration]:
         found = baselines.get(tuple(each.values[axis] for axis in same), [])
-        version = each.values.get("code_version")
-        of_same_code = [other for other in found if other.values.get("code_version") == version]
-        # A user's own method is part of its runs' code, so its version is seldom the baseline's.
-        is_own = not each.first.get("method._target_", "aet.").startswith("aet.")
-        return of_same_code or (found if is_own else [])
+        if "code_version" not in sweep.axes:
+            return found
+        of_same_code = [
+            other for other in found if other.values["code_version"] == each.values["code_version"]
+        ]
+        # A user's own method or score is part of its runs' code, so only aet's share can be the same.
+        return of_same_code or [
+            other
+            for other in found
+            if other.first["code.users"] != each.first["code.users"]
+            and other.first["code.aet"] == each.first["code.aet"]
+        ]
 
     partners = {}
     for each in configurations:

@@ -13,6 +13,8 @@ from aet.store.folder import BY_TRUTH
 
 # Rows that differ in one of these have other data, so none of them is the best.
 _DATA_PARTS = ("phantom", "mesh", "data", "currents", "quantity", "noise", "noise_level", "scores")
+# Nor is a best iterate a rival of one that a method stopped at by itself.
+_KINDS_OF_STOP = ("stop.monitor", "stop.discrepancy")
 
 
 def penalty_tables(sweep: StoredSweep, summary: pd.DataFrame) -> list[Table]:
@@ -22,9 +24,9 @@ def penalty_tables(sweep: StoredSweep, summary: pd.DataFrame) -> list[Table]:
 def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> Table:
     summary = summary.reset_index(drop=True)
     axes = row_axes(sweep)
-    is_as_in_paper = set(sweep.runs["method"]) <= {"landweber", "tpg"}
-    measures = [each for each in sweep.measures if not (each is SSIM and is_as_in_paper)]
-    speed_ups = {word: [speed_up(row, word) for _, row in summary.iterrows()] for word in COSTS}
+    measures = _shown(sweep)
+    words = [word for word in COSTS if not sweep.columns or f"speedup_{word}" in sweep.columns]
+    speed_ups = {word: [speed_up(row, word) for _, row in summary.iterrows()] for word in words}
     speed_ups = {word: cells for word, cells in speed_ups.items() if any(cells)}
     rows = [
         [
@@ -44,10 +46,18 @@ def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> T
         labels=len(axes),
         spans=spans,
         remarks=remarks(summary),
-        fold=len(axes) + measures.index(SOLVES),
+        fold=len(axes) + (measures.index(SOLVES) if SOLVES in measures else len(measures)),
         best=_best_cells(summary, axes, measures),
         note=_speed_up_note(sweep, summary) if speed_ups else "",
     )
+
+
+def _shown(sweep: StoredSweep) -> list[Measure]:
+    if sweep.columns:
+        by_name = {measure.name: measure for measure in sweep.measures}
+        return [by_name[name] for name in dict.fromkeys(sweep.columns) if name in by_name]
+    is_as_in_paper = set(sweep.runs["method"]) <= {"landweber", "tpg"}
+    return [each for each in sweep.measures if not (each is SSIM and is_as_in_paper)]
 
 
 def speed_up(row: pd.Series, word: str) -> str:
@@ -62,7 +72,7 @@ def speed_up(row: pd.Series, word: str) -> str:
         text += f" ± {_ratio(spread, ratio)}"
     if 0 < row.get("paired_seeds", 0) < row.get("seeds", 0):
         text += f" ({row['paired_seeds']} of {row['seeds']})"
-    return text
+    return text + " (no seed in common)" * (row.get("paired_seeds") == 0)
 
 
 def _ratio(value: float, size: float) -> str:
@@ -83,7 +93,7 @@ def _speed_up_note(sweep: StoredSweep, summary: pd.DataFrame) -> str:
 
 def _best_cells(summary: pd.DataFrame, axes: list[str], measures: list[Measure]) -> set[tuple[int, int]]:
     """The row and column of each value that is the best among the sound runs on the same data."""
-    of_data = [axis for axis in axes if axis.partition(".")[0] in _DATA_PARTS]
+    of_data = [axis for axis in axes if axis.partition(".")[0] in _DATA_PARTS or axis in _KINDS_OF_STOP]
     best: set[tuple[int, int]] = set()
     for _, rivals in groups(summary, of_data):
         sound = rivals[is_sound(rivals)]
@@ -112,4 +122,6 @@ def remarks(summary: pd.DataFrame) -> list[str]:
     is_usual = (
         is_sound(summary) & ~summary["stopped_by_truth"] & ~summary["stop_reason"].str.contains("monitor")
     )
-    return ["" if is_usual[index] else stop_words(row) for index, row in summary.iterrows()]
+    # The number of seeds says nothing if they all stopped alike.
+    plain = summary.assign(stop_reason=summary["stop_reason"].str.replace(r"^\d+ (\w+)$", r"\1", regex=True))
+    return ["" if is_usual[index] else stop_words(row) for index, row in plain.iterrows()]

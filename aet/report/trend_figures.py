@@ -39,8 +39,7 @@ def rate_table(sweep: StoredSweep, summary: pd.DataFrame) -> pd.DataFrame:
         if rows["noise_level"].nunique() > 1:
             fits = {each.name: fitted_rate(rows, each) for each in [SWEEPS, *_errors(sweep)]}
             rates = {f"{name}_rate": fit[0] if fit else math.nan for name, fit in fits.items()}
-            about = {"levels": len(rows), "stopped_by_truth": bool(rows["stopped_by_truth"].any())}
-            found.append(values | rates | about)
+            found.append(values | rates | {"stopped_by_truth": bool(rows["stopped_by_truth"].any())})
     return pd.DataFrame(found)
 
 
@@ -72,7 +71,11 @@ def rates(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
             mark_truth(figure, shown)
             words = f"{' and '.join(each.heading for each in measures)} against the noise level δ"
             bars = " Bars are the standard deviation over the seeds." if "seed" in gallery.sweep.axes else ""
-            yield Plate(name, f"{words}, with fitted lines and their rates.{bars}", figure)
+            yield Plate(
+                name,
+                f"{words}, for the runs that converged and fit, with fitted lines and their rates.{bars}",
+                figure,
+            )
 
 
 def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
@@ -98,7 +101,7 @@ def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
                 style = gallery.styles.of(values["variant"]) | stroke(case, cases)
                 panel.plot(numbers[rows.index], rows[measure.name], **style)
                 _mark_points(panel, numbers[rows.index], rows, measure)
-        panel.set(xlabel=plain(across), ylabel=measure.label)
+        panel.set(xlabel="noise level δ" if across == "noise_level" else plain(across), ylabel=measure.label)
         _ticks_at(panel, numbers)
         if measure is SWEEPS and (sound["n_delta"] > 0).all():
             log_scale(panel, panel.yaxis)

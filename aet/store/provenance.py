@@ -8,7 +8,7 @@ from typing import Any
 
 from aet.base.arithmetic import NUMERICAL_PACKAGES, versions
 from aet.base.cache import PACKAGE
-from aet.config.identity import Run
+from aet.config.identity import Run, aet_code_version
 
 _PACKAGES = f"aet {NUMERICAL_PACKAGES} mpi4py scikit-image pillow meshio hydra-core mlflow pandas"
 _BUILD = Path("/opt/aet/build")
@@ -19,6 +19,7 @@ def describe(run: Run) -> dict[str, Any]:
         "seed": run.config.noise.get("seed"),
         "ranks": run.config.ranks,
         "code_version": run.code_version,
+        "aet_code_version": aet_code_version(),
         "inputs": run.inputs,
         "config_dirs": run.config_dirs,
         "python": platform.python_version(),

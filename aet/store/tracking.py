@@ -117,6 +117,8 @@ class Tracker:
         }
         if git:
             tags |= {"mlflow.source.git.commit": git["commit"], "git_dirty": str(git["dirty"]).lower()}
+        if version := attempt.provenance.get("aet_code_version"):
+            tags["aet.code_version"] = version
         if image := attempt.provenance.get("image"):
             tags["image"] = image
         experiment_id = self._store.experiment_id(attempt.config.name)

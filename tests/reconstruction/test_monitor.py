@@ -101,7 +101,27 @@ def test_a_monitored_score_that_fails_chooses_nothing(data, caplog):
 
 def test_what_cannot_be_monitored_is_refused(data):
     for name in ("SSIM", "e_l1"):
-        with pytest.raises(aet.InputError, match=f"stop.monitor must be .* e_L1, e_TV, PSNR, not '{name}'"):
+        with pytest.raises(aet.InputError, match=f"stop.monitor must be .* e_L1, e_TV, PSNR.*, not '{name}'"):
             aet.reconstruct(data, stop=aet.Stop(monitor=name))
     with pytest.raises(aet.InputError, match="needs the true σ"):
         aet.reconstruct(replace(data, sigma_true=None), stop=BEST)
+
+
+def test_a_start_that_stays_the_best_gets_a_warning(data, caplog):
+    result = aet.reconstruct(data, stop=replace(BEST, monitor="late"), scores={"late": lambda each: each.n})
+    assert (
+        result.n_delta == 0 and "raise stop.patience" in caplog.text and "other currents" not in caplog.text
+    )
+
+
+def test_a_step_that_a_method_takes_as_it_stops_is_scored_or_left(data):
+    class Last(aet.TPG):
+        def sweep(self, problem, penalty, state, n):
+            if n == 5:
+                return replace(state, sigma=3 * state.sigma, stop="converged")
+            return super().sweep(problem, penalty, state, n)
+
+    for stop, is_spoilt in ((aet.Stop(), True), (BEST, False)):
+        result = aet.reconstruct(data, Last(), stop=stop)
+        error = aet.score(data, result.sigma)["e_L1"]
+        assert error == pytest.approx(result.history.e_L1[5]) and (error > 1) == is_spoilt

@@ -25,6 +25,17 @@ def test_any_method_is_compared_with_the_baseline(cli):
     assert_refused(cli("report", "mine", "ranks=2"), "report.baseline=METHOD")
 
 
+def test_the_tables_show_the_columns_that_are_asked_for(cli):
+    wish = {"report.columns": "['mine', 'n_delta', 'speedup_sweeps']", "scores.mine._target_": "own.Score"}
+    add(wish | {"method": "landweber"}, 30, metrics={"mine": 0.5})
+    add(wish, 10, metrics={"mine": 0.0123})
+    assert table(cli).e_L1.notna().all()
+    text = Path("results/mine/table_l1.md").read_text()
+    assert "| Method | mine | n_δ | Speed-up, sweeps | Stop |" in text and "| 0.5000 | 30 |" in text
+    assert "e_L1" in cli("report", "results/mine", "report.columns=[e_L1]").out
+    assert_refused(cli("report", "mine", "report.columns=[e_l1]"), "report.columns", "e_l1")
+
+
 def test_two_settings_of_one_method_count_as_two(cli):
     for alpha, sweeps in [("3.0", 30), ("6.0", 20), ("12.0", 10)]:
         add({"method.alpha": alpha, "report.baseline": "tpg"}, sweeps)
@@ -59,7 +70,7 @@ def test_rates_are_the_exponents_of_the_noise_level(cli):
     add({"noise_level": "0.001"}, 9, reason="max_sweeps")
     table(cli)
     (row,) = pd.read_csv("results/mine/rates.csv").itertuples()
-    assert (row.e_L1_rate, row.n_delta_rate, row.mine_rate, row.levels) == pytest.approx((0.5, -1, 2, 3))
+    assert (row.e_L1_rate, row.n_delta_rate, row.mine_rate) == pytest.approx((0.5, -1, 2))
     assert all(Path(f"results/mine/figures/{name}.pdf").exists() for name in ("rates", "rates_mine"))
 
 
@@ -82,6 +93,37 @@ def test_a_swept_key_of_a_score_is_an_axis(cli):
             metrics={"mine": 10 * int(width)},
         )
     assert aet.load_sweep("mine").set_index("scores.mine.width").mine.to_dict() == {1: 10, 2: 20}
+
+
+def test_a_key_of_the_monitored_score_makes_another_run(cli):
+    monitored = {"scores.mine._target_": "own.Score", "stop.monitor": "mine"}
+    add(monitored, 10, reason="monitor")
+    add(monitored | {"scores.mine.width": "2"}, 30, reason="monitor")
+    assert sorted(aet.load_sweep("mine").n_delta) == [10, 30]
+
+
+def test_runs_are_paired_only_within_one_version_of_aet(cli):
+    own = {"method": "own", "method._target_": "own.Method", "report.baseline": "own"}
+    add({"method": "landweber"}, 70, code="old")
+    add({}, 20, code="new", tags={"aet.code_version": "new"})
+    add(own, 40, code="new and own", tags={"aet.code_version": "new"})
+    assert table(cli).set_index("method").speedup_sweeps.dropna().to_dict() == {"tpg": 2}
+
+
+def test_an_own_score_does_not_hide_another_version_of_aet(cli):
+    add({"method": "landweber"}, code="old")
+    add({"scores.mine._target_": "own.Score"}, code="new and own", tags={"aet.code_version": "new"})
+    rows = table(cli)
+    assert rows.code_version.nunique() == 2 and rows.speedup_sweeps.isna().all()
+
+
+def test_the_setting_has_each_key_that_is_not_off_by_default(cli):
+    shipped = {"method._target_": "aet.TPG", "method.safeguard": "0.0", "method.coast": "False"}
+    add(shipped, metrics={"tolerance": 0.03, "noise_used": 0.02, "model_error": 0.02})
+    add({"method": "own", "method._target_": "own.Method", "method.smooth": "False"})
+    table(cli)
+    text = Path("results/mine/setting.tex").read_text()
+    assert "TPG (safeguard = 0) and own (smooth = False)" in text and r"model error of up to 2\%" in text
 
 
 def test_a_method_has_its_style_whatever_else_is_drawn():

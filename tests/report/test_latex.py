@@ -64,6 +64,13 @@ def test_a_table_fits_the_page_and_keeps_every_value(tmp_path, shape):
     typeset(tmp_path / "paper.tex")
 
 
+def test_in_two_columns_a_table_spans_both(tmp_path):
+    wide = Table("wide", ["Method", *["e_L1"] * 7], [["TPG", *["0.06920"] * 7]], labels=1)
+    (tmp_path / "table.tex").write_text(as_latex(wide, label="mine"))
+    (tmp_path / "paper.tex").write_text(ARTICLE.replace("11pt", "twocolumn"))
+    typeset(tmp_path / "paper.tex")
+
+
 def test_the_best_sound_run_on_the_same_data_is_bold(cli):
     own = {"scores.up._target_": "own.Up"}
     for level, method, error, reason in [
