@@ -58,5 +58,5 @@ def _remedy(key: str, allowed: list[str]) -> str:
         return f"write +{key} to add it"
     known = f"the keys here are {', '.join(allowed)}"
     if key.startswith("method."):
-        return f"{known}. Write +{key} for a key that the YAML file leaves out; in a sweep, each method must have it"
+        return f"{known}. Write +{key} if only the YAML file lacks it; each method of a sweep must take it"
     return known

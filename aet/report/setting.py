@@ -140,7 +140,7 @@ def _phrase(part: str, choice: str, runs: pd.DataFrame) -> str:
 
 
 def _off_by_default(target: str) -> dict[str, str]:
-    """A shipped part's keys that do nothing until they are set, with their defaults as `_values` gives them."""
+    """A shipped part's keys that do nothing until they are set, with their defaults as text."""
     name = target.removeprefix("aet.")
     if name == target or name not in dir(aet):
         return {}

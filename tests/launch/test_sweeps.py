@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import SERIAL, assert_refused, composed, finish, result, start, statuses, stored_runs
+from helpers import SERIAL, assert_refused, composed, composed, finish, result, start, statuses, stored_runs
 
 from aet.config import identity, validation
 from aet.launch.outcome import Outcome
@@ -44,7 +44,7 @@ def test_an_optimiser_is_told_when_the_data_have_no_truth_to_score_by(project, d
 
 @pytest.mark.parametrize(("key", "worst"), [("e_L1", math.inf), ("PSNR", -math.inf)])
 def test_a_diverged_run_never_wins_a_search(key, worst):
-    assert Outcome("", "diverged", metrics={key: 0.5}).score(key) == worst
+    assert Outcome("", "diverged", metrics={key: 0.5}).score(composed(f"score={key}").config) == worst
 
 
 def test_the_longest_run_starts_first_and_folders_keep_the_sweepers_order(cli):
