@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import SERIAL, assert_refused, composed, composed, finish, result, start, statuses, stored_runs
+from helpers import SERIAL, assert_refused, composed, finish, result, start, statuses, stored_runs
 
 from aet.config import identity, validation
 from aet.launch.outcome import Outcome
