@@ -3,7 +3,7 @@ READY := .venv/.ready
 # Overrides for the sweeps, as in: make tables ARGS="mesh=coarse name=trial"
 ARGS ?=
 
-.PHONY: tables demo paper setup test slow-test lint bench lock install-test browser-test container-test slurm-test \
+.PHONY: tables demo paper setup test slow-test lint docs pictures bench lock install-test browser-test container-test slurm-test \
 	kill-test hydra-next-test sid-test
 
 tables demo: $(READY)
@@ -30,6 +30,13 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir .venv/doctrees --fresh-env docs site
+
+pictures: $(READY)
+	$(BIN)/python scripts/renew_docs.py
 
 bench: $(READY)
 	$(BIN)/python benchmarks/speed.py

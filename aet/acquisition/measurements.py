@@ -33,9 +33,17 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class Measurements(SourceSettings):
-    """An NPZ or MATLAB file in the layout of `fields.npz`, or a CSV of samples.
+    """The source of data from a file, which a config names by `data=file`. From Python, call `load`.
 
-    fit_sound_speed, two_step: for signals, as in `Ultrasound`.
+    Args:
+        model_error: The relative error of the model that the tolerance allows for. None takes the file's, or
+            else 0.
+        background: The conductivity to start from, in your unit. None takes the file's, or else estimates it.
+        known_rim: σ is held at the background within this distance of the boundary, as a share of the mesh's
+            extent. 0 takes the file's.
+        path: An NPZ or MATLAB file in the layout of `fields.npz`, or a table of samples.
+        fit_sound_speed: Whether the sound speed is fitted to the signals, and not taken as stated.
+        two_step: Whether power densities are first recovered from the signals, and then used as the data.
     """
 
     path: str | Path

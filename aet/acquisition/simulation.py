@@ -28,10 +28,18 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Simulation(SourceSettings):
-    """truth: the phantom's P1 interpolant on the reconstruction's mesh, or the sharp phantom itself.
+    """The source of simulated data, which a config names by `data=simulated`. From Python, call `simulate`.
 
-    include_model_error: δ includes the measured model error `always`, or only where it matters (`auto`).
-    A `model_error` that is given replaces the measured one.
+    Args:
+        model_error: The relative error of the model that the tolerance allows for. None takes the one that is
+            measured between the two meshes.
+        background: The conductivity to start from, in your unit. None takes the phantom's.
+        truth: With "representable", the data come from the phantom's interpolant on the reconstruction's
+            mesh. With "sharp", they come from the phantom itself.
+        known_rim: σ is held at the background within this distance of the boundary, as a share of the mesh's
+            extent.
+        include_model_error: Whether the tolerance includes the model error "always", or only where it matters
+            ("auto").
     """
 
     truth: Literal["representable", "sharp"] = "representable"

@@ -35,11 +35,31 @@ _PULSES: dict[str, tuple[float, Callable[[Array], Array]]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Ultrasound(Simulation):
-    """Pulses from point transducers round the body, or a focused beam that is scanned over it.
+    """Simulated ultrasound signals s_i(t) = −η ∫ p(x, t) H_i(x) dx, for `simulate(ultrasound=...)`.
 
-    ring, wavelength: in units of the mesh's extent. A wavelength of None is 0.08, or at least 7 nodes.
-    sampling: samples in a period. sound_speed_error: the stated speed is off by this share of the true one.
-    reference: also record the uniform body, without noise. two_step: give a recovered H as the data.
+    Here p is the pressure of the sound, and H_i the power density.
+
+    Args:
+        model_error: The relative error of the model that the tolerance allows for. None takes the one that is
+            measured between the two meshes.
+        background: The conductivity to start from, in your unit. None takes the phantom's.
+        truth: With "representable", the data come from the phantom's interpolant on the reconstruction's
+            mesh. With "sharp", they come from the phantom itself.
+        known_rim: σ is held at the background within this distance of the boundary, as a share of the mesh's
+            extent.
+        include_model_error: Has no effect, since the tolerance of signals always includes it.
+        beam: "pulses" from point transducers round the body, or a "focused" beam that is scanned over it.
+        transducers: Their number.
+        ring: The radius of the circle or sphere that they lie on, in extents of the mesh.
+        pulse: "ricker", or a "burst" of four cycles.
+        wavelength: In extents of the mesh. None means 0.08, or seven node spacings if that is more.
+        sampling: The number of samples in one period.
+        sound_speed: In your unit of length for each unit of time.
+        coupling: η times the peak pressure, which is the relative change of σ.
+        sound_speed_error: The speed that the data state is off by this share of the true one.
+        fit_sound_speed: Whether the sound speed is fitted to the signals, and not taken as stated.
+        reference: Whether the uniform body is recorded too, without noise.
+        two_step: Whether power densities are first recovered from the signals, and then used as the data.
     """
 
     beam: Literal["pulses", "focused"] = "pulses"

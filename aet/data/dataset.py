@@ -40,7 +40,7 @@ _STORED_AS_THEY_ARE = (
 class Dataset:
     """What was measured, on which mesh and under which drive. Nodal arrays are in the mesh's node order.
 
-    Attributes:
+    Args:
         mesh: The mesh that σ is reconstructed on. A DOLFINx mesh is converted.
         interior_data: The quantity's values, in a row for each of its equations, with NaN for missing data.
             None if the data are `signals`. `power_density` is another name for it.
@@ -154,7 +154,12 @@ class Dataset:
             check_known(np.asarray(self.sigma_known, float))
 
     def save(self, path: str | Path, **more: Array | float) -> None:
-        """Write the data to the NPZ file `path` in the layout of `fields.npz`, with any `more` variables."""
+        """Write the data in the layout of `fields.npz`, which `load` reads.
+
+        Args:
+            path: The NPZ file.
+            more: Further variables to store, by their names.
+        """
         variables: dict[str, Any] = {
             "points": self.mesh.points,
             "cells": self.mesh.cells,

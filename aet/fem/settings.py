@@ -12,7 +12,7 @@ TIGHT = 1e-11
 class Solver:
     """How the forward problem is assembled and solved.
 
-    Attributes:
+    Args:
         tolerance: The relative tolerance of the linear solves. None ties it to the noise level.
         preconditioner: A Cholesky factor, algebraic multigrid, or whichever suits the mesh.
         petsc: PETSc's options for CG and its preconditioner.

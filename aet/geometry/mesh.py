@@ -21,9 +21,12 @@ _LATTICE = 6
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Nodes (N x d) and simplices (M x (d+1)). Every field is stored in this node order.
+    """A mesh of triangles or tetrahedra. Every field has one value for each node, in this order.
 
-    groups: the nodes of the parts of the boundary that its file names.
+    Args:
+        points: The N nodes' coordinates in your unit of length, with the shape (N, 2) or (N, 3).
+        cells: For each cell, the numbers of its 3 or 4 nodes, counted from 0.
+        groups: The nodes of each named part of the boundary, such as an electrode.
     """
 
     points: Array

@@ -8,7 +8,15 @@ from aet.inverse.problem import Operator, Space
 
 
 def adjoint_error(operator: Operator, space: Space, sigma: Array, direction: Array, dual: Array) -> float:
-    """|⟨H'κ, ω⟩ − ⟨κ, H'*ω⟩| / (‖H'κ‖‖ω‖): the solver's tolerance, if the adjoint is right."""
+    """|⟨H'κ, ω⟩ − ⟨κ, H'*ω⟩| / (‖H'κ‖‖ω‖), which is about the solver's tolerance if the adjoint is right.
+
+    Args:
+        operator: H, such as `problem.equations[0].operator`.
+        space: `problem.space`.
+        sigma: The σ at which H is linearised, as a multiple of the background.
+        direction: Any change κ of σ, such as a random one.
+        dual: Any array ω in the space of the data.
+    """
     forward = operator.linearize(sigma)
     change = forward.derivative(direction)
     data = _data_space(operator, space)
@@ -19,7 +27,15 @@ def adjoint_error(operator: Operator, space: Space, sigma: Array, direction: Arr
 def taylor_order(
     operator: Operator, space: Space, sigma: Array, direction: Array, step: float = 0.01
 ) -> float:
-    """The order in t of ‖H(σ + tκ) − H(σ) − tH'κ‖: 2 if the derivative is right, 1 if not."""
+    """The order in t of ‖H(σ + tκ) − H(σ) − tH'κ‖. It is 2 if the derivative is right, and 1 if not.
+
+    Args:
+        operator: H, such as `problem.equations[0].operator`.
+        space: `problem.space`.
+        sigma: The σ at which H is linearised, as a multiple of the background.
+        direction: Any change κ of σ, such as a random one.
+        step: The largest t. Three halvings of it are tried too.
+    """
     forward = operator.linearize(sigma)
     change = forward.derivative(direction)
     steps = step / 2.0 ** np.arange(4)

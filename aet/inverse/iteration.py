@@ -20,9 +20,9 @@ log = logging.getLogger(__name__)
 class Stop:
     """When a run ends.
 
-    Attributes:
-        tau: τ of the discrepancy principle.
-        max_sweeps: The limit for a run that nothing else ends.
+    Args:
+        tau: A method stops once each residual's norm is at most this times the noise's. It is above 1.
+        max_sweeps: The most sweeps that a run may take.
         divergence: A run has diverged once its relative residual is above 1 and this times its lowest.
         monitor: The name of a score, or "residual". The run then returns the iterate at which it was best.
         patience: A monitored run ends once that score has not improved for this many sweeps.

@@ -19,9 +19,15 @@ class DualState(State):
 
 @dataclass(frozen=True)
 class Landweber:
-    """ξ ← ξ − μ H_i'(σ)* J_p(H_i(σ) − y_i), σ = argmin Θ − ⟨ξ, ·⟩, for each current in turn.
+    """The Landweber-Kaczmarz method, which takes one gradient step for each pattern in turn.
 
-    μ̄₀ = step·(1 − 1/τ)/β, and μ̄₁ = max_step.
+    A step is  ξ ← ξ − μ H_i'(σ)* J_p(H_i(σ) − y_i),  followed by  σ = argmin Θ(σ) − ⟨ξ, σ⟩.  Here Θ is the
+    penalty, ξ is a dual variable and J_p(r) = |r|^(p−1) sign(r). The step is skipped if the residual is at
+    most τδ_i.
+
+    Args:
+        step: The factor on the step size, free of units. The paper's μ̄₀ is step·(1 − 1/τ)/β.
+        max_step: The paper's limit μ̄₁ on the step size. None sets no limit.
     """
 
     step: float = 1.8
@@ -90,12 +96,20 @@ class Landweber:
 
 @dataclass(frozen=True)
 class TPG(Landweber):
-    """Landweber from ζ = ξ + λ·momentum, with λ = min(√(¼ + 4c₀Mτ²δ²/‖momentum‖²) − ½, n/(n + α)).
+    """The two-point gradient method: `Landweber` with momentum, as in Algorithm 1 of arXiv:2402.11499.
 
-    c₀ = 1/2β and M = safeguard·|Ω|/(β‖y‖²), which makes λ free of units. `nesterov` keeps only n/(n + α).
+    Each step starts from  ζ = ξ + λm,  where m is the last change of ξ. The weight is λ = min(√(¼ +
+    2Mτ²δ²/(β‖m‖²)) − ½, n/(n + α))  in sweep n.
 
-    coast: the momentum carries on through a skipped step, as Algorithm 1 prints it. Otherwise it is dropped,
-    as the paper's proof has it, and the σ that is returned meets the discrepancy itself.
+    Args:
+        step: The factor on the step size, free of units. The paper's μ̄₀ is step·(1 − 1/τ)/β.
+        max_step: The paper's limit μ̄₁ on the step size. None sets no limit.
+        rule: "safeguarded" is that weight. "nesterov" keeps only n/(n + α).
+        alpha: α, which is 3 or more. A larger one builds up the momentum more slowly.
+        safeguard: Sets M = safeguard·|Ω|/(β‖y‖²), which makes λ free of units. A larger one allows more
+            momentum.
+        coast: Whether the momentum carries on through a skipped step, as Algorithm 1 prints it. Otherwise it
+            is dropped, as in the paper's proof, and the σ that is returned meets the discrepancy itself.
     """
 
     rule: Literal["safeguarded", "nesterov"] = "safeguarded"

@@ -31,10 +31,15 @@ class DampedState(State):
 
 @dataclass(frozen=True)
 class LevenbergMarquardt:
-    """damping: the first a, over the data term's curvature along its gradient.
+    """The Levenberg-Marquardt method, with any penalty. One sweep is one step for all patterns.
 
-    decay: each step's factor on a.
-    tolerance: a step's inner iteration ends at this share of its first residual.
+    The step κ minimises  ½ Σ ‖H_i(σ) + H_i'κ − y_i‖²/‖y_i‖² + a·D(σ + κ, σ),  where D is the penalty's
+    Bregman distance.
+
+    Args:
+        damping: The first a, as a multiple of the misfit's curvature along its gradient.
+        decay: Each step multiplies a by this factor.
+        tolerance: A step's inner iteration ends at this share of its first residual.
     """
 
     damping: float = 1.0

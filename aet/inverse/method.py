@@ -13,11 +13,16 @@ from aet.inverse.problem import InverseProblem
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class State:
-    """All that a method needs to go on. Subclasses add nodal arrays and numbers; checkpoints keep them.
+    """All that a method needs in order to go on. Derive from it to add nodal arrays and numbers.
 
-    steps: single-current steps tried so far.
-    residual: the relative residual met on the way here; left at NaN, it is measured for the method.
-    stop: "discrepancy" or "converged" once the method accepts `sigma`, the same as in the state before.
+    A checkpoint keeps every field.
+
+    Args:
+        sigma: The conductivity at this rank's nodes, as a multiple of the background.
+        steps: The number of single-pattern steps so far, if the method counts them.
+        residual: The relative residual that the last sweep met. If it is left at NaN, aet measures it.
+        stop: "discrepancy" or "converged" once the method accepts `sigma`, which is then that of the state
+            before.
     """
 
     sigma: Array
@@ -27,10 +32,25 @@ class State:
 
 
 class Method(Protocol):
-    def start(self, problem: InverseProblem, penalty: Penalty) -> State: ...
+    """What a method must have: a first state, and a way from each state to the next."""
+
+    def start(self, problem: InverseProblem, penalty: Penalty) -> State:
+        """The first state.
+
+        Args:
+            problem: The equations to solve.
+            penalty: The penalty that the user chose.
+        """
 
     def sweep(self, problem: InverseProblem, penalty: Penalty, state: Any, n: int) -> State:
-        """Pass over the currents, from the state after `n` sweeps."""
+        """The state after one more pass over the patterns.
+
+        Args:
+            problem: The equations to solve.
+            penalty: The penalty that the user chose.
+            state: What `start` or the last sweep returned.
+            n: The number of sweeps so far.
+        """
 
 
 class ChecksPenalty(Protocol):

@@ -11,20 +11,36 @@ from aet.inverse.problem import InverseProblem
 
 
 class Penalty(Protocol):
+    """What a penalty Θ must have. Θ is a strongly convex function of σ that says which images are likely."""
+
     @property
     def beta(self) -> float:
-        """Θ − ‖·‖²/2β is convex."""
+        """A β for which Θ(σ) − ‖σ‖²/2β is convex."""
 
     def subgradient(self, problem: InverseProblem) -> Array:
-        """A ξ₀ in ∂Θ(problem.initial)."""
+        """A subgradient ξ₀ of Θ at `problem.initial`.
+
+        Args:
+            problem: The problem, whose bounds count as a part of Θ.
+        """
 
     def prox(self, problem: InverseProblem, xi: Array, near: Array) -> Array:
-        """argmin Θ(σ) − ⟨ξ, σ⟩. `near` is a guess at the answer."""
+        """The σ that minimises Θ(σ) − ⟨ξ, σ⟩.
+
+        Args:
+            problem: The problem, whose bounds count as a part of Θ.
+            xi: ξ at this rank's nodes.
+            near: A guess at the answer, for a penalty that iterates.
+        """
 
 
 @dataclass(frozen=True)
 class L2:
-    """Θ(σ) = ‖σ‖²/2β."""
+    """The plain penalty  Θ(σ) = ‖σ‖²/2β,  which favours neither edges nor a background.
+
+    Args:
+        beta: β, free of units. It only scales the dual variable.
+    """
 
     beta: float = 1.0
 
@@ -40,7 +56,12 @@ class L2:
 
 @dataclass(frozen=True)
 class L1:
-    """Θ(σ) = ‖σ − b‖²/2β + ‖σ − b‖₁, with b = `background`. The paper's literal form has b = 0."""
+    """The penalty  Θ(σ) = ‖σ − b‖²/2β + ‖σ − b‖₁,  for a few inclusions in a uniform body.
+
+    Args:
+        beta: β, free of units. A larger one gives the L¹ term more weight.
+        background: b, as a multiple of the data's background. The paper's literal form has b = 0.
+    """
 
     beta: float = 1.0
     background: float = 1.0
@@ -59,7 +80,12 @@ class L1:
 
 @dataclass(frozen=True)
 class TV(L2):
-    """Θ(σ) = ‖σ‖²/2β + ∫ √(|∇σ|² + smoothing²)."""
+    """The total variation penalty  Θ(σ) = ‖σ‖²/2β + ∫ √(|∇σ|² + ε²),  for flat regions with sharp edges.
+
+    Args:
+        beta: β, free of units. A larger one gives flatter regions, and takes more sweeps.
+        smoothing: ε, in backgrounds for each extent of the mesh. It makes Θ differentiable.
+    """
 
     beta: float = 0.03
     smoothing: float = 0.01

@@ -28,15 +28,37 @@ class Space(ABC):
         """The sum of each rank's value."""
 
     def integral(self, values: Array) -> float:
+        """∫ f over the whole body.
+
+        Args:
+            values: f at this rank's nodes.
+        """
         return self.sum(float(self.weights @ values))
 
     def mean(self, values: Array) -> float:
+        """∫ f divided by the body's size.
+
+        Args:
+            values: f at this rank's nodes.
+        """
         return self.integral(values) / self.sum(float(self.weights.sum()))
 
     def inner(self, first: Array, second: Array) -> float:
+        """∫ fg.
+
+        Args:
+            first: f at this rank's nodes.
+            second: g at those nodes.
+        """
         return self.integral(first * second)
 
     def norm(self, values: Array, p: float = 2) -> float:
+        """The L^p norm of f.
+
+        Args:
+            values: f at this rank's nodes.
+            p: The exponent.
+        """
         return float(self.integral(values * values if p == 2 else np.abs(values) ** p) ** (1 / p))
 
 
@@ -44,9 +66,22 @@ class Linearization(Protocol):
     """H(σ), H'(σ) and H'(σ)* at one σ, sharing their work."""
 
     @property
-    def value(self) -> Array: ...
-    def derivative(self, direction: Array) -> Array: ...
-    def adjoint(self, dual: Array) -> Array: ...
+    def value(self) -> Array:
+        """H(σ)."""
+
+    def derivative(self, direction: Array) -> Array:
+        """H'(σ)κ, which takes one solve.
+
+        Args:
+            direction: A change κ of σ.
+        """
+
+    def adjoint(self, dual: Array) -> Array:
+        """H'(σ)*ω, which takes one solve.
+
+        Args:
+            dual: An array ω in the space of the data.
+        """
 
 
 class Operator(Protocol):
@@ -70,7 +105,12 @@ class Diverged(ArithmeticError):
 
 @dataclass(frozen=True)
 class Bounds:
-    """The box that σ stays in, as multiples of the background."""
+    """The interval that σ stays in at every node.
+
+    Args:
+        lower: The lowest σ, as a multiple of the background.
+        upper: The highest σ, as a multiple of the background.
+    """
 
     lower: float = 0.05
     upper: float = 20.0
@@ -85,7 +125,11 @@ class Bounds:
         return True
 
     def clip(self, sigma: Array) -> Array:
-        """The nearest σ within the bounds."""
+        """The nearest σ within the bounds.
+
+        Args:
+            sigma: Nodal values, as multiples of the background.
+        """
         return sigma.clip(self.lower, self.upper)
 
 
@@ -105,9 +149,15 @@ class KnownBounds(Bounds):
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """H(σ) = data where observed, to within `delta`. `size` is the norm of the data.
+    """One equation H(σ) = y, in the problem's units.
 
-    Under `stop.discrepancy=false`, `delta` is 0 and `waived` has what it was.
+    Attributes:
+        operator: H. Its `linearize(sigma)` gives a `Linearization`.
+        data: y, with 0 where it is missing.
+        observed: Where y is not missing.
+        delta: δ of the discrepancy principle. It is 0 under `stop.discrepancy=false`.
+        size: The norm of y.
+        waived: Under `stop.discrepancy=false`, what δ was before.
     """
 
     operator: Operator
@@ -123,18 +173,33 @@ class Equation:
         return self.delta + self.waived
 
     def residual(self, value: Array) -> Array:
+        """H(σ) − y where the data are observed, and 0 elsewhere.
+
+        Args:
+            value: H(σ).
+        """
         return (value - self.data) * self.observed
 
 
 @dataclass(frozen=True, eq=False)
 class InverseProblem:
-    """One equation for each row of the data, in units where the background and the domain's extent are 1.
+    """The equations H_i(σ) = y_i as a method sees them. It holds no truth.
 
-    Data are measured in L^p, and an equation is met once its residual is at most `tau * delta`.
-    `outliers` says that the noise is impulsive. `samples` is the data's space, unless they are nodal.
-    `grain` is the number of node spacings over which nodal noise is alike.
-    `background` is the conductivity, in the data's units, that is 1 here.
-    `is_power_density` says that H_i is σ|∇u_i|², or its signals, so that ∂H/∂σ is about H/σ.
+    It is scaled, so that the background and the mesh's extent are 1.
+
+    Attributes:
+        space: Sums nodal arrays over all ranks.
+        equations: One for each row of the data.
+        variation: Computes the total variation and its proximal map.
+        bounds: The interval that σ stays in, with any known values.
+        p: The data are compared in the L^p norm.
+        tau: An equation is met once its residual's norm is at most `tau` times its `delta`.
+        outliers: Whether the noise is impulsive.
+        samples: The space of the data if they are signals, and otherwise None.
+        grain: The number of node spacings over which the noise is alike.
+        background: The conductivity, in the data's units, that is 1 here.
+        is_power_density: Whether H_i is σ|∇u_i|² or its signals, so that ∂H/∂σ is about H/σ.
+        solves: Counts the method's solves of the PDE.
     """
 
     space: Space
@@ -152,6 +217,7 @@ class InverseProblem:
 
     @property
     def data_space(self) -> Space:
+        """The space in which residuals are measured. For nodal data it is `space`."""
         return self.samples or self.space
 
     @property
@@ -170,7 +236,11 @@ class InverseProblem:
         return replace(self, equations=equations)
 
     def misfits(self, sigma: Array) -> list[float]:
-        """‖H_i(σ) − y_i‖ for each current."""
+        """‖H_i(σ) − y_i‖ for each equation.
+
+        Args:
+            sigma: The conductivity at this rank's nodes, as a multiple of the background.
+        """
         residuals = (each.residual(each.operator.linearize(sigma).value) for each in self.equations)
         return [self.data_space.norm(residual, self.p) for residual in residuals]
 

@@ -33,10 +33,16 @@ class AcceleratedState(State):
 
 @dataclass(frozen=True)
 class Variational:
-    """α = strength · the noise's grain · its mean pull on σ: about enough TV to hold flat regions flat.
+    """Minimises  Σ ∫ ρ((H_i(σ) − y_i)/s_i) + α·TV(σ),  with a weight α that it chooses from the noise.
 
-    misfit: `auto` is Huber's for impulsive noise and least squares otherwise.
-    tolerance: it has converged when a sweep moves σ by less than this times the relative noise level.
+    s_i is the noise's standard deviation. The method needs the penalty `TV`, and ignores its β.
+
+    Args:
+        strength: A factor on α, free of units. A larger one gives a flatter image.
+        misfit: ρ is the square for "least_squares", and Huber's function for "huber". "auto" takes Huber's
+            for impulse noise.
+        tolerance: It has converged when a sweep changes σ, relative to its norm, by less than this times the
+            noise level.
     """
 
     strength: float = 0.2

@@ -20,6 +20,8 @@ class Iterate(Progress):
         sigma: The conductivity, in the data's units.
         truth: The true conductivity in those units, or None if the data have none.
         mesh: The whole mesh. `space.restrict(mesh.points)` are the coordinates of this rank's nodes.
+        seconds: The time that the method has taken so far.
+        lowest_residual: The lowest `residual` so far.
         solves: The linear solves of the PDE that the method has made so far.
         state: The method's own state, in which σ is divided by the background. Do not change it.
         space: Sums arrays across the ranks, by `integral`, `mean`, `inner` and `norm`, on the mesh scaled to

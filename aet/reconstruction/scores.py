@@ -82,7 +82,7 @@ class L1Error(TruthScore):
 
 
 class L2Error(TruthScore):
-    """The relative L² error ‖σ − σ†‖₂/‖σ†‖₂."""
+    """A score: the relative L² error ‖σ − σ†‖₂/‖σ†‖₂, where σ† is the true conductivity."""
 
     def compare(self, sigma: Array, truth: Array, space: ScoringSpace) -> float:
         return math.sqrt(space.integral((sigma - truth) ** 2) / space.integral(truth**2))
@@ -111,7 +111,10 @@ class PSNR(TruthScore):
 
 
 class IntegratedPSNR(PSNR):
-    """The PSNR with the mean squared error taken over the body, so that crowded nodes count for no more."""
+    """A score: 10 log₁₀(max σ†²/MSE) in dB, where σ† is the true conductivity.
+
+    The mean squared error is taken over the body, so a region counts for no more where the nodes crowd.
+    """
 
     def mean_square(self, error: Array, space: ScoringSpace) -> float:
         return space.integral(error**2) / space.integral(np.ones_like(error))

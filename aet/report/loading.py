@@ -50,12 +50,12 @@ class StoredRun:
 
 
 def load_sweep(name: str) -> pd.DataFrame:
-    """A row for each run of a sweep, with the columns of `runs.csv`.
+    """A row for each run of a study, with the columns of `runs.csv`.
 
     The store is `mlflow.db` in the current folder, or else the one that `MLFLOW_TRACKING_URI` names.
 
     Args:
-        name: The sweep's name. Single runs are under "runs".
+        name: The study's name, as `aet sweep` or `name=` gave it. Single runs are under "runs".
     """
     require_argument("name", name, "the name of a sweep", [str])
     store = Store()
@@ -66,7 +66,8 @@ def load_sweep(name: str) -> pd.DataFrame:
     typed = {
         key: _typed(listing[key]) for key in settings if key not in (*PARTS, "code_version", "noise_level")
     }
-    return listing.assign(**typed, format_version=FORMAT_VERSION)
+    counts = [name for name in ("n_delta", "steps", "solves") if listing[name].notna().all()]
+    return listing.assign(**typed, format_version=FORMAT_VERSION).astype(dict.fromkeys(counts, int))
 
 
 def load_run(run_id_or_folder: str | Path) -> StoredRun:

@@ -22,7 +22,14 @@ from aet.setup.protocols import (
 
 @dataclass(frozen=True)
 class LinearCurrents:
-    """x₁, x₂, x₃ as far as the mesh has them, then (x₁ + x₂)/√2 and (x₁ − x₂)/√2, times `amplitude`."""
+    """Currents f = σ ∂u/∂ν on the whole boundary that are linear in the relative coordinates.
+
+    The patterns are x₁ and x₂, in 3D also x₃, and then (x₁ + x₂)/√2 and (x₁ − x₂)/√2.
+
+    Args:
+        count: How many of those patterns are used, from the first.
+        amplitude: A factor on each, in your unit of current for each length of boundary (in 3D, each area).
+    """
 
     count: int = 3
     amplitude: float = 1.0
@@ -41,7 +48,12 @@ class LinearCurrents:
 
 @dataclass(frozen=True)
 class LinearVoltages(LinearCurrents):
-    """The same patterns, as the potential on the boundary."""
+    """Voltages on the whole boundary, in the patterns of `LinearCurrents`.
+
+    Args:
+        count: How many of those patterns are used, from the first.
+        amplitude: A factor on each, in your unit of voltage.
+    """
 
     def drive(self, mesh: Mesh, frame: Mesh) -> Voltages:
         return Voltages.checked(mesh, self(frame.relative(mesh.points)))
@@ -49,9 +61,13 @@ class LinearVoltages(LinearCurrents):
 
 @dataclass(frozen=True)
 class LimitedCurrents:
-    """sin(2iπθ/α) for θ from 0 to α = `angle` degrees, and 0 elsewhere.
+    """Currents on one arc of a 2D boundary: f_i = sin(2iπθ/α) for 0 ≤ θ ≤ α, and 0 elsewhere.
 
-    sector_only: drop the data outside the arc's sector.
+    Args:
+        angle: α in degrees. The polar angle θ is counted from the x₁ axis.
+        count: The number of patterns.
+        amplitude: A factor on each, in your unit of current for each length of boundary.
+        sector_only: Whether interior data exist only in the sector of that arc.
     """
 
     angle: float = 180.0

@@ -29,12 +29,20 @@ _INSULATED = re.compile(r"0|.*(insul|isol|wall|gap|bound|rim|outer|rest|non).*",
 
 @dataclass(frozen=True)
 class ElectrodeCurrents:
-    """The complete electrode model. A mesh's own groups replace `electrodes`, `coverage` and `angle`.
+    """Currents through electrodes, under the complete electrode model.
 
-    coverage: the share of the rim, or of its arc from 0 to `angle` degrees, that the electrodes cover.
-    impedance: z in u + zσ ∂u/∂ν = U, for all or for each.
-    pattern: a name, or for each pattern the current into each electrode. It is multiplied by `amplitude`.
-    count: how many patterns are used. None is 3 trigonometric ones, or all others.
+    On electrode l, u + z σ ∂u/∂ν = U_l and ∫ σ ∂u/∂ν = I_l. No current flows between the electrodes. If a
+    mesh file marks electrodes of its own, those replace `electrodes`, `coverage` and `angle`.
+
+    Args:
+        electrodes: Their number. They are evenly spaced.
+        coverage: The share of the rim, or of the arc, that they cover.
+        impedance: The contact impedance z, in your unit of length divided by that of σ. One number, or one
+            for each electrode.
+        pattern: "trigonometric", "adjacent" or "opposite", or a row of the currents I_l for each pattern.
+        count: How many patterns are used. None means 3 trigonometric ones, or all of any other kind.
+        amplitude: A factor on each current, in your unit of current.
+        angle: The electrodes share the arc from 0 to this many degrees.
     """
 
     electrodes: int = 16

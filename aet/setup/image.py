@@ -104,11 +104,20 @@ class Scattered:
 
 @dataclass(frozen=True)
 class Image:
-    """A file's values as conductivities: through a `range`, through a table of `labels`, or as they are.
+    """A phantom from a picture, an array or a table. Its first row is the top.
 
-    variable: the array's name in a MATLAB file. slice: the axial slice of a NIfTI volume, or a TIFF's page.
-    coordinates: with `mesh`, a table's x and y, or a picture's `extent`, are the mesh's own.
-    extent: a picture's left, right, bottom and top edges.
+    The file's values become conductivities by `range` or by `labels`. With neither, they are taken as they
+    are.
+
+    Args:
+        path: The file.
+        range: The conductivities of the lowest and the highest value. Those between are interpolated.
+        labels: A conductivity for each value, palette index or colour.
+        variable: The name of the array or column, if the file has several.
+        slice: The axial slice of a NIfTI volume, or the page of a TIFF file. None takes a volume's middle.
+        coordinates: With "relative", the mesh is taken as centred on 0 with a longest side of 1. With "mesh",
+            its own coordinates are used.
+        extent: A picture's left, right, bottom and top edges. With None, its longer side spans the mesh.
     """
 
     path: str | Path

@@ -28,10 +28,14 @@ _STRETCHED = {2: 10, 3: 50}
 
 @dataclass(frozen=True)
 class Disk:
-    """The disk of radius ½ by gmsh, with edges of about `size`; `data_ratio` times that for the data.
+    """The disk of radius ½ round the origin, meshed with triangles by gmsh.
 
-    nested: below the size `finest_whole`, gmsh meshes coarsely and the edges are halved. With the usual
-    `data_ratio`, the data then come from one more halving. Both save most of a large run's time and memory.
+    Args:
+        size: The length of an edge. The disk's diameter is 1.
+        data_ratio: Data are simulated on a finer mesh, whose edges are this fraction of `size`.
+        nested: For a `size` below 0.0033, mesh coarsely and then halve the edges. With the default
+            `data_ratio`, the data then come from one more halving. That saves most of a large run's time and
+            memory.
     """
 
     size: float = 0.0106
@@ -48,6 +52,7 @@ class Disk:
         refuse_above(MAX_NODES, nodes, f"nodes in the data mesh for mesh.size={self.size}")
 
     def build(self) -> Mesh:
+        """The `Mesh` that σ is reconstructed on."""
         if not (self.nested and self.size < self.finest_whole):
             return _round_mesh(self.dimension, self.size)
         entry = CacheEntry("round-halved", self.dimension, self.size)
@@ -78,7 +83,13 @@ class _GradedDisk:
 
 @dataclass(frozen=True)
 class Ball(Disk):
-    """The ball of radius ½, in tetrahedra."""
+    """The ball of radius ½ round the origin, meshed with tetrahedra by gmsh.
+
+    Args:
+        size: The length of an edge. The ball's diameter is 1.
+        data_ratio: Data are simulated on a finer mesh, whose edges are this fraction of `size`.
+        nested: As for a `Disk`, for a `size` below 0.03.
+    """
 
     size: float = 0.03
     data_ratio: float = 0.75
@@ -89,9 +100,13 @@ class Ball(Disk):
 
 @dataclass(frozen=True)
 class MeshFile:
-    """A user's mesh. Data are simulated on it after `refinements` halvings of every edge.
+    """A mesh of your own, from a file.
 
-    nested: as for a large `Disk`, one halving of a large, well-shaped mesh is solved without being built.
+    Args:
+        path: The file, in the format of Gmsh, XDMF, VTK or another that the manual lists.
+        refinements: Data are simulated on this mesh after every edge is halved so many times.
+        nested: For a large, well-shaped mesh and one halving, simulate the data without building the finer
+            mesh.
     """
 
     path: str | Path
@@ -102,6 +117,7 @@ class MeshFile:
         require(1 <= self.refinements <= 5, "mesh.refinements", "from 1 to 5", self.refinements)
 
     def build(self) -> Mesh:
+        """The `Mesh` that the file holds."""
         from aet.readers.mesh_file import read_mesh
 
         return read_mesh(Path(self.path))

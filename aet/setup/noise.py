@@ -22,9 +22,14 @@ def has_outliers(noise: Noise) -> bool:
 
 @dataclass(frozen=True)
 class Gaussian:
-    """Independent standard normal e at each node. A subclass changes `draw`.
+    """Gaussian noise: y = H + level·‖H‖·e/‖e‖, with an independent standard normal e at each node.
 
-    A `level` of None is for measured data, where it then comes from the file or is estimated.
+    For noise of your own, derive from this class and replace `draw`.
+
+    Args:
+        level: The noise's norm divided by that of the exact data, for each row of the data. 0.02 is 2 %. For
+            measured data, None takes the level from the file, or else estimates it.
+        seed: The seed of the random numbers. All methods and rank counts get the same noise from it.
     """
 
     level: float | None = 0.02
@@ -38,13 +43,24 @@ class Gaussian:
         require(self.seed >= 0, "noise.seed", "0 or more", self.seed)
 
     def draw(self, rng: np.random.Generator, exact: Array) -> Array:
-        """The noise's shape e for one current; its size does not matter."""
+        """The values e for one row of the data. Their size does not matter, since they are scaled.
+
+        Args:
+            rng: The generator to draw from.
+            exact: That row without noise.
+        """
         return rng.standard_normal(len(exact))
 
 
 @dataclass(frozen=True)
 class Impulse(Gaussian):
-    """e = ±1 at a `fraction` of the nodes, and 0 at the rest."""
+    """Impulse noise: y = H + level·‖H‖·e/‖e‖, with e = ±1 at a few random nodes and 0 at the rest.
+
+    Args:
+        level: The noise's norm divided by that of the exact data, for each row of the data. 0.02 is 2 %.
+        seed: The seed of the random numbers. All methods and rank counts get the same noise from it.
+        fraction: The share of the nodes that get an impulse.
+    """
 
     fraction: float = 0.1
     outliers: ClassVar[bool] = True

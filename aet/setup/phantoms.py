@@ -41,7 +41,11 @@ _SHAPES: dict[str, list[dict[str, Any]]] = {
 
 
 def phantom(name: str) -> Phantom:
-    """geometry, brain, heart_lungs, uniform or spheres. Each has a background of 1."""
+    """One of the phantoms that aet ships. Each has a background of 1.
+
+    Args:
+        name: "geometry", "brain", "heart_lungs", "uniform", or in 3D "spheres".
+    """
     names = ("brain", *_SHAPES)
     require(isinstance(name, str) and name in names, "phantom", "one of " + ", ".join(names), name)
     if name == "brain":

@@ -104,7 +104,14 @@ _NESTING = {"center": 1, "semi_axes": 1, "lower": 1, "upper": 1, "vertices": 2}
 
 
 class Shapes:
-    """Each shape is like {shape: disk, center: [0, 0], radius: 0.1, value: 2}. Later ones lie on top."""
+    """A phantom made of shapes, each with one conductivity. Later shapes lie on top.
+
+    Args:
+        shapes: Dictionaries such as `{"shape": "disk", "center": [0, 0], "radius": 0.1, "value": 2}`.
+        background: The conductivity outside the shapes, in your unit.
+        coordinates: With "relative", the mesh is taken as centred on 0 with a longest side of 1. With "mesh",
+            its own coordinates are used.
+    """
 
     def __init__(
         self,
@@ -131,7 +138,12 @@ class Shapes:
 
 
 def read_shapes(path: str | Path, *, coordinates: Coordinates | None = None) -> Shapes:
-    """A YAML file with a list of `shapes` and, optionally, a `background` and `coordinates`."""
+    """The `Shapes` of a YAML file.
+
+    Args:
+        path: The file. It has a list `shapes`, and may have a `background` and `coordinates`.
+        coordinates: "relative" or "mesh", as for `Shapes`. None takes the file's, or else "relative" ones.
+    """
     with reading(Path(path)):
         content = _lower_keys(load_yaml(Path(path))[1])
         keys = ("shapes", "background", "coordinates")

@@ -4,39 +4,21 @@ AET_SCREENSHOT=docs/images/dashboard.png renews the picture in the docs.
 """
 
 import os
-import shutil
 from pathlib import Path
 
 import psutil
 import pytest
 from helpers import ROOT, finish, free_port, start, stored_runs
-from selenium import webdriver
 from selenium.common.exceptions import WebDriverException
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
 pytestmark = pytest.mark.browser
 
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --window-size=1400,900"
-)
 CURVES = (
     "return [...document.querySelectorAll('.js-plotly-plot')].flatMap(p => p.data).map(t => [t.name, t.y])"
 )
 IMAGES = "return [...document.images].map(image => image.complete ? image.naturalWidth : 0)"
-
-
-@pytest.fixture
-def browser():
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in [*FLAGS.split(), "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]:
-        options.add_argument(flag)
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        yield driver
 
 
 @pytest.fixture

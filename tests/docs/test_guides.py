@@ -37,7 +37,12 @@ def test_your_own_data(cli):
         "discrepancy",
     ]
     assert [each["background"] for each in results] == pytest.approx([0.8] * 4, rel=0.05)
-    assert results[-1]["e_L1"] is None and Path("heart_lungs.png").exists()
+    assert results[-1]["e_L1"] is None
+
+
+def test_from_python(cli):
+    follow("python.md", cli)
+    assert Path("heart_lungs.png").exists()
 
 
 @pytest.mark.slow
