@@ -109,11 +109,13 @@ def simulate(
 
     Args:
         phantom: The true conductivity, such as `aet.phantom("geometry")`.
-        mesh: The source of both meshes, or an `aet.Mesh` or DOLFINx mesh, which is refined for the data.
+        mesh: `aet.Disk()`, `aet.Ball()` or `aet.MeshFile(...)`, or else an `aet.Mesh` or a DOLFINx mesh.
         currents: What drives the boundary.
         noise: The noise model, with its level and seed.
-        truth: Whether the data come from the phantom's interpolant on the mesh, or from the phantom itself.
-        include_model_error: Whether the tolerance allows for the model error always, or where it matters.
+        truth: With "representable", the data come from the phantom's interpolant on the mesh. With "sharp",
+            they come from the phantom itself.
+        include_model_error: Whether the tolerance allows for the model error "always", or only where it
+            matters ("auto").
         p: The noise level refers to the L^p norm.
         ultrasound: If given, the data are its signals in place of power densities.
         quantity: What is measured inside, such as `aet.CurrentDensity()`, or a shipped one's name.

@@ -54,13 +54,19 @@ def adapt_docstring(app, kind, name, documented, options, lines):
     for number in reversed(range(len(lines))):
         found = re.match(r":param (\w+):", lines[number])
         default = parameters[found[1]].default if found else inspect.Parameter.empty
-        if isinstance(default, int | float | str | None):
+        if default is not inspect.Parameter.empty and repr(default) != "<factory>":
             last = number
             while lines[last + 1].startswith(" "):
                 last += 1
             lines[last] += f" The default is `{default!r}`."
 
 
+def show_directives(app, page, source):
+    """A directive stands in a comment that begins with "site", so that a repository browser hides it."""
+    source[0] = re.sub(r"^<!-- site\n(.*?)^-->\n", r"\1", source[0], flags=re.DOTALL | re.MULTILINE)
+
+
 def setup(app):
+    app.connect("source-read", show_directives)
     app.add_html_math_renderer("mathml", (write_inline_formula, None), (write_formula, None))
     app.connect("autodoc-process-docstring", adapt_docstring, priority=600)  # after Napoleon

@@ -22,6 +22,7 @@ def notebook() -> nbformat.NotebookNode:
     text = re.sub(
         r"!\[.*\]\(images/tutorial/rates.png\)", "![The rates](results/tutorial/figures/rates.png)", text
     )
+    text = re.sub(r"\[Install aet\].*?\n\n", "", text, count=1, flags=re.DOTALL)  # how to begin
     text = re.sub(r"!\[.*\]\(images/.*\)\n\n", "", text)
     text = re.sub(r"\[([^]]*)\]\([\w-]+\.(md|ipynb)[^)]*\)", r"\1", text)
     book = jupytext.reads(text, fmt="md")

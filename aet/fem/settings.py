@@ -14,7 +14,7 @@ class Solver:
 
     Args:
         tolerance: The relative tolerance of the linear solves. None ties it to the noise level.
-        preconditioner: A Cholesky factor, algebraic multigrid, or whichever suits the mesh.
+        preconditioner: "cholesky", "amg" for algebraic multigrid, or "auto" for whichever suits the mesh.
         petsc: PETSc's options for CG and its preconditioner.
         assembly: With "dolfinx", DOLFINx assembles the operator's UFL forms. With "auto", faster kernels
             take their place for the power density.

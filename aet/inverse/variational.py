@@ -39,8 +39,8 @@ class Variational:
 
     Args:
         strength: A factor on α, free of units. A larger one gives a flatter image.
-        misfit: ρ is the square for "least_squares", and Huber's function for "huber". "auto" takes Huber's
-            for impulse noise.
+        misfit: ρ is half the square for "least_squares". For "huber" it is Huber's function, and s_i is a
+            fifth as large. "auto" takes Huber's for impulse noise.
         tolerance: It has converged when a sweep changes σ, relative to its norm, by less than this times the
             noise level.
     """

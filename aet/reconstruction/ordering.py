@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aet.base.arrays import Array, Mask
+from aet.base.arrays import Array, Indices, Mask
 from aet.base.errors import InputError
 from aet.inverse.problem import Bounds, KnownBounds, Linearization, Space
 
@@ -20,15 +20,17 @@ if TYPE_CHECKING:
 
 
 class OrderedSpace(Space):
-    """A rank's nodes, sorted by their numbers in the mesh. On one rank, that is the mesh's own order.
+    """The `Space` of a problem or an iterate. A rank's nodes are sorted by their numbers in the mesh.
 
-    Sums run in DOLFINx's order, as they do inside the solver.
+    On one rank, that is the mesh's own order. Sums run in DOLFINx's order, as they do inside the solver.
 
-    Attributes:
+    Args:
         dofs: The same space in DOLFINx's order.
-        nodes: The mesh's number for each of this rank's nodes.
-        size: The number of nodes on all ranks together.
     """
+
+    # The mesh's number for each of this rank's nodes, and the count of the nodes on all ranks together.
+    nodes: Indices
+    size: int
 
     def __init__(self, dofs: "P1Space") -> None:
         self.dofs = dofs
@@ -57,13 +59,21 @@ class OrderedSpace(Space):
         return values.take(self._dof_of_node)
 
     def restrict(self, field: Any) -> Any:
-        """This rank's part of an array with an entry for each of the mesh's nodes, such as its points."""
+        """This rank's part of an array with an entry for each of the mesh's nodes, such as its points.
+
+        Args:
+            field: The whole array.
+        """
         if len(field) != self.size:
             raise InputError(f"the array has {len(field)} entries, but the mesh has {self.size} nodes")
         return np.take(field, self.nodes, axis=0)
 
     def gather(self, values: Array) -> Array:
-        """A field, or a row for each of several, joined from the ranks' parts. Every rank gets the whole."""
+        """A field, or a row for each of several, joined from the ranks' parts. Every rank gets the whole.
+
+        Args:
+            values: This rank's part.
+        """
         if np.ndim(values) > 1:
             return np.array([self.gather(row) for row in values])
         return self.dofs.gather(self.to_dofs(values))
@@ -90,6 +100,11 @@ class OrderedSpace(Space):
         return self.dofs.any(mask)
 
     def largest(self, values: Array) -> float:
+        """The maximum over all ranks' nodes.
+
+        Args:
+            values: This rank's part.
+        """
         return self.dofs.largest(values)
 
 

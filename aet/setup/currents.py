@@ -28,7 +28,7 @@ class LinearCurrents:
 
     Args:
         count: How many of those patterns are used, from the first.
-        amplitude: A factor on each, in your unit of current for each length of boundary (in 3D, each area).
+        amplitude: A factor on each, in your unit of current density.
     """
 
     count: int = 3
@@ -66,7 +66,7 @@ class LimitedCurrents:
     Args:
         angle: α in degrees. The polar angle θ is counted from the x₁ axis.
         count: The number of patterns.
-        amplitude: A factor on each, in your unit of current for each length of boundary.
+        amplitude: A factor on each, in your unit of current density.
         sector_only: Whether interior data exist only in the sector of that arc.
     """
 

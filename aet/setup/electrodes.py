@@ -37,11 +37,10 @@ class ElectrodeCurrents:
     Args:
         electrodes: Their number. They are evenly spaced.
         coverage: The share of the rim, or of the arc, that they cover.
-        impedance: The contact impedance z, in your unit of length divided by that of σ. One number, or one
-            for each electrode.
+        impedance: The contact impedance z, which in SI units is in Ω·m². One number, or one for each.
         pattern: "trigonometric", "adjacent" or "opposite", or a row of the currents I_l for each pattern.
         count: How many patterns are used. None means 3 trigonometric ones, or all of any other kind.
-        amplitude: A factor on each current, in your unit of current.
+        amplitude: A factor on each current, in your unit. In 2D, it is for each unit of thickness.
         angle: The electrodes share the arc from 0 to this many degrees.
     """
 

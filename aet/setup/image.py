@@ -106,8 +106,8 @@ class Scattered:
 class Image:
     """A phantom from a picture, an array or a table. Its first row is the top.
 
-    The file's values become conductivities by `range` or by `labels`. With neither, they are taken as they
-    are.
+    The file's values become conductivities by `range` or by `labels`. With neither, an array's or a
+    table's are taken as they are, and a picture's get the range from 1 to 2.
 
     Args:
         path: The file.

@@ -65,7 +65,13 @@ def test_the_config_page_has_each_key_and_no_other():
 
 
 @pytest.mark.parametrize("group", [*PARTS, "launcher"])
-def test_the_config_page_has_each_choice(group):
-    assert [
-        path.stem for path in (ROOT / "conf" / group).glob("*.yaml") if f"`{path.stem}`" not in CONFIG
-    ] == []
+def test_the_config_page_has_each_choice_and_default(group):
+    heading = "Running" if group == "launcher" else group.capitalize()
+    section = CONFIG.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    for path in (ROOT / "conf" / group).glob("*.yaml"):
+        assert f"`{path.stem}`" in section
+        content = yaml.safe_load(path.read_text())
+        for key, value in content.get(group, content).items():
+            if type(value) in (int, float):
+                rows = re.search(rf"^\| `{group}.{key}` .*(\n\| \| .*)*", section, re.MULTILINE)[0]
+                assert value in map(float, re.findall(r"(?<= )\d[\d.]*(?:e-\d)?(?=[ ,;])", rows)), key

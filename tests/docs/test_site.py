@@ -26,7 +26,11 @@ def test_the_site_needs_no_network_and_a_broken_link_fails_it(tmp_path):
     assert not any(
         re.search(r'<(script|link|img)[^>]*(src|href)="(https?:)?//', page) for page in pages.values()
     )
-    assert "<mfrac>" in pages["tutorial.html"] and "The default is" in pages["api.html"]
+    assert (
+        "<mfrac>" in pages["tutorial.html"] and "sweeps" in pages["paper.html"].partition("<table")[2][:900]
+    )
+    simulate = pages["api.html"].partition('id="aet.simulate"')[2].partition('id="aet.load"')[0]
+    assert simulate.count("The default is") == 9
     assert not any(re.search(r"<m[io]>\\", page) for page in pages.values()), "a LaTeX command is unknown"
 
     with (tmp_path / "docs/store.md").open("a") as page:

@@ -47,6 +47,7 @@ def test_a_store_a_plan_and_a_waiting_result(stored, cli):
 def test_a_store_opens_in_python(stored):
     runs = aet.load_sweep("kept")
     has_solves = "solves" in result("runs/0")
+    assert runs.n_delta.dtype == int and runs.solves.dtype == (int if has_solves else float)
     assert list(runs.solves.notna()) == [has_solves] * 2
     for number, row in runs.iterrows():
         for run in (aet.load_run(row.run_id), aet.load_run(f"runs/{number}")):
