@@ -34,3 +34,18 @@ services:
     command: [ui, --host, 0.0.0.0]
     ports:
       - 127.0.0.1:5000:5000
+  # A store that several people can share. It starts only when it is named: see docs/store.md.
+  database:
+    image: postgres:17
+    profiles: [database]
+    environment:
+      POSTGRES_USER: aet
+      POSTGRES_PASSWORD: ${AET_DATABASE_PASSWORD:-}  # it refuses to start without one
+      POSTGRES_DB: aet
+    ports:
+      - 127.0.0.1:5432:5432
+    volumes:
+      - database:/var/lib/postgresql/data
+
+volumes:
+  database:

@@ -39,7 +39,7 @@ def forgetting_users_modules(folder):
     finally:
         sys.path[:] = path
         for name, module in list(sys.modules.items()):
-            if str(vars(module).get("__file__")).startswith(str(folder)):
+            if module and str(vars(module).get("__file__")).startswith(str(folder)):
                 del sys.modules[name]
 
 

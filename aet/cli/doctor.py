@@ -12,6 +12,7 @@ from pathlib import Path
 from aet.base.errors import InputError
 from aet.launch.process import child_environment, open_mpi_refusal, python_command
 from aet.store.backend import Store
+from aet.store.settling import waiting_results
 
 _GMSH_LIBRARIES = (
     "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 "
@@ -106,4 +107,14 @@ def main(arguments: list[str]) -> int:
             cause, _, own = str(error).removeprefix("aet.base.errors.InputError: ").partition("; ")
             print(f"FAULT  {name}: {cause}\n       remedy: {own or remedy}", flush=True)
             faults += 1
+    for attempt in waiting_results():
+        print(f"FAULT  result: {attempt.title}, in {attempt.folder}, is not yet in {attempt.store}")
+        if attempt.refusal:
+            print(f"       cause: {attempt.refusal}")
+        print(
+            "       remedy: let that store take it, as by raising a proxy's limit on uploads, and then run: "
+            f"aet report {shlex.quote(attempt.config.name)}\n"
+            f"       or, to keep only its folder and stop trying, delete {attempt.home}"
+        )
+        faults += 1
     return int(faults > 0)

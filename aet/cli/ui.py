@@ -48,13 +48,14 @@ def main(arguments: list[str]) -> int:
             ) from None
 
     options = ["--host", args.host, "--port", str(args.port), "--workers", "1"]
-    options += ["--app-name", "aet"] if store.database else []
-    command = [sys.executable, "-P", "-m", "mlflow", "server", *options]
     environment = os.environ | {
-        "AET_DATABASE": str(store.database),
         "MLFLOW_BACKEND_STORE_URI": store.uri,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
+    if shelf := store.shelf:
+        options += ["--app-name", "aet"]
+        environment |= {"AET_PROJECT_FOLDER": str(shelf.project), "AET_IS_SHARED": str(shelf.is_shared)}
+    command = [sys.executable, "-P", "-m", "mlflow", "server", *options]
     with scratch_folder() as scratch, supervised(command, scratch / "log", environment) as server:
         say("starting MLflow's dashboard")
         if _answers(server, args.port, "127.0.0.1" if args.host == "0.0.0.0" else args.host):

@@ -61,6 +61,24 @@ def write_data(run: Run, path: Path, display: Display, check: bool = False) -> b
         return failure is None
 
 
+def _measures(result: dict[str, Any]) -> dict[str, Any]:
+    measures = {name: result[name] for name in OBJECTIVES}
+    return measures | dict(result["scores"])
+
+
+def _waiting(attempt: Attempt, result: dict[str, Any]) -> Outcome:
+    """For a run that is finished, but that the store will not take."""
+    return Outcome(
+        title=attempt.title,
+        status="diverged" if result["stop_reason"] == "diverged" else "skipped",
+        detail="it is finished, but not logged",
+        folder=str(attempt.folder),
+        metrics=_measures(result),
+        unlogged=True,
+        poor_fit="" if result["fits"] else result["warnings"][-1],
+    )
+
+
 class Execution:
     def __init__(
         self, run: Run, output: Path, say: Callable[[str], None], stage: Callable[[str], None]
@@ -89,7 +107,10 @@ class Execution:
             with suppress(StoreError):
                 if skip_since is not None:
                     # A worker can finish after its supervisor has died. That result must not be made twice.
-                    settle(self._store, self._say, before=attempt)
+                    for earlier in settle(self._store, self._say, before=attempt):
+                        # With --force, it is made again all the same.
+                        if not skip_since and (result := folder.finished_result(earlier.folder, earlier.id)):
+                            return _waiting(earlier, result)
                     name = attempt.config.name
                     for stored in finished_runs(self._store, name, skip_since, attempt.identity).values():
                         return Outcome.skipping(attempt.title, stored, "another attempt has just finished it")
@@ -129,7 +150,7 @@ class Execution:
 
     def _publish(self, result: dict[str, Any]) -> Outcome:
         reason, where = result["stop_reason"], self._attempt.folder
-        measures = {name: result[name] for name in OBJECTIVES} | result["scores"]
+        measures = _measures(result)
         shown = [*HEADLINE_SCORES, *self._attempt.config.scores]
         scores = [f"{name} {measures[name]:.4g}" for name in shown if measures[name] is not None]
         stop = f"{reason} after {result['n_delta']} sweeps"
@@ -147,6 +168,7 @@ class Execution:
         try:
             self._tracker.publish(result, self._say)
         except StoreError as error:
+            self._attempt.note_refusal(str(error))
             self._say(f"{error}; the result stays in {where}, and the next aet command here will log it")
             return replace(outcome, unlogged=True)
         return outcome

@@ -17,6 +17,7 @@ from aet.base.limits import MAX_RUNS
 from aet.config.overrides import count_runs
 from aet.launch.jobs import Batch
 from aet.launch.launchers import launch_batch
+from aet.launch.optuna_storage import prepare_storage
 from aet.launch.outcome import Display, Outcome
 from aet.launch.plan import Job, Planner, distinct
 from aet.store import folder
@@ -66,6 +67,8 @@ class Sweep:
         _check_count(count_runs(axes + typed, loader) if self._is_grid else sweeper.get("n_trials", 1))
         if self._check_only and not self._is_grid:  # its runs are not known beforehand
             raise _Checked
+        if sweeper._target_.endswith(".OptunaSweeper") and isinstance(sweeper.get("storage"), str):
+            prepare_storage(sweeper.storage)
         self._master, self._context = master, context
         self._planner = context.config_loader = Planner(loader, master, self._config_dirs)  # type: ignore[assignment]
         self.home = home

@@ -1,7 +1,7 @@
 """Writing results/NAME/."""
 
 import base64
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -22,22 +22,13 @@ from aet.report.latex import as_latex
 from aet.report.latex_text import paragraph
 from aet.report.plates import STYLE, Plate
 from aet.report.published import beside_published, speed_up_tables
+from aet.report.replacing import PAGE, check_unread, draft_of
 from aet.report.runs import StoredSweep, groups, load_sweep
 from aet.report.setting import setting_paragraph
 from aet.report.summary import summarise
 from aet.report.tables import penalty_tables
 from aet.store.backend import UI_PORT, Store, runs_link
 from aet.store.folder import BY_TRUTH, CONVERGED
-
-_GENERATED = (
-    "table_*.md",
-    "table_*.csv",
-    "table_*.tex",
-    "comparison.*",
-    "rates.csv",
-    "figures/*.png",
-    "figures/*.pdf",
-)
 
 
 @dataclass(frozen=True)
@@ -83,54 +74,61 @@ def build_report(
     check_columns(sweep.columns, [score.name for score in sweep.own_scores])
     stored = Section.of(sweep)
     planned = Section.of(sweep.planned) if sweep.planned else stored
-    for stale in chain.from_iterable(map(target.glob, _GENERATED)):
-        stale.unlink(missing_ok=True)
-    write_text(target / "runs.csv", as_csv(sweep.listing()))
-    setting = setting_paragraph(sweep)
-    write_text(target / "setting.tex", paragraph(setting) + "\n")
+    with scratch_folder() as downloads:
+        gallery = Gallery(sweep, store, downloads)
+        check_unread(gallery.unread, target, say)
+        opening_gallery = Gallery(sweep.planned, store, downloads) if sweep.planned else gallery
+        with draft_of(target) as draft, matplotlib.rc_context(STYLE):
+            setting = setting_paragraph(sweep)
+            write_text(draft / "setting.tex", paragraph(setting) + "\n")
+            comparison = _write_tables(draft, stored, planned)
+            say("drawing the figures")
+            page = _page(
+                sweep,
+                dashboard=store.address if store.is_server else f"http://127.0.0.1:{UI_PORT}",
+                opening=_write_figures(draft, field_figures.overview(opening_gallery)),
+                planned=planned,
+                stored=stored,
+                comparison=comparison,
+                figures=_write_figures(draft, _plates(gallery, stored.summary)),
+                notes=gallery.notes,
+                setting=setting,
+            )
+            write_text(draft / PAGE, page)
+    return Printout(planned.text(), stored.text())
+
+
+def _write_tables(folder: Path, stored: Section, planned: Section) -> Table | None:
+    """Returns the planned runs beside the published ones, if the paper has any of them."""
+    sweep = stored.sweep
+    write_text(folder / "runs.csv", as_csv(sweep.listing()))
     for table, (values, rows) in zip(stored.tables, groups(stored.summary, ["penalty"]), strict=True):
-        _write_table(target / f"table_{file_stem(values['penalty'])}", table, rows)
+        _write_table(folder / f"table_{file_stem(values['penalty'])}", table, rows)
     if len(rates := trend_figures.rate_table(sweep, stored.summary)):
-        write_text(target / "rates.csv", as_csv(rates))
+        write_text(folder / "rates.csv", as_csv(rates))
     comparison = beside_published(planned.sweep, planned.summary)
     if widest := beside_published(sweep, stored.summary) or comparison:
-        _write_table(target / "comparison", *widest)
+        _write_table(folder / "comparison", *widest)
+    return comparison[0] if comparison else None
 
-    say("drawing the figures")
-    with scratch_folder() as scratch, matplotlib.rc_context(STYLE):
-        gallery = Gallery(sweep, store, scratch)
-        overview = field_figures.overview(
-            Gallery(sweep.planned, store, scratch) if sweep.planned else gallery
-        )
-        plates = chain(
-            field_figures.phantoms(gallery),
-            field_figures.power_densities(gallery),
-            field_figures.interior_data(gallery),
-            field_figures.reconstructions(gallery),
-            curve_figures.histories(gallery),
-            curve_figures.quality(gallery),
-            curve_figures.against_solves(gallery),
-            trend_figures.rates(gallery, stored.summary),
-            trend_figures.trends(gallery, stored.summary),
-        )
-        opening, figures = (
-            [(plate.caption, _write_figure(target / "figures", plate)) for plate in each]
-            for each in (overview, plates)
-        )
-    dashboard = store.address if store.is_server else f"http://127.0.0.1:{UI_PORT}"
-    page = _page(
-        sweep,
-        dashboard,
-        opening=opening,
-        planned=planned,
-        stored=stored,
-        comparison=comparison and comparison[0],
-        figures=figures,
-        notes=gallery.notes,
-        setting=setting,
+
+def _plates(gallery: Gallery, summary: pd.DataFrame) -> Iterable[Plate]:
+    return chain(
+        field_figures.phantoms(gallery),
+        field_figures.power_densities(gallery),
+        field_figures.interior_data(gallery),
+        field_figures.reconstructions(gallery),
+        curve_figures.histories(gallery),
+        curve_figures.quality(gallery),
+        curve_figures.against_solves(gallery),
+        trend_figures.rates(gallery, summary),
+        trend_figures.trends(gallery, summary),
     )
-    write_text(target / "report.html", page)
-    return Printout(planned.text(), stored.text())
+
+
+def _write_figures(folder: Path, plates: Iterable[Plate]) -> list[tuple[str, str]]:
+    """Returns each one's caption, and its PNG in base64."""
+    return [(plate.caption, _write_figure(folder / "figures", plate)) for plate in plates]
 
 
 def _check_baseline(sweep: StoredSweep, say: Callable[[str], None], is_required: bool) -> None:

@@ -16,11 +16,16 @@ from aet.store.backend import Store, StoreError
 MAX_RUNS = 120
 
 
+def unread_note(run_id: str) -> str:
+    return f"The artifacts of run {run_id} cannot be read, so it is not drawn."
+
+
 class Gallery:
     """The runs of a sweep's figures.
 
     Attributes:
         runs: Those of the first seed, up to a limit.
+        unread: The ids of the runs whose files could not be fetched.
         across: The axis that columns and dashes follow.
         variant_axes: The method, and its settings if they are few enough for a style each.
     """
@@ -28,6 +33,7 @@ class Gallery:
     def __init__(self, sweep: StoredSweep, store: Store, scratch: Path) -> None:
         self.sweep = sweep
         self.notes: list[str] = []
+        self.unread: list[str] = []
         first_seed = (
             sweep.runs.drop_duplicates(sweep.axes_but("seed") or ["name"])
             if "seed" in sweep.axes
@@ -55,7 +61,8 @@ class Gallery:
                 self.histories[run["run_id"]] = as_frame(folder.read_history(history))
                 self._paths[run["run_id"]] = fields
             except (OSError, InputError, StoreError):
-                self.notes.append(f"The artifacts of run {run['run_id']} cannot be read, so it is not drawn.")
+                self.unread.append(run["run_id"])
+                self.notes.append(unread_note(run["run_id"]))
         self.slice_note = " Volumes show their central x₁x₂ slice." if has_volumes else ""
 
     def with_variants(self, rows: pd.DataFrame) -> pd.DataFrame:

@@ -22,7 +22,10 @@ class Address:
 
     @classmethod
     def from_environment(cls) -> "Address":
-        given = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
+        return cls.of(os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db")
+
+    @classmethod
+    def of(cls, given: str) -> "Address":
         shown = re.sub(r"://.*@", "://", given).partition("?")[0]
         if given.startswith(_SQLITE):
             database, options = _split(given.removeprefix(_SQLITE))
@@ -35,6 +38,16 @@ class Address:
             os.environ.update(MLFLOW_TRACKING_USERNAME=user, MLFLOW_TRACKING_PASSWORD=password)
             os.environ["MLFLOW_TRACKING_URI"] = given = shown
         return cls(given, shown, secrets=frozenset(filter(None, {user, password, *credentials.groups()})))
+
+    @property
+    def is_sql(self) -> bool:
+        """Whether it is a database that aet opens itself, and not a server of MLflow's."""
+        return bool(re.match(r"(sqlite|postgresql|mysql|mssql)\b", self.uri))
+
+    def without_secrets(self, text: str) -> str:
+        for secret in sorted(self.secrets, key=len, reverse=True):  # one may be a part of another
+            text = text.replace(secret, "***")
+        return text
 
     def connect(self) -> Any:
         """To the SQLite file, with the options that MLflow will use."""

@@ -1,4 +1,4 @@
-"""The artifacts of a SQLite store. They lie in `mlruns/` beside it, wherever the project is mounted now.
+"""The artifacts of a store that is a database. They lie in the project's `mlruns/`, wherever that is now.
 
 MLflow keeps absolute paths, which hold for one mount only.
 """
@@ -9,23 +9,56 @@ import shutil
 import sqlite3
 import uuid
 from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from aet.base.files import atomic
 
 _OWN = re.compile(r"/(mlruns/[0-9a-f]{20}(/[0-9a-f]{32}/artifacts)?)$")
+# Also with the experiment's number, where MLflow chose the place.
+_ANY_LOCAL = re.compile(
+    r"(?P<scheme>file://)?(?P<root>/.*|)/mlruns/(?P<experiment>[0-9a-f]+)(/(?P<run>[0-9a-f]{32}/artifacts))?"
+)
 # These are small, and may be edited or appended to in place.
 _COPIED = (".json", ".yaml", ".log")
 
 
-def new_location(database: Path) -> str:
-    """Of an experiment. It does not follow from the name, which may pass to another one."""
-    return (database.parent / "mlruns" / uuid.uuid4().hex[:20]).as_uri()
+@dataclass(frozen=True)
+class Shelf:
+    """Where a database's artifacts are.
 
+    Attributes:
+        project: The folder that has `mlruns/`: that of a SQLite file, or else the current one.
+        is_shared: Whether other projects may use the database too, and keep its artifacts in their folders.
+    """
 
-def locate(database: Path | None, uri: str) -> Path | None:
-    return database.parent / found[1] if database and (found := _OWN.search(uri)) else None
+    project: Path
+    is_shared: bool
+
+    def new_location(self) -> str:
+        """Of an experiment. It does not follow from the name, which may pass to another one."""
+        folder = self.project / "mlruns" / uuid.uuid4().hex[:20]
+        if self.is_shared:  # so that others see whose it is
+            folder.mkdir(parents=True)
+        return folder.as_uri()
+
+    def locate(self, uri: str) -> Path | None:
+        """The folder of an experiment's or a run's artifacts, or None if only MLflow can reach them."""
+        if not self.is_shared:
+            return self.project / found[1] if (found := _OWN.search(uri)) else None
+        if not (found := _ANY_LOCAL.fullmatch(uri)):
+            return None
+        root = Path(unquote(found["root"]) if found["scheme"] else found["root"])
+        experiment = Path("mlruns", found["experiment"])
+        whole = experiment / (found["run"] or "")
+        # What exists is used where it is. Nothing is made anew in the folder that a project has left.
+        for path, project in product((whole, experiment), (self.project, root)):
+            if os.path.exists(project / path):
+                return project / whole
+        return self.project / whole
 
 
 def keep(source: Path, target: Path) -> None:
@@ -41,10 +74,11 @@ def keep(source: Path, target: Path) -> None:
 
 def follow_move(database: Path) -> None:
     """Mend the stored paths, for MLflow's own client."""
+    shelf = Shelf(database.parent, is_shared=False)
     with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         stored = connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall()
         for number, old in stored:
-            if (folder := locate(database, old or "")) and (new := folder.as_uri()) != old:
+            if (folder := shelf.locate(old or "")) and (new := folder.as_uri()) != old:
                 connection.execute(
                     "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, number)
                 )
@@ -59,13 +93,14 @@ def dashboard() -> Any:
     """MLflow's server as `aet ui` starts it: it finds the artifacts whichever mount wrote their paths."""
     from mlflow.store.artifact.artifact_repository_registry import get_registered_artifact_repositories
 
-    database, repositories = Path(os.environ["AET_DATABASE"]), get_registered_artifact_repositories()
+    shelf = Shelf(Path(os.environ["AET_PROJECT_FOLDER"]), is_shared=os.environ["AET_IS_SHARED"] == "True")
+    repositories = get_registered_artifact_repositories()
     local = repositories["file"]
 
     def beside_the_store(uri: str, **more: Any) -> Any:
-        return local(folder.as_uri() if (folder := locate(database, uri)) else uri, **more)
+        return local(folder.as_uri() if (folder := shelf.locate(uri)) else uri, **more)
 
-    repositories["file"] = beside_the_store
+    repositories["file"] = repositories[""] = beside_the_store
     from mlflow.server.fastapi_app import app
 
     return app

@@ -15,7 +15,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from aet.base.files import read_json, write_json
+from aet.base.files import read_json, write_json, write_text
 from aet.base.scratch import clear_litter
 from aet.config.identity import Run
 from aet.config.schema import RunConfig
@@ -25,6 +25,7 @@ from aet.store.provenance import describe
 
 STATE = Path(".aet")
 _HOMES, _TICKET = STATE / "tickets", "ticket.json"
+_REFUSAL = "refusal.txt"
 _ISSUING = STATE / "locks" / "tickets"
 
 
@@ -64,6 +65,16 @@ class Attempt:
     def journal(self) -> Journal:
         """The worker's: a `note`, a `record`, the `tolerance` once it starts, `refused` or `failed`."""
         return Journal(self.home / "events.jsonl")
+
+    @property
+    def refusal(self) -> str:
+        """Why the store last failed to take the result, or ""."""
+        path = self.home / _REFUSAL
+        return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+    def note_refusal(self, cause: str) -> None:
+        with suppress(OSError):  # the cause may be a full disk
+            write_text(self.home / _REFUSAL, cause)
 
     @contextmanager
     def held(self) -> Iterator[None]:

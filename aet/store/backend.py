@@ -21,6 +21,7 @@ from aet.store.provenance import image
 UI_PORT = 5000
 _PLAN = "plan.json"
 _PAGE = 1000
+_POSTGRESQL_DRIVER = "run: pip install 'psycopg[binary]', and begin the address with postgresql+psycopg://"
 
 
 class StoreError(Exception):
@@ -55,6 +56,8 @@ class Store:
         self._where = where = Address.from_environment()
         self.address, self.database, self.uri = where.shown, where.database, where.uri
         self.is_server = self.uri.startswith(("http://", "https://"))
+        project = self.database.parent if self.database else Path.cwd()
+        self.shelf = artifacts.Shelf(project, is_shared=self.database is None) if where.is_sql else None
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -63,9 +66,11 @@ class Store:
         except (InputError, StoreError):
             raise
         except Exception as error:  # from MLflow, SQLAlchemy, requests or the file system
-            cause = DISK_FULL if is_disk_full(error, self.database) else str(error)
-            for secret in self._where.secrets:
-                cause = cause.replace(secret, "***")
+            if isinstance(error, ImportError) and "psycopg" in str(error):
+                raise InputError(f"the store {self.address} needs a driver; {_POSTGRESQL_DRIVER}") from None
+            cause = (
+                DISK_FULL if is_disk_full(error, self.database) else self._where.without_secrets(str(error))
+            )
             raise StoreError(
                 f"the MLflow store {self.address} cannot be used: {first_line(Exception(cause))}"
             ) from None
@@ -88,7 +93,9 @@ class Store:
                     self.open()
                 return outdated
         except StoreError as error:
-            remedy = "; MLFLOW_TRACKING_URI must name a writable SQLite file or a running server"
+            remedy = (
+                "; MLFLOW_TRACKING_URI must name a writable SQLite file, or a database or server that runs"
+            )
             raise InputError(f"{error}" + remedy * (DISK_FULL not in str(error))) from None
 
     @cached_property
@@ -165,14 +172,14 @@ class Store:
 
     def upload(self, uri: str, path: Path, name: str) -> None:
         with self.guarded():
-            if local := artifacts.locate(self.database, uri):
+            if local := self._locate(uri):
                 artifacts.keep(path, local / name)
             else:
                 self._repository(uri).log_artifact(str(path), name.rpartition("/")[0] or None)
 
     def fetch(self, uri: str, name: str, scratch: Path) -> Path:
         """A local path to the artifact; from a server, it is downloaded into `scratch`."""
-        if local := artifacts.locate(self.database, uri):
+        if local := self._locate(uri):
             return local / name
         with self.guarded():
             return Path(self._repository(uri).download_artifacts(name, tempfile.mkdtemp(dir=scratch)))
@@ -209,14 +216,17 @@ class Store:
                 found += (page := search(max_results=_PAGE, page_token=page.token))
         return found
 
+    def _locate(self, uri: str) -> Path | None:
+        return self.shelf.locate(uri) if self.shelf else None
+
     def _repository(self, uri: str) -> Any:
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-        local = artifacts.locate(self.database, uri)
+        local = self._locate(uri)
         return get_artifact_repository(local.as_uri() if local else uri, tracking_uri=self.uri)
 
     def _create_experiment(self, name: str) -> None:
-        location = artifacts.new_location(self.database) if self.database else None
+        location = self.shelf.new_location() if self.shelf else None
         try:
             self.client.create_experiment(
                 name, location, {"mlflow.experimentKind": "custom_model_development"}

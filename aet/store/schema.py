@@ -73,7 +73,7 @@ def _revision(address: Address) -> str | None:
             versioned = connection.execute("PRAGMA table_info(alembic_version)").fetchone()
             row = versioned and connection.execute(query).fetchone()
             return row[0] if row else None
-    if not re.match(r"(sqlite|postgresql|mysql|mssql)\b", address.uri):
+    if not address.is_sql:
         return None
     import sqlalchemy
 

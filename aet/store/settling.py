@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from aet.base.cache import cache_folder
@@ -9,17 +10,27 @@ from aet.base.errors import InputError, first_line
 from aet.base.scratch import clear_litter, clear_shared_memory
 from aet.store import folder
 from aet.store.attempt import STATE, Attempt, abandoned
-from aet.store.backend import Store
+from aet.store.backend import Store, StoreError
 from aet.store.tracking import Tracker
 
 _WRITTEN_TO = (f"{STATE}/checkpoints/*", "mlruns/*", "results/*", "results/*/figures")
 
 
-def settle(store: Store, say: Callable[[str], None], before: Attempt | None = None) -> None:
-    """Log the finished runs that never reached the store, mark the others KILLED, and clear the litter."""
+def settle(store: Store, say: Callable[[str], None], before: Attempt | None = None) -> list[Attempt]:
+    """Log the finished runs that never reached the store, mark the others KILLED, and clear the litter.
+
+    Returns the attempts that the store refuses although it answers. They are kept, and block nothing.
+    """
+    refused = []
     for home in abandoned(before):
         try:
-            _settle(store, Attempt.read(home), say)
+            attempt = Attempt.read(home)
+            _settle(store, attempt, say)
+        except StoreError as error:
+            store.experiments()  # which raises if the store is away altogether
+            attempt.note_refusal(str(error))
+            refused.append(attempt)
+            say(f"{attempt.title}: the run in {attempt.folder} cannot be logged, and is kept; see aet doctor")
         except InputError:
             raise
         except (OSError, ValueError, KeyError, IndexError) as error:
@@ -27,6 +38,18 @@ def settle(store: Store, say: Callable[[str], None], before: Attempt | None = No
     below = [path for pattern in _WRITTEN_TO for path in Path().glob(pattern)]
     clear_litter([Path(), STATE, cache_folder(), Path(tempfile.gettempdir()), *below])
     clear_shared_memory()
+    return refused
+
+
+def waiting_results() -> list[Attempt]:
+    """The finished runs that no store has yet, and that no command is at work on."""
+    found = []
+    for home in abandoned():
+        with suppress(OSError, ValueError, KeyError):  # which `settle` tells of
+            attempt = Attempt.read(home)
+            if attempt.store and folder.finished_result(attempt.folder, attempt.id):
+                found.append(attempt)
+    return found
 
 
 def _settle(store: Store, attempt: Attempt, say: Callable[[str], None]) -> None:

@@ -104,3 +104,16 @@ def test_a_refused_config_leaves_its_folder_as_it_was(cli, extra):
 @pytest.mark.parametrize("size", [None, 0, [1, 2]])
 def test_the_guess_of_a_runs_length_takes_any_mesh_of_the_users(project, size):
     assert guess_seconds(replace(composed().config, mesh={"_target_": "own.Mesh", "size": size})) > 0
+
+
+@pytest.mark.slow
+def test_optuna_keeps_its_search_in_a_database_and_goes_on_with_it(project):
+    import optuna
+
+    search = [*OPTUNA, "hydra.sweeper.n_trials=1", "penalty.beta=interval(0.1,3)", SERIAL]
+    for _ in range(2):
+        done = finish(start(*search, "hydra.sweeper.storage=sqlite:///o.db", "hydra.sweeper.study_name=beta"))
+        assert done.status == 0, done.err
+    trials = optuna.load_study(study_name="beta", storage=f"sqlite:///{project}/o.db").trials
+    assert len(trials) == 2 and all(0 < trial.value < 0.2 for trial in trials)
+    assert_refused(finish(start(*search, "hydra.sweeper.storage=sqlite:///mlflow.db")), "another database")

@@ -1,6 +1,7 @@
 """Reports over runs written straight into a real store."""
 
 import csv
+import errno
 import html
 import re
 import sqlite3
@@ -131,6 +132,26 @@ def test_users_text_stays_text(cli):
         r"\input{table_l1}\typeout{went on}\end{document}"
     )
     assert "went on" in typeset(folder / "paper.tex")
+
+
+def test_a_report_that_fails_leaves_the_old_one_whole(cli, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def files():
+        return {path: path.is_file() and path.read_bytes() for path in Path("results/mine").rglob("*")}
+
+    add({}, 10)
+    table(cli)
+    Path("results/mine/notes.txt").write_text("the user's")
+    before = files()
+    add({"penalty": "tv"}, 20)
+    with monkeypatch.context() as patch:
+        patch.setattr("aet.report.build._write_figures", full)
+        assert cli("report", "mine").status == 1
+    assert files() == before
+    table(cli)
+    assert set(files()) > set(before)
 
 
 def test_a_deleted_experiment_does_not_block_its_name(project):

@@ -1,13 +1,11 @@
 """A real `mlflow server` on loopback, with credentials in its address."""
 
 import os
-import socket
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from helpers import (
-    BIN,
+    SERIAL,
     assert_refused,
     finish,
     free_port,
@@ -19,34 +17,9 @@ from helpers import (
     wait_for,
     with_faults,
 )
+from servers import SECRET, proxy, serving
 
 import aet
-from aet.launch.process import supervised
-from aet.store.backend import configure_mlflow
-
-SECRET = "s3cret-w0rd"
-
-
-@contextmanager
-def serving(port, home):
-    def answers():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    configure_mlflow()
-    environment = {
-        name: value for name, value in os.environ.items() if not name.startswith("MLFLOW_TRACKING")
-    }
-    command = [BIN / "mlflow", "server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
-    command += [
-        "--backend-store-uri",
-        f"sqlite:///{home}/mlflow.db",
-        "--artifacts-destination",
-        home / "artifacts",
-    ]
-    with supervised(command, home / "log", environment | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}):
-        wait_for(answers)
-        yield
 
 
 @pytest.mark.slow
@@ -87,3 +60,40 @@ def test_a_result_waits_for_a_server_that_went_away(cli, project, tmp_path, monk
     assert not [
         path for path in tmp_path.rglob("*") if path.is_file() and SECRET.encode() in path.read_bytes()
     ]
+
+
+@pytest.mark.slow
+def test_a_refused_upload_blocks_nothing_and_unreachable_files_cost_no_report(cli, tmp_path, monkeypatch):
+    home, port = tmp_path / "server", free_port()
+    home.mkdir()
+    Path("mlflow.db").rename(home / "mlflow.db")
+    refused = {}
+
+    def refusal(method, path):
+        return refused.get(method) if path.endswith("fields.npz") else None
+
+    def files():
+        return {path: path.read_bytes() for path in Path("results/large").rglob("*") if path.is_file()}
+
+    large = ["run", "-m", "name=large", "mesh=coarse", SERIAL]
+    with serving(port, home), proxy(port, refusal) as address:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
+        refused["PUT"] = 413
+        assert "the result stays in" in cli(*large).err
+        again = cli(*large)
+        assert again.status == 0 and "runs: 1 skipped" in again.err and "not logged" in again.err
+        assert len(list(Path().glob("multirun/*/*/*/result.json"))) == 1 and statuses("large") == ["RUNNING"]
+        other = cli("run", "-m", "name=other", "mesh=coarse", SERIAL)
+        assert other.status == 0 and "discrepancy after" in other.err and "see aet doctor" in other.err
+        doctor = cli("doctor")
+        assert doctor.status == 1 and doctor.out.count("FAULT") == 2
+        assert "413" in doctor.out and "aet report large" in doctor.out
+
+        refused.clear()
+        assert cli("report", "large").status == 0 and statuses("large") == statuses("other") == ["FINISHED"]
+        whole = files()
+        refused["GET"] = 403
+        kept = cli("report", "large")
+        assert kept.status == 1 and "could not fetch the files" in kept.err and files() == whole
+        first = cli("report", "other")
+        assert first.status == 0 and "could not fetch the files" in first.err and "geometry" in first.out

@@ -1,0 +1,52 @@
+"""Putting a new report in the place of the old one, which is never given up for less."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+from aet.base.scratch import scratch_folder
+from aet.report.gallery import unread_note
+from aet.store.backend import StoreError
+
+PAGE = "report.html"
+# A report may have fewer of these than the one before. Other files in its folder are the user's.
+_GENERATED = (
+    "table_*.md",
+    "table_*.csv",
+    "table_*.tex",
+    "comparison.*",
+    "rates.csv",
+    "figures/*.png",
+    "figures/*.pdf",
+)
+
+
+@contextmanager
+def draft_of(target: Path) -> Iterator[Path]:
+    """Yield a folder to write the report to. Its files replace those in `target` if the block succeeds."""
+    target.mkdir(parents=True, exist_ok=True)
+    with scratch_folder(target) as scratch:
+        draft = scratch / target.name
+        yield draft
+        stale = set(chain.from_iterable(map(target.glob, _GENERATED)))
+        for path in [path for path in draft.rglob("*") if path.is_file()]:
+            place = target / path.relative_to(draft)
+            place.parent.mkdir(exist_ok=True)
+            path.replace(place)
+            stale.discard(place)
+        for path in stale:
+            path.unlink(missing_ok=True)
+
+
+def check_unread(run_ids: Sequence[str], target: Path, say: Callable[[str], None]) -> None:
+    """Tell of runs whose files could not be fetched. If the old report has drawn any of them, it stays."""
+    if not run_ids:
+        return
+    others = f" and {len(run_ids) - 1} more" if len(run_ids) > 1 else ""
+    fault = f"could not fetch the files of run {run_ids[0]}{others}"
+    page = target / PAGE
+    old = page.read_text(encoding="utf-8", errors="replace") if page.is_file() else ""
+    if any(run_id in old and unread_note(run_id) not in old for run_id in run_ids):
+        raise StoreError(f"{fault}, so the report in {target} is kept (delete {page} for one without them)")
+    say(f"{fault}, which the figures therefore leave out")
