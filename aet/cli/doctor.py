@@ -112,7 +112,8 @@ def main(arguments: list[str]) -> int:
         if attempt.refusal:
             print(f"       cause: {attempt.refusal}")
         print(
-            "       remedy: let that store take it, as by raising a proxy's limit on uploads, and then run: "
+            "       remedy: mend any cause (HTTP 413 is a limit on uploads), have MLFLOW_TRACKING_URI name "
+            "that store, and run: "
             f"aet report {shlex.quote(attempt.config.name)}\n"
             f"       or, to keep only its folder and stop trying, delete {attempt.home}"
         )

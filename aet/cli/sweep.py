@@ -27,7 +27,7 @@ def main(arguments: list[str]) -> int:
         ):
             report(name, only_planned=True)
     except StoreError as error:
-        raise StoreError(f"{error}; once it is back, run: aet report {name}") from None
+        raise StoreError(f"{error}; once that is mended, run: aet report {name}") from None
     finally:
         status = summarise_sweep(app.sweep)
     return status

@@ -66,11 +66,17 @@ def _measures(result: dict[str, Any]) -> dict[str, Any]:
     return measures | dict(result["scores"])
 
 
+def _status(stop_reason: str, if_converged: Status) -> Status:
+    if stop_reason in folder.CONVERGED:
+        return if_converged
+    return "diverged" if stop_reason == "diverged" else "not converged"
+
+
 def _waiting(attempt: Attempt, result: dict[str, Any]) -> Outcome:
     """For a run that is finished, but that the store will not take."""
     return Outcome(
         title=attempt.title,
-        status="diverged" if result["stop_reason"] == "diverged" else "skipped",
+        status=_status(result["stop_reason"], if_converged="skipped"),
         detail="it is finished, but not logged",
         folder=str(attempt.folder),
         metrics=_measures(result),
@@ -159,8 +165,7 @@ class Execution:
         if result["stopped_by_truth"]:
             stop += f" ({folder.BY_TRUTH})"
         detail = ", ".join([stop, *scores, f"{result['solve_seconds']:.1f} s"])
-        unconverged: Status = "diverged" if reason == "diverged" else "not converged"
-        status = "finished" if reason in folder.CONVERGED else unconverged
+        status = _status(reason, if_converged="finished")
         outcome = self._outcome(status, detail, measures)
         outcome = replace(outcome, poor_fit="" if result["fits"] else result["warnings"][-1])
         folder.append_log(where, "; ".join(filter(None, [detail, outcome.poor_fit])))

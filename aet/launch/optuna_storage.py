@@ -1,9 +1,16 @@
 """A database for Optuna's own record of a search."""
 
+import re
 from importlib import metadata, resources
 
 from aet.base.errors import InputError, first_line
 from aet.store.address import Address
+
+_SHARED = "hydra.sweeper.storage must be another database than a store of MLflow's"
+
+
+def _place(address: Address) -> str:
+    return str(address.database.resolve()) if address.database else re.sub(r"\+\w+://", "://", address.shown)
 
 
 def prepare_storage(url: str) -> None:
@@ -13,10 +20,12 @@ def prepare_storage(url: str) -> None:
     from alembic.script import ScriptDirectory
 
     own, store = Address.of(url), Address.from_environment()
-    if (own.database or own.shown) == (store.database or store.shown):
-        raise InputError("hydra.sweeper.storage must be another database than MLflow's store")
+    if _place(own) == _place(store):
+        raise InputError(_SHARED)
     try:
         with sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool).begin() as connection:
+            if sqlalchemy.inspect(connection).has_table("experiments"):
+                raise InputError(_SHARED)
             context = MigrationContext.configure(connection)
             if metadata.version("optuna").startswith("2.") and context.get_current_revision() is None:
                 migrations = resources.files("optuna") / "storages/_rdb/alembic"

@@ -1,5 +1,6 @@
 """Putting a new report in the place of the old one, which is never given up for less."""
 
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
@@ -10,12 +11,14 @@ from aet.report.gallery import unread_note
 from aet.store.backend import StoreError
 
 PAGE = "report.html"
-# A report may have fewer of these than the one before. Other files in its folder are the user's.
+# A report may have fewer of these than the one before, so the rest of them are removed.
 _GENERATED = (
     "table_*.md",
     "table_*.csv",
     "table_*.tex",
-    "comparison.*",
+    "comparison.md",
+    "comparison.csv",
+    "comparison.tex",
     "rates.csv",
     "figures/*.png",
     "figures/*.pdf",
@@ -33,7 +36,7 @@ def draft_of(target: Path) -> Iterator[Path]:
         for path in [path for path in draft.rglob("*") if path.is_file()]:
             place = target / path.relative_to(draft)
             place.parent.mkdir(exist_ok=True)
-            path.replace(place)
+            shutil.move(path, place)  # figures/ may be a link to another file system
             stale.discard(place)
         for path in stale:
             path.unlink(missing_ok=True)
@@ -48,5 +51,5 @@ def check_unread(run_ids: Sequence[str], target: Path, say: Callable[[str], None
     page = target / PAGE
     old = page.read_text(encoding="utf-8", errors="replace") if page.is_file() else ""
     if any(run_id in old and unread_note(run_id) not in old for run_id in run_ids):
-        raise StoreError(f"{fault}, so the report in {target} is kept (delete {page} for one without them)")
+        raise StoreError(f"{fault}, so the report in {target} is kept (move it away to get one without them)")
     say(f"{fault}, which the figures therefore leave out")

@@ -55,7 +55,7 @@ class Shelf:
         experiment = Path("mlruns", found["experiment"])
         whole = experiment / (found["run"] or "")
         # What exists is used where it is. Nothing is made anew in the folder that a project has left.
-        for path, project in product((whole, experiment), (self.project, root)):
+        for path, project in product((whole, experiment), (root, self.project)):
             if os.path.exists(project / path):
                 return project / whole
         return self.project / whole

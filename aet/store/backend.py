@@ -67,7 +67,7 @@ class Store:
             raise
         except Exception as error:  # from MLflow, SQLAlchemy, requests or the file system
             if isinstance(error, ImportError) and "psycopg" in str(error):
-                raise InputError(f"the store {self.address} needs a driver; {_POSTGRESQL_DRIVER}") from None
+                raise StoreError(f"the store {self.address} needs a driver; {_POSTGRESQL_DRIVER}") from None
             cause = (
                 DISK_FULL if is_disk_full(error, self.database) else self._where.without_secrets(str(error))
             )

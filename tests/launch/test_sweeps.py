@@ -116,4 +116,6 @@ def test_optuna_keeps_its_search_in_a_database_and_goes_on_with_it(project):
         assert done.status == 0, done.err
     trials = optuna.load_study(study_name="beta", storage=f"sqlite:///{project}/o.db").trials
     assert len(trials) == 2 and all(0 < trial.value < 0.2 for trial in trials)
-    assert_refused(finish(start(*search, "hydra.sweeper.storage=sqlite:///mlflow.db")), "another database")
+    Path("mlflow.db").rename("theirs.db")
+    for name in (".aet/../mlflow.db", "theirs.db"):
+        assert_refused(finish(start(*search, f"hydra.sweeper.storage=sqlite:///{name}")), "another database")

@@ -51,6 +51,13 @@ def test_a_missing_driver_is_named(cli, monkeypatch):
     assert SECRET not in done.err
 
 
+def test_a_copied_project_adds_to_the_folder_that_the_database_names(tmp_path):
+    for name in ("first", "copy"):
+        (tmp_path / name / "mlruns/1").mkdir(parents=True)
+    run = tmp_path / "first/mlruns/1" / ("a" * 32) / "artifacts"
+    assert Shelf(tmp_path / "copy", is_shared=True).locate(run.as_uri()) == run
+
+
 def test_files_that_are_not_local_are_left_to_mlflow(tmp_path):
     shelf = Shelf(tmp_path, is_shared=True)
     assert shelf.locate("s3://bucket/mlruns/1") is shelf.locate("mlflow-artifacts:/1") is None
