@@ -108,11 +108,13 @@ def main(arguments: list[str]) -> int:
             print(f"FAULT  {name}: {cause}\n       remedy: {own or remedy}", flush=True)
             faults += 1
     for attempt in waiting_results():
-        print(f"FAULT  result: {attempt.title}, in {attempt.folder}, is not yet in {attempt.store}")
-        if attempt.refusal:
-            print(f"       cause: {attempt.refusal}")
+        waiting = f"result: {attempt.title}, in {attempt.folder}, is not yet in {attempt.store}"
+        if not attempt.refusal:
+            print(f"ok     {waiting}; the next command on that store will log it")
+            continue
+        print(f"FAULT  {waiting}\n       cause: {attempt.refusal}")
         print(
-            "       remedy: mend any cause (HTTP 413 is a limit on uploads), have MLFLOW_TRACKING_URI name "
+            "       remedy: mend that cause (HTTP 413 is a limit on uploads), have MLFLOW_TRACKING_URI name "
             "that store, and run: "
             f"aet report {shlex.quote(attempt.config.name)}\n"
             f"       or, to keep only its folder and stop trying, delete {attempt.home}"
