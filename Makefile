@@ -13,11 +13,10 @@ paper: $(READY)
 	@status=0; for name in tables limited_angle seeds mesh_study beta truth; do \
 		$(BIN)/aet sweep $$name $(ARGS) || status=1; done; exit $$status
 
-setup: $(READY)
-
-$(READY): requirements.lock pyproject.toml scripts/setup.sh
+# Asked for by name, it always looks again at which DOLFINx is to be had.
+setup $(READY): requirements.lock conda.lock environment.yml pyproject.toml scripts/setup.sh $(wildcard scripts/setup/* startup/*.p*)
 	@scripts/setup.sh
-	@touch $@
+	@touch $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -45,8 +44,10 @@ bench: $(READY)
 lock: $(READY)
 	AET_DOLFINX=wheel $(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.12 \
 		--no-header --no-annotate --output-file requirements.lock
+	scripts/lock-conda.sh >.venv/conda.lock && mv .venv/conda.lock conda.lock
 
 install-test: $(READY)
+	@scripts/setup/system-packages.sh "$$(scripts/setup/find-python.sh)"
 	$(BIN)/pytest -n 2 -m install
 
 kill-test: $(READY)

@@ -1,8 +1,9 @@
-# The official DOLFINx from conda-forge, for Linux, macOS and ARM. docs/installing.md says what was tried.
-#   conda env create -f environment.yml && conda activate aet && aet doctor
+# The official DOLFINx from conda-forge. `make setup` installs these packages, and conda.lock pins them for Linux x86-64.
+# For an environment of your own:  conda env create -f environment.yml && conda activate aet && aet doctor
 name: aet
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.13
   - fenics-dolfinx=0.11
@@ -10,11 +11,11 @@ dependencies:
   - petsc4py
   - mpich
   - mpi4py>=4
+  - libblas=*=*openblas  # the only BLAS whose kernels aet can pin
   - numpy>=2.4
-  - scipy
+  - scipy>=1.15
   - python-gmsh
-  - h5py
   - c-compiler
   - pip
   - pip:
-      - --editable .  # finds DOLFINx here, and adds no other
+      - --editable .  # finds DOLFINx and gmsh here, and adds no others

@@ -5,6 +5,7 @@ import platform
 import re
 import subprocess
 import sys
+from pathlib import Path
 from typing import Any
 
 from hatchling.metadata.plugin.interface import MetadataHookInterface
@@ -15,7 +16,15 @@ class Dependencies(MetadataHookInterface):
         build = os.environ.get("AET_DOLFINX") or _usual_build()
         if build not in ("official", "wheel"):
             sys.exit(f"AET_DOLFINX must be official or wheel, not {build!r}")
-        metadata["dependencies"] = self.config[build] + self.config["common"]
+        dependencies = self.config[build] + self.config["common"]
+        if build == "official" and _has_condas_gmsh():
+            dependencies = [each for each in dependencies if not each.startswith("gmsh")]
+        metadata["dependencies"] = dependencies
+
+
+def _has_condas_gmsh() -> bool:
+    """pip does not see conda's gmsh, and would overwrite it with one that needs the system's X libraries."""
+    return any(Path(sys.base_prefix, "conda-meta").glob("python-gmsh-*.json"))
 
 
 def _usual_build() -> str:

@@ -1,34 +1,39 @@
 ARG BASE=debian:13-slim
-# The DOLFINx wheel is for x86-64, which an ARM host emulates.
+# micromamba's own image. Only its program is used, and only while the packages are installed.
+ARG MICROMAMBA=docker.io/mambaorg/micromamba:2
+# conda.lock is for x86-64, which an ARM host emulates.
 ARG PLATFORM=linux/amd64
+FROM --platform=${PLATFORM} ${MICROMAMBA} AS installer
 FROM --platform=${PLATFORM} ${BASE}
 
-# Forms are compiled at run time, so the compiler and Python's headers stay. The lib* packages are gmsh's.
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends ca-certificates gcc libc6-dev python3-dev python3-venv git \
-        libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 libfontconfig1 libxinerama1 libgomp1 \
+    && apt-get install -y --no-install-recommends ca-certificates git \
     && rm -rf /var/lib/apt/lists/*
 
+# The packages are installed by the script of `make setup`, so host and container have the same.
 # Behind a proxy that signs its own certificates: --secret id=ca,src=/etc/ssl/certs/ca-certificates.crt
-COPY requirements.lock /opt/aet/
+WORKDIR /opt/aet
+COPY conda.lock requirements.lock ./
+COPY scripts/setup scripts/setup
 RUN --mount=type=secret,id=ca \
-    if [ -s /run/secrets/ca ]; then export PIP_CERT=/run/secrets/ca SSL_CERT_FILE=/run/secrets/ca; fi \
-    && python3 -m venv /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir "$(grep '^uv==' /opt/aet/requirements.lock)" \
-    && /opt/venv/bin/uv pip install --no-cache --python /opt/venv --compile-bytecode -r /opt/aet/requirements.lock
+    --mount=type=bind,from=installer,source=/bin/micromamba,target=/usr/local/bin/micromamba \
+    if [ -s /run/secrets/ca ]; then \
+        export PIP_CERT=/run/secrets/ca SSL_CERT_FILE=/run/secrets/ca MAMBA_SSL_VERIFY=/run/secrets/ca; fi \
+    && HOME=/tmp/caches MAMBA_ROOT_PREFIX=/tmp/caches/mamba scripts/setup/conda.sh --without-aet \
+    && rm -rf /tmp/caches
 
-COPY . /opt/aet
+COPY . .
 RUN --mount=type=secret,id=ca \
     if [ -s /run/secrets/ca ]; then export SSL_CERT_FILE=/run/secrets/ca; fi \
-    && /opt/venv/bin/uv pip install --no-cache --python /opt/venv --no-deps /opt/aet \
-    && /opt/venv/bin/python -m compileall -q /opt/venv/lib/python3*/site-packages/aet \
-    && (cd /opt/aet && find . -type f | sort | xargs sha256sum && dpkg-query -W) | sha256sum | cut -c-20 >/tmp/build \
-    && mv /tmp/build /opt/aet/build \
+    && AET_DOLFINX=official .venv/bin/uv pip install --no-cache --python .venv --no-deps . \
+    && .venv/bin/python -m compileall -q .venv/lib/python3*/site-packages/aet \
+    && (find ./* -type f | sort | xargs sha256sum && dpkg-query -W) | sha256sum | cut -c-20 >/tmp/build \
+    && mv /tmp/build build \
     && useradd --uid 1000 aet \
     && install -d -o aet /project
 
 # --user may name an id that has no home or name here.
-ENV PATH=/opt/venv/bin:$PATH HOME=/tmp USER=aet LANG=C.UTF-8
+ENV PATH=/opt/aet/.venv/bin:$PATH HOME=/tmp USER=aet LANG=C.UTF-8
 # A run's provenance has this name, and the hash in /opt/aet/build.
 ARG IMAGE=aet
 ENV AET_IMAGE=${IMAGE}

@@ -4,7 +4,7 @@
 name: aet
 
 x-aet: &aet
-  platform: linux/amd64  # the DOLFINx wheel's; an ARM host emulates it
+  platform: linux/amd64  # that of conda.lock; an ARM host emulates it
   # Each service has a tag of its own on the same layers. No registry holds them.
   pull_policy: never
   build:

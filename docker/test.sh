@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile, runs a 2-rank job in it, repeats a host run there, and opens the results on the host.
-# Uses Docker where an engine runs. Otherwise it needs root, for buildah and a base made by debootstrap.
+# Uses Docker where an engine runs. Otherwise it needs root, for buildah and a base made by debootstrap, and micromamba.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 aet=$PWD/.venv/bin/aet
@@ -35,7 +35,11 @@ else
     buildah config --env PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$base"
     buildah commit --quiet --rm "$base" "$BASE"
   fi
-  buildah build --quiet "${build[@]}" --build-arg "BASE=$BASE" .
+  micromamba=$(command -v micromamba) || { echo "without Docker, micromamba must be on the path" >&2; exit 1; }
+  installer=$(buildah from scratch)
+  buildah add --quiet "$installer" "$(realpath "$micromamba")" /bin/micromamba
+  buildah commit --quiet --rm "$installer" localhost/micromamba
+  buildah build --quiet "${build[@]}" --build-arg "BASE=$BASE" --build-arg MICROMAMBA=localhost/micromamba .
   container=$(buildah from localhost/aet-test)
   default_user=$(buildah run "$container" -- id -u)
   inside() { buildah run --user "$owner" --volume "$project:/project" "$container" -- aet "$@"; }
@@ -48,14 +52,20 @@ cd "$project"
 chown -R "$owner" .
 rm -r .aet/cache  # the container meshes and simulates for itself
 
-inside doctor
+inside doctor | tee "$scratch/doctor.txt"
+grep -q "from conda-forge" "$scratch/doctor.txt"
+grep -q "arithmetic: pinned" "$scratch/doctor.txt"
 inside run mesh=coarse penalty=tv ranks=2 hydra.run.dir=container
-inside rerun "$(run_id host)"
+inside rerun "$(run_id host)" | tee "$scratch/in_container.txt"
 grep -qP '"image": "aet-test \w{20}"' container/provenance.json
 strangers=$(find . ! -uid "${owner%:*}")
 [ -z "$strangers" ] || { echo "these files do not belong to $owner: $strangers" >&2; exit 1; }
 
 "$aet" report runs
 [ -s results/runs/figures/reconstructions_tv.png ]
-"$aet" rerun "$(run_id container)"
+"$aet" rerun "$(run_id container)" | tee "$scratch/on_host.txt"
+if grep -q '"conda:petsc"' host/provenance.json; then  # the host has the container's packages
+  grep -q "the results are identical" "$scratch/in_container.txt"
+  grep -q "the results are identical" "$scratch/on_host.txt"
+fi
 echo "the container test passed"

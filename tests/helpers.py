@@ -95,6 +95,13 @@ def workers_in(folder):
     ]
 
 
+def in_own_mounts(script):
+    command = ["unshare", "--map-root-user", "--mount", "bash", "-c"]
+    if subprocess.run([*command, "mount -t tmpfs none /mnt"], capture_output=True).returncode:
+        pytest.skip("this system allows no mount namespaces")
+    return subprocess.run([*command, script], capture_output=True, text=True, timeout=200)
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

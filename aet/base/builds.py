@@ -6,7 +6,7 @@ from aet.base.arithmetic import versions
 from aet.base.errors import InputError
 
 NEEDED = (0, 11)
-REMEDY = "install DOLFINx 0.11 with real scalars, or on Linux x86-64 install aet in a fresh venv"
+REMEDY = "install DOLFINx 0.11 with real scalars, as `make setup` does; see docs/installing.md"
 
 
 def check_dolfinx(version: str) -> None:

@@ -5,6 +5,15 @@ import gc
 import os
 from pathlib import Path
 
+# An OpenBLAS that was built with OpenMP, as conda-forge's is, obeys only OMP_NUM_THREADS.
+ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "BLIS_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
+
 
 def prefer(**settings: str) -> None:
     """Set environment variables that the user has not set."""
@@ -20,7 +29,7 @@ def collect_rarely() -> None:
 
 def use_one_thread() -> None:
     """Parallelism comes from ranks and jobs; BLAS threads would fight them for the cores."""
-    prefer(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    prefer(**ONE_THREAD)
 
 
 def use_writable_home() -> None:
@@ -28,13 +37,26 @@ def use_writable_home() -> None:
     own = Path(".aet/home").absolute()
     if not os.path.isdir(os.path.expanduser("~")):
         os.environ["HOME"] = str(own)
-    home = Path.home()
-    if not _is_writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache", "aet/forms")):
+    forms = cache_home() / "aet" / "forms"
+    if not _is_writable(forms) or is_noexec(forms):
         os.environ["XDG_CACHE_HOME"] = str(own / ".cache")
-    if not _is_writable(Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config", "matplotlib")):
+    if not _is_writable(Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "matplotlib")):
         prefer(MPLCONFIGDIR=str(own / ".config/matplotlib"))
 
 
+def cache_home() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+
+
+def is_noexec(folder: Path) -> bool:
+    """Whether the folder's file system forbids loading compiled code, as some clusters' homes do."""
+    return bool(os.statvfs(_nearest_existing(folder)).f_flag & getattr(os, "ST_NOEXEC", 0))  # Linux only
+
+
 def _is_writable(folder: Path) -> bool:
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    nearest = _nearest_existing(folder)
     return nearest.is_dir() and os.access(nearest, os.W_OK)
+
+
+def _nearest_existing(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))

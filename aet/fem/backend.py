@@ -13,6 +13,7 @@ from filelock import FileLock
 from aet.base.arithmetic import arithmetic_with_packages
 from aet.base.builds import REMEDY, check_dolfinx
 from aet.base.cache import digest
+from aet.base.compiler import check_compiler, forms_folder
 from aet.base.environment import prefer, use_one_thread, use_writable_home
 from aet.base.errors import InputError
 
@@ -74,8 +75,7 @@ if MPI.COMM_WORLD.size > 1:
 
 def compiled_folder() -> Path:
     """A form holds tables that Basix computed with the BLAS of the process that compiled it."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return home / "aet" / "forms" / digest(arithmetic_with_packages())
+    return forms_folder() / digest(arithmetic_with_packages())
 
 
 @contextmanager
@@ -89,8 +89,12 @@ def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
             for source in folder.glob("*.c"):
                 if not source.with_suffix(".c.cached").exists():
                     source.unlink()
-        # A user can do nothing about warnings in generated code.
-        yield {"cache_dir": folder, "cffi_extra_compile_args": [*COMPILER_FLAGS, "-w"]}
+        try:
+            # A user can do nothing about warnings in generated code.
+            yield {"cache_dir": folder, "cffi_extra_compile_args": [*COMPILER_FLAGS, "-w"]}
+        except Exception:
+            check_compiler()  # names the cause, if that is where it lies
+            raise
 
 
 def free_unused(comm: MPI.Comm) -> None:

@@ -1,10 +1,7 @@
 """The C files of this package, built on first use by the compiler that DOLFINx needs for its forms."""
 
 import ctypes
-import os
-import shlex
 import subprocess
-import sysconfig
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +10,7 @@ import numpy as np
 
 from aet.base.arithmetic import has_avx2
 from aet.base.cache import digest
+from aet.base.compiler import check_compiler, compiler_command
 from aet.base.files import atomic
 from aet.fem.backend import COMPILER_FLAGS, compiled_folder
 
@@ -44,7 +42,8 @@ def library(source: Path, *defined: str) -> ctypes.CDLL:
     ]
     path = compiled_folder() / f"{source.stem}-{digest(source.read_bytes(), _HEADER.read_bytes(), flags)}.so"
     if not path.exists():
-        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+        check_compiler()
+        compiler = compiler_command()
         with atomic(path) as scratch:
             command = [*compiler, *flags, f"-I{_HEADER.parent}", str(source), "-o", str(scratch), "-lm"]
             done = subprocess.run(command, capture_output=True, text=True, check=False)

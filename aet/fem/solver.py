@@ -13,6 +13,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.fem.backend import PETSc
 from aet.fem.matrix import Matrix
+from aet.fem.petsc_packages import refusal
 from aet.fem.preconditioner import Preconditioner
 from aet.fem.settings import Solver
 from aet.inverse.problem import Diverged
@@ -99,8 +100,11 @@ class DriftingSolver:
             database[name] = value
         try:
             ksp.setFromOptions()
-        except PETSc.Error:
-            raise InputError(f"PETSc does not accept solver.petsc={self._settings.petsc}") from None
+            ksp.setUp()  # a factor's package is looked for only here
+        except PETSc.Error as error:
+            if not self._settings.petsc:
+                raise
+            raise refusal(error, self._settings.petsc) from None
 
     def _warn_of_unused_options(self) -> None:
         """PETSc reads some only as it solves, and ignores the rest in silence."""

@@ -6,11 +6,11 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from aet.base.arithmetic import NUMERICAL_PACKAGES, versions
+from aet.base.arithmetic import numerical_packages, versions
 from aet.base.cache import PACKAGE
 from aet.config.identity import Run, aet_code_version
 
-_PACKAGES = f"aet {NUMERICAL_PACKAGES} mpi4py scikit-image pillow meshio hydra-core mlflow pandas"
+_PACKAGES = "aet mpi4py scikit-image pillow meshio hydra-core mlflow pandas"
 _BUILD = Path("/opt/aet/build")
 
 
@@ -25,7 +25,7 @@ def describe(run: Run) -> dict[str, Any]:
         "python": platform.python_version(),
         "platform": platform.platform(),
         "image": image(),
-        "packages": versions(_PACKAGES),
+        "packages": versions(_PACKAGES) | numerical_packages(),
         "git": _git_state(Path.cwd()),
         "aet_git": _git_state(PACKAGE.parent) if (PACKAGE.parent / ".git").exists() else None,
     }

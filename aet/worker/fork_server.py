@@ -10,7 +10,7 @@ import os
 import sys
 from contextlib import suppress
 
-from aet.base.arithmetic import NUMERICAL_PACKAGES, versions
+from aet.base.arithmetic import numerical_packages
 
 _SLOW_TO_IMPORT = (
     "aet.api aet.setup.electrodes scipy.ndimage scipy.optimize scipy.sparse.csgraph "
@@ -25,7 +25,7 @@ def forks() -> list[str]:
     for name in _SLOW_TO_IMPORT.split():
         with suppress(Exception):  # the worker meets the fault again, and reports it
             importlib.import_module(name)
-    versions(NUMERICAL_PACKAGES)
+    numerical_packages()
     gc.freeze()
     os.chdir("/")
     while line := sys.stdin.readline():

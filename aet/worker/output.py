@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.base.blas import loaded_blas
 from aet.base.cache import digest
 from aet.base.files import write_json
 from aet.base.interfaces import implements
@@ -23,7 +24,12 @@ from aet.store.attempt import Attempt
 
 
 def open_folder(
-    attempt: Attempt, data: Dataset, earlier: str | None, arithmetic: dict[str, Any], is_mixed: bool
+    attempt: Attempt,
+    data: Dataset,
+    earlier: str | None,
+    arithmetic: dict[str, Any],
+    is_pinned: bool,
+    is_mixed: bool,
 ) -> None:
     """Clear the folder, write what the run is made from, and tell the supervisor that it has begun.
 
@@ -32,6 +38,7 @@ def open_folder(
         data: Its mesh and values are recorded by their hashes.
         earlier: The folder of the attempt that this one continues, if any. Its saved iterates are kept.
         arithmetic: The kernels and ranks that this attempt computes with.
+        is_pinned: Whether every rank has the kernels that are the same on all processors.
         is_mixed: Whether earlier sweeps were computed with others.
     """
     is_same = earlier is not None and Path(earlier).resolve() == attempt.folder.resolve()
@@ -40,6 +47,8 @@ def open_folder(
         "mesh_hash": data.mesh.fingerprint,
         "data_hash": digest(data.measured),
         "arithmetic": arithmetic,
+        "blas": [str(library) for library in loaded_blas()],
+        "pinned_arithmetic": is_pinned,
         "mixed_arithmetic": is_mixed,
     }
     write_json(attempt.folder / folder.PROVENANCE, provenance)

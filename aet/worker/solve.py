@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from aet.base.arithmetic import arithmetic, arithmetic_with_packages
+from aet.base.arithmetic import arithmetic, arithmetic_with_packages, why_not_pinned
 from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.data.body import Body
@@ -52,10 +52,12 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
         start = stored.progress
         scaled.forget()
 
+    is_pinned = not any(WORLD.allgather(why_not_pinned()))
     callbacks: list[Callback] = []
     if WORLD.rank == 0:
         earlier = stored.origin.folder if stored else None
-        output.open_folder(attempt, data, earlier, own_arithmetic, is_mixed=origin.arithmetic is None)
+        is_mixed = origin.arithmetic is None
+        output.open_folder(attempt, data, earlier, own_arithmetic, is_pinned=is_pinned, is_mixed=is_mixed)
         journal = JournalEntries(attempt.journal, history)
         journal.catch_up()
         callbacks.append(journal)

@@ -24,7 +24,6 @@ from helpers import (
 )
 
 import aet
-from aet.cli import doctor
 from aet.store.backend import Store
 
 
@@ -224,14 +223,3 @@ def test_bash_completes_with_the_installed_script(project):
     environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
     done = subprocess.run(["bash", "-c", script], capture_output=True, text=True, env=environment)
     assert "hydra_bash_completion aet" in done.stdout and "method=" in done.stdout.split(), done.stderr
-
-
-def test_doctor_names_the_remedy_for_a_fault(cli, monkeypatch):
-    monkeypatch.setenv("CC", "no-such-compiler")
-    monkeypatch.setattr(
-        "aet.cli.doctor._CHECKS",
-        {name: doctor._CHECKS[name] for name in ("MPI", "compiler", "gmsh", "store")},
-    )
-    done = cli("doctor")
-    assert done.status == 1 and done.out.count("ok   ") == 3
-    assert "FAULT  compiler: no-such-compiler" in done.out and "remedy: apt-get install gcc" in done.out

@@ -6,8 +6,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import BIN, assert_refused, finish, result, start
+from helpers import BIN, Finished, assert_refused, finish, in_own_mounts, result, start
 
+import aet
+from aet.base.conda import is_conda
 from aet.base.errors import DISK_FULL
 
 QUICK = ["run", "mesh=coarse", "noise.level=8%", "hydra.run.dir=out"]
@@ -25,17 +27,49 @@ def test_a_notebooks_backend_and_a_missing_home_change_nothing(project):
     assert list(Path(".aet/home/.cache/aet/forms").glob("*/*.so"))
 
 
-def in_own_mounts(script):
-    command = ["unshare", "--map-root-user", "--mount", "bash", "-c"]
-    if subprocess.run([*command, "mount -t tmpfs none /mnt"], capture_output=True).returncode:
-        pytest.skip("this system allows no mount namespaces")
-    return subprocess.run([*command, script], capture_output=True, text=True, timeout=200)
-
-
 def test_a_read_only_home_falls_back_on_the_projects(project):
     code = "from aet.base.environment import *; use_writable_home(); print(os.environ['XDG_CACHE_HOME'])"
     script = f'mount -t tmpfs -o ro none /mnt; env -u XDG_CACHE_HOME HOME=/mnt {BIN}/python -c "{code}"'
     assert in_own_mounts(script).stdout.strip() == str(project / ".aet/home/.cache")
+
+
+def test_a_cache_that_cannot_run_programs_falls_back_on_the_projects(project):
+    code = "from aet.fem.backend import compiled_folder; print(compiled_folder())"
+    script = f'mount -t tmpfs -o noexec none /mnt; XDG_CACHE_HOME=/mnt {BIN}/python -c "{code}"'
+    assert in_own_mounts(script).stdout.startswith(str(project / ".aet/home/.cache/aet/forms"))
+
+
+def test_a_project_that_cannot_run_programs_either_is_told_so(project):
+    mounted = "mount -t tmpfs -o noexec none /mnt; cp mlflow.db /mnt; cd /mnt"
+    done = in_own_mounts(f"{mounted}; XDG_CACHE_HOME=/mnt {BIN}/aet {' '.join(QUICK)}")
+    assert_refused(Finished(done.returncode, done.stdout, done.stderr), "noexec", "set XDG_CACHE_HOME")
+
+
+def test_a_run_without_a_compiler_names_the_remedy(cli, monkeypatch, project):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(project / "empty"))
+    assert_refused(cli(*QUICK, "ranks=2"), "no-such-compiler is not found", "unset CC")
+
+
+@pytest.mark.skipif(not is_conda(), reason="only conda brings a compiler")
+def test_a_dolfinx_script_compiles_its_form_with_nothing_on_the_path(project):
+    code = """if True:
+        import dolfinx, ufl
+        from mpi4py import MPI
+        square = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)
+        print(dolfinx.fem.assemble_scalar(dolfinx.fem.form(ufl.SpatialCoordinate(square)[0] * ufl.dx)))
+    """
+    bare = {"HOME": str(project), "PATH": "/nowhere"}
+    assert float(subprocess.check_output([BIN / "python", "-c", code], env=bare)) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "options", [{"pc_type": "parms"}, {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mkl_pardiso"}]
+)
+def test_a_package_that_petsc_lacks_is_named_with_those_that_it_has(data, options):
+    *_, missing = options.values()
+    with pytest.raises(aet.InputError, match=f"asks for {missing}, which this PETSc lacks .*mumps"):
+        aet.reconstruct(data, solver=aet.Solver(petsc=options))
 
 
 @pytest.mark.parametrize("full", ["out", "mlruns"])

@@ -2,27 +2,58 @@
 
 import os
 import subprocess
-import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from helpers import BIN, ROOT
 
 pytestmark = pytest.mark.install
+CONDA_TOOLS = ("micromamba", "mamba", "conda")
+
+
+@pytest.fixture
+def run(tmp_path):
+    def call(*command, **settings):
+        own = ("PYTHONPATH", "AET_CACHE", "AET_DOLFINX", "CC")
+        clean = {name: value for name, value in os.environ.items() if name not in own}
+        return subprocess.check_output(command, cwd=tmp_path, env=clean | settings, text=True, timeout=600)
+
+    return call
+
+
+def path_without_conda(folder):
+    """Conda's tools may lie among the system's, so such a folder is replaced by links to all its others."""
+    folders = []
+    for number, entry in enumerate(map(Path, os.get_exec_path())):
+        if any((entry / tool).exists() for tool in CONDA_TOOLS):
+            programs = [each for each in entry.iterdir() if each.name not in CONDA_TOOLS]
+            entry = folder / str(number)
+            entry.mkdir(parents=True)
+            for each in programs:
+                (entry / each.name).symlink_to(each)
+        folders.append(str(entry))
+    return os.pathsep.join(each for each in folders if each != str(BIN))
+
+
+def test_without_conda_a_fresh_clone_makes_its_demo_on_the_wheel(tmp_path, run):
+    run("git", "clone", "--quiet", ROOT, "clone")
+    said = run("make", "-C", "clone", "demo", PATH=path_without_conda(tmp_path / "path"))
+    (notice,) = [line for line in said.splitlines() if "third party's wheel" in line]
+    assert "install micromamba" in notice
+    assert list(tmp_path.glob("clone/.venv/lib/*/site-packages/dolfinx_solver"))
+    assert (tmp_path / "clone/results/demo/report.html").exists()
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_aet_runs_a_sweep(tmp_path, source):
-    def run(*command):
-        clean = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "AET_CACHE")}
-        subprocess.run(command, cwd=tmp_path, env=clean, check=True, timeout=600)
-
+def test_an_installed_aet_runs_a_sweep(tmp_path, run, source):
+    python = subprocess.check_output(["scripts/setup/find-python.sh"], cwd=ROOT, text=True).strip()
     if source == "wheel":
-        run(BIN / "uv", "build", "--quiet", "--python", sys.executable, "--out-dir", "dist", ROOT)
+        run(BIN / "uv", "build", "--quiet", "--python", python, "--out-dir", "dist", ROOT)
         (package,) = tmp_path.glob("dist/*.whl")
     else:
         package = f"git+{ROOT.as_uri()}"
-    run(BIN / "uv", "venv", "--quiet", "--python", sys.executable, "env")
+    run(BIN / "uv", "venv", "--quiet", "--python", python, "env")
     # The lock only pins versions here: what is installed follows from the package's own dependencies.
     run(
         BIN / "uv",

@@ -41,15 +41,16 @@ def run(cli, monkeypatch):
 
 
 @pytest.mark.skipif("OPENBLAS_CORETYPE" not in pinned({}), reason="needs x86-64 with AVX2")
-def test_numpys_vector_kernels_change_nothing(run, monkeypatch):
+def test_numpys_vector_kernels_and_openmps_threads_change_nothing(run, monkeypatch):
     """Without AVX-512 on this processor, switching AVX2 off is what would change NumPy's kernels."""
     found = {run("on", SHORT)}
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")  # the only variable that conda-forge's OpenBLAS obeys
     for number, kernels in enumerate(["X86_V4 AVX512_ICL AVX512_SPR", "X86_V3 X86_V4 AVX512_ICL AVX512_SPR"]):
         monkeypatch.setenv("NPY_DISABLE_CPU_FEATURES", kernels)
         found.add(run(f"off{number}", SHORT, cache=f"cold{number}"))
         assert provenance(f"off{number}") == provenance("on")
     used = provenance("on")["arithmetic"]
-    assert len(found) == 1
+    assert len(found) == 1 and provenance("on")["pinned_arithmetic"]
     assert used["numpy_kernels"] == "X86_V3, baseline(X86_V2)"
     assert used["blas_kernels"] == "Sandybridge on 1 thread(s)"
 
