@@ -3,6 +3,7 @@ READY := .venv/.ready
 # Overrides for the sweeps, as in: make tables ARGS="mesh=coarse name=trial"
 ARGS ?=
 
+.NOTPARALLEL:
 .PHONY: tables demo paper setup test slow-test lint docs pictures bench lock install-test browser-test container-test slurm-test \
 	kill-test hydra-next-test sid-test
 
@@ -13,10 +14,14 @@ paper: $(READY)
 	@status=0; for name in tables limited_angle seeds mesh_study beta truth; do \
 		$(BIN)/aet sweep $$name $(ARGS) || status=1; done; exit $$status
 
-# Asked for by name, it always looks again at which DOLFINx is to be had.
-setup $(READY): requirements.lock conda.lock environment.yml pyproject.toml scripts/setup.sh $(wildcard scripts/setup/* startup/*.p*)
+# Only this looks again at which DOLFINx is to be had. The other targets update .venv on the one that it has.
+setup:
 	@scripts/setup.sh
 	@touch $(READY)
+
+$(READY): requirements.lock conda.lock environment.yml pyproject.toml scripts/setup.sh $(wildcard scripts/setup/* startup/*.p*)
+	@scripts/setup.sh --keep
+	@touch $@
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal

@@ -1,5 +1,5 @@
 ARG BASE=debian:13-slim
-# micromamba's own image. Only its program is used, and only while the packages are installed.
+# micromamba's own image. Only its program is used.
 ARG MICROMAMBA=docker.io/mambaorg/micromamba:2
 # conda.lock is for x86-64, which an ARM host emulates.
 ARG PLATFORM=linux/amd64
@@ -13,10 +13,10 @@ RUN apt-get update \
 # The packages are installed by the script of `make setup`, so host and container have the same.
 # Behind a proxy that signs its own certificates: --secret id=ca,src=/etc/ssl/certs/ca-certificates.crt
 WORKDIR /opt/aet
+COPY --from=installer /bin/micromamba /usr/local/bin/
 COPY conda.lock requirements.lock ./
 COPY scripts/setup scripts/setup
 RUN --mount=type=secret,id=ca \
-    --mount=type=bind,from=installer,source=/bin/micromamba,target=/usr/local/bin/micromamba \
     if [ -s /run/secrets/ca ]; then \
         export PIP_CERT=/run/secrets/ca SSL_CERT_FILE=/run/secrets/ca MAMBA_SSL_VERIFY=/run/secrets/ca; fi \
     && HOME=/tmp/caches MAMBA_ROOT_PREFIX=/tmp/caches/mamba scripts/setup/conda.sh --without-aet \

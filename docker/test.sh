@@ -67,5 +67,7 @@ strangers=$(find . ! -uid "${owner%:*}")
 if grep -q '"conda:petsc"' host/provenance.json; then  # the host has the container's packages
   grep -q "the results are identical" "$scratch/in_container.txt"
   grep -q "the results are identical" "$scratch/on_host.txt"
+else
+  echo "the host does not have conda-forge's DOLFINx, so its bits need not be the container's"
 fi
 echo "the container test passed"

@@ -1,11 +1,15 @@
 #!/usr/bin/env bash
 # Makes .venv on the first DOLFINx that is to be had: Python's own, conda-forge's, or a third party's wheel.
 # AET_DOLFINX=wheel goes straight to the wheel, and AET_DOLFINX=official never does.
+# With --keep, a .venv that has the wheel stays on it.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/setup/common.sh
 
 PATH=$(tr : '\n' <<<"$PATH" | grep -vxF "$PWD/.venv/bin" | paste -sd: -)
+if [ "${1:-}" = --keep ] && venv_has dolfinx_solver; then
+  AET_DOLFINX=${AET_DOLFINX:-wheel}
+fi
 case ${AET_DOLFINX:-} in
   wheel) exec scripts/setup/wheel.sh ;;
   official | "") ;;

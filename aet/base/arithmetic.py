@@ -79,9 +79,7 @@ def arithmetic_with_packages() -> dict[str, Any]:
 def numerical_packages() -> dict[str, str]:
     """The version of each package that the bits depend on."""
     builds = {f"conda:{name}": build for name, build in conda_packages(_CONDA_PACKAGES).items()}
-    packages = versions(_PYTHON_PACKAGES)
-    # The wheel uses none of the libraries of a conda environment that it is laid over.
-    return packages if "dolfinx-solver-real" in packages else packages | builds
+    return versions(_PYTHON_PACKAGES) | builds
 
 
 @cache

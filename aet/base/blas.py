@@ -7,8 +7,9 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-# threadpoolctl cannot ask these about themselves: the reference BLAS, ATLAS, and Cray's LibSci.
-_SILENT_LIBRARY = re.compile(r"/.*/lib(?:blas|[st]?atlas|sci_\w+)\.so[.\d]*")
+# threadpoolctl cannot ask these about themselves: the reference BLAS, ATLAS, Cray's LibSci, and MKL
+# where it is linked in parts.
+_SILENT_LIBRARY = re.compile(r"/.*/lib(?:blas|[st]?atlas|sci_\w+|mkl_core)\.so[.\d]*")
 
 
 @dataclass(frozen=True)

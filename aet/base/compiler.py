@@ -46,8 +46,6 @@ def forms_folder() -> Path:
 
 
 def _how_to_install() -> str:
-    if is_conda():
-        return conda_install("c-compiler")
-    return (
-        "xcode-select --install" if sys.platform == "darwin" else "apt-get install gcc libc6-dev python3-dev"
-    )
+    if sys.platform == "darwin":
+        return "xcode-select --install"
+    return conda_install("c-compiler") if is_conda() else "apt-get install gcc libc6-dev python3-dev"

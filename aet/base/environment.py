@@ -3,7 +3,10 @@
 import atexit
 import gc
 import os
+import sys
 from pathlib import Path
+
+from threadpoolctl import threadpool_limits
 
 # An OpenBLAS that was built with OpenMP, as conda-forge's is, obeys only OMP_NUM_THREADS.
 ONE_THREAD = {
@@ -30,6 +33,13 @@ def collect_rarely() -> None:
 def use_one_thread() -> None:
     """Parallelism comes from ranks and jobs; BLAS threads would fight them for the cores."""
     prefer(**ONE_THREAD)
+    if "numpy" in sys.modules and not asking_for_threads():  # its BLAS has read the environment already
+        threadpool_limits(1, user_api="blas")
+
+
+def asking_for_threads() -> list[str]:
+    """The variables by which the user asks for more than one."""
+    return [name for name in ONE_THREAD if os.environ.get(name, "1") != "1"]
 
 
 def use_writable_home() -> None:

@@ -1,6 +1,5 @@
 """The parts that `aet doctor` tries. Each says what it found, or raises "the cause; the remedy"."""
 
-import os
 import shlex
 import subprocess
 import sys
@@ -9,7 +8,7 @@ from importlib import metadata
 from aet.base.arithmetic import has_avx2
 from aet.base.compiler import check_compiler, forms_folder
 from aet.base.conda import conda_install, conda_packages, is_conda
-from aet.base.environment import ONE_THREAD
+from aet.base.environment import asking_for_threads
 from aet.base.errors import InputError
 from aet.launch.process import child_environment, open_mpi_refusal, python_command
 from aet.store.backend import Store
@@ -97,14 +96,17 @@ def arithmetic() -> str:
         return "pinned, so other processors give the same bits"
     if not has_avx2():
         return f"this machine's own, since {cause}"
-    remedy = conda_install("libblas=*=*openblas") if is_conda() else "use a DOLFINx and a NumPy on OpenBLAS"
+    if cause.startswith("NumPy"):
+        remedy = "use NumPy 2.4 or later, built for any x86-64 processor"
+    elif is_conda():
+        remedy = conda_install("libblas=*=*openblas")
+    else:
+        remedy = "use a DOLFINx and a NumPy on OpenBLAS"
     raise Drawback(f"not pinned, so other processors give other sweep counts, since {cause}; {remedy}")
 
 
 def threads() -> str:
-    many = [name for name in ONE_THREAD if os.environ.get(name, "1") != "1"]
-    if many:
-        names = " ".join(many)
+    if names := " ".join(asking_for_threads()):
         raise Drawback(
             f"{names} can give your Python scripts several BLAS threads, and so other bits than "
             f"the command, which always uses one; unset {names}"

@@ -8,6 +8,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from cffi import VerificationError
 from filelock import FileLock
 
 from aet.base.arithmetic import arithmetic_with_packages
@@ -92,7 +93,7 @@ def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
         try:
             # A user can do nothing about warnings in generated code.
             yield {"cache_dir": folder, "cffi_extra_compile_args": [*COMPILER_FLAGS, "-w"]}
-        except Exception:
+        except (VerificationError, RuntimeError):  # on several ranks, DOLFINx raises the second for the first
             check_compiler()  # names the cause, if that is where it lies
             raise
 

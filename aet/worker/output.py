@@ -48,7 +48,7 @@ def open_folder(
         "data_hash": digest(data.measured),
         "arithmetic": arithmetic,
         "blas": [str(library) for library in loaded_blas()],
-        "pinned_arithmetic": is_pinned,
+        "pinned_arithmetic": is_pinned and not is_mixed,
         "mixed_arithmetic": is_mixed,
     }
     write_json(attempt.folder / folder.PROVENANCE, provenance)

@@ -15,9 +15,12 @@ conda_specs() { sed -n '/^dependencies:/,$s/^  - \([^ :]*\)\( *#.*\)\{0,1\}$/\1/
 make_venv() {
   local probe='import sys; print(sys.base_prefix, sys.version_info[:2])' system=false
   [ $# -eq 1 ] || system=true
-  [ "$(.venv/bin/python -c "$probe" 2>/dev/null)" = "$("$1" -c "$probe")" ] &&
-    grep -qx "include-system-site-packages = $system" .venv/pyvenv.cfg ||
-    "$1" -m venv --clear "${@:2}" .venv
+  if [ "$(.venv/bin/python -c "$probe" 2>/dev/null)" = "$("$1" -c "$probe")" ] &&
+    grep -qx "include-system-site-packages = $system" .venv/pyvenv.cfg; then
+    return
+  fi
+  [ ! -d .venv ] || say "making .venv anew, on another Python. Install again any packages that you had added to it"
+  "$1" -m venv --clear "${@:2}" .venv
 }
 
 # install_pins FILE installs exactly these Python packages into .venv.

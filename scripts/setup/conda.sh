@@ -18,9 +18,12 @@ create() {
   [ "$recipe" != "$(cat "$prefix/recipe.txt" 2>/dev/null)" ] || return 0
   tool=$(conda_tool) || fail "$prefix is out of date. Put micromamba, mamba or conda on the path again"
   say "installing DOLFINx from conda-forge into $prefix, with ${tool##*/} (450 MB to download, once)"
+  # Download first, so that a fault of the network leaves the old environment as it is.
+  local packages=(--yes --quiet --override-channels --channel conda-forge --file "$1")
+  "$tool" create --download-only --prefix "$scratch/unused" "${packages[@]}" >/dev/null ||
+    fail "${tool##*/} could not fetch the packages. Try again, or on Linux x86-64: AET_DOLFINX=wheel make setup"
   [ ! -d "$prefix/conda-meta" ] || rm -rf "$prefix"
-  "$tool" create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge --file "$1" >/dev/null ||
-    fail "${tool##*/} could not install the packages. Try again, or on Linux x86-64: AET_DOLFINX=wheel make setup"
+  "$tool" create --prefix "$prefix" "${packages[@]}" >/dev/null
   echo "$recipe" >"$prefix/recipe.txt"
 }
 

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -25,6 +26,13 @@ def check(cli, monkeypatch):
     return call
 
 
+@pytest.fixture
+def users_conda(tmp_path, monkeypatch):
+    """The same packages, in an environment that `make setup` did not make."""
+    (tmp_path / "conda-meta").symlink_to(Path(sys.base_prefix, "conda-meta"))
+    monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
+
+
 def test_a_compiler_that_cc_names_in_vain_is_the_only_fault(check, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     done = check("DOLFINx", "MPI", "compiler", "gmsh", "store")
@@ -33,7 +41,7 @@ def test_a_compiler_that_cc_names_in_vain_is_the_only_fault(check, monkeypatch):
     assert "remedy: unset CC" in done.out
 
 
-def test_a_missing_compiler_comes_from_where_python_came(check, monkeypatch):
+def test_a_missing_compiler_comes_from_where_python_came(check, monkeypatch, users_conda):
     monkeypatch.delenv("CC", raising=False)
     monkeypatch.setenv("PATH", "/nowhere")
     remedy = check("compiler").out.partition("remedy: ")[2]
@@ -52,10 +60,17 @@ def test_several_threads_are_a_warning(check, monkeypatch):
     assert done.status == 0 and "WARN   threads" in done.out and "remedy: unset OMP_NUM_THREADS" in done.out
 
 
+@pytest.mark.skipif(not Path(sys.base_prefix, "recipe.txt").exists(), reason="needs make setup's conda")
+def test_an_environment_of_make_setup_is_made_again_from_its_lock(check, monkeypatch):
+    monkeypatch.delenv("CC")
+    monkeypatch.setenv("PATH", "/nowhere")
+    assert f"remedy: rm -r {sys.base_prefix} && make setup" in check("compiler").out
+
+
 @pytest.mark.skipif(not has_avx2(), reason="needs x86-64 with AVX2")
-def test_another_blas_is_never_called_pinned(cli, check, monkeypatch):
+def test_another_blas_is_never_called_pinned(cli, check, monkeypatch, users_conda):
     assert "ok     arithmetic: pinned" in check("arithmetic").out
-    library = Path("libsatlas.so.3").absolute()
+    library = Path("libmkl_core.so.2").absolute()
     subprocess.run(
         [*compiler_command(), "-shared", "-x", "c", "-o", library, "-"], input=b"int x;", check=True
     )
@@ -77,7 +92,7 @@ def test_aet_does_not_ask_pip_for_a_gmsh_that_conda_has():
 
 
 @needs_condas_gmsh
-def test_pips_gmsh_over_condas_is_to_be_removed(check, monkeypatch):
+def test_pips_gmsh_over_condas_is_to_be_removed(check, monkeypatch, users_conda):
     info = Path("site/gmsh-4.15.2.dist-info")
     info.mkdir(parents=True)
     (info / "METADATA").write_text("Name: gmsh\nVersion: 4.15.2\n")
@@ -87,4 +102,4 @@ def test_pips_gmsh_over_condas_is_to_be_removed(check, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", "site", prepend=":")
     done = check("gmsh")
     assert done.status == 1 and "libXcursor" in done.out and "apt-get" not in done.out
-    assert "pip uninstall gmsh && conda install" in done.out and "--force-reinstall gmsh" in done.out
+    assert "pip uninstall gmsh && " in done.out and "--force-reinstall gmsh" in done.out

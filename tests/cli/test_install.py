@@ -37,6 +37,7 @@ def path_without_conda(folder):
 
 
 def test_without_conda_a_fresh_clone_makes_its_demo_on_the_wheel(tmp_path, run):
+    """Like the git URL below, this tries the last commit and not the working tree."""
     run("git", "clone", "--quiet", ROOT, "clone")
     said = run("make", "-C", "clone", "demo", PATH=path_without_conda(tmp_path / "path"))
     (notice,) = [line for line in said.splitlines() if "third party's wheel" in line]

@@ -30,7 +30,7 @@ def setup(tmp_path, monkeypatch):
     for tool in TOOLS.split():
         Path("bin", tool).symlink_to(shutil.which(tool))
 
-    def call(platform=LINUX, dolfinx="", conda=None, wanted=""):
+    def call(platform=LINUX, dolfinx="", conda=None, wanted="", options=()):
         program("bin/uname", f"echo {platform}")
         program("bin/python3", f"echo {dolfinx}")
         if conda:
@@ -38,7 +38,7 @@ def setup(tmp_path, monkeypatch):
                 f"bin/{conda}", 'for last; do :; done; cp "$last" asked.txt; echo route conda >&2; exit 1'
             )
         environment = {"PATH": str(tmp_path / "bin"), "HOME": str(tmp_path), "AET_DOLFINX": wanted}
-        done = subprocess.run(["scripts/setup.sh"], env=environment, capture_output=True, text=True)
+        done = subprocess.run(["scripts/setup.sh", *options], env=environment, capture_output=True, text=True)
         return done.stdout + done.stderr
 
     return call
@@ -57,6 +57,18 @@ def setup(tmp_path, monkeypatch):
 )
 def test_the_first_route_that_applies_is_taken(setup, machine, route):
     assert re.findall(r"^route (\w+)", setup(**machine), re.MULTILINE) == [route]
+
+
+def test_only_make_setup_moves_an_environment_from_the_wheel_to_conda(setup):
+    Path(".venv/lib/python3.12/site-packages/dolfinx_solver").mkdir(parents=True)
+    assert "route wheel" in setup(conda="micromamba", options=["--keep"])
+    assert "route conda" in setup(conda="micromamba")
+
+
+def test_a_failed_download_leaves_the_old_environment(setup):
+    Path(".conda/conda-meta").mkdir(parents=True)
+    assert "could not fetch" in setup(conda="micromamba")
+    assert Path(".conda/conda-meta").exists()
 
 
 @pytest.mark.parametrize("machine", [{"platform": MAC}, {"wanted": "official"}])

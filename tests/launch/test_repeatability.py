@@ -55,6 +55,12 @@ def test_numpys_vector_kernels_and_openmps_threads_change_nothing(run, monkeypat
     assert used["blas_kernels"] == "Sandybridge on 1 thread(s)"
 
 
+def test_a_script_that_loads_numpy_first_gets_one_blas_thread_too():
+    code = "import numpy, aet.fem.backend, aet.base.blas as b; print({x.threads for x in b.loaded_blas()})"
+    unset = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
+    assert subprocess.check_output([sys.executable, "-c", code], env=unset, text=True).strip() == "{1}"
+
+
 @pytest.mark.slow
 def test_each_rank_count_repeats_whoever_filled_the_cache(run):
     serial, parallel = run("a", SHORT, cache="by_one"), run("b", SHORT, "ranks=2", cache="by_two")
