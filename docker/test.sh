@@ -26,7 +26,11 @@ else
   scripts/apt-install.sh buildah debootstrap debian-archive-keyring
   export STORAGE_DRIVER=vfs BUILDAH_ISOLATION=chroot
   buildah() { command buildah --root "$scratch/images" --runroot "$scratch/run" "$@"; }
-  trap 'rm -rf --one-file-system "$scratch"' EXIT
+  clean_up() {  # buildah leaves an image mounted that it has copied from
+    findmnt --raw --noheadings --output TARGET | { grep "^$scratch/" || true; } | sort -r | xargs -r umount
+    rm -rf --one-file-system "$scratch"
+  }
+  trap clean_up EXIT
   if [ -z "${BASE:-}" ]; then
     BASE=localhost/debian-13
     debootstrap --variant=minbase trixie "$scratch/base" >/dev/null
