@@ -5,7 +5,7 @@ ARGS ?=
 
 .NOTPARALLEL:
 .PHONY: tables demo paper setup test slow-test lint docs pictures bench lock install-test browser-test container-test slurm-test \
-	kill-test hydra-next-test sid-test
+	kill-test hydra-next-test sid-test hosts-test
 
 tables demo: $(READY)
 	@$(BIN)/aet sweep $@ $(ARGS)
@@ -44,6 +44,7 @@ pictures: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/ranks.py
 	$(BIN)/python benchmarks/large.py
 
 lock: $(READY)
@@ -64,7 +65,7 @@ hydra-next-test: $(READY)
 		$(foreach name,core joblib-launcher submitit-launcher optuna-sweeper,'hydra-$(name)>=1.4.0rc3') \
 		'omegaconf>=2.4.0rc1' 'optuna>=5'
 	PYTHONPATH=$(CURDIR)/.venv/hydra-next $(BIN)/pytest -n 2 --dist worksteal \
-		-m 'not (browser or slurm or install or kills)'
+		-m 'not (browser or slurm or hosts or install or kills)'
 
 browser-test: $(READY)
 	@scripts/apt-install.sh chromium chromium-driver
@@ -75,6 +76,10 @@ container-test: $(READY)
 
 sid-test:
 	scripts/sid-test.sh
+
+hosts-test: $(READY)
+	@scripts/apt-install.sh iproute2 openssh-client dropbear-bin
+	unshare --net --uts --mount $(BIN)/pytest -m hosts
 
 slurm-test: $(READY)
 	@scripts/apt-install.sh slurmctld slurmd slurm-client munge iproute2

@@ -10,7 +10,8 @@ from aet.base.compiler import check_compiler, forms_folder
 from aet.base.conda import conda_install, conda_packages, is_conda
 from aet.base.environment import asking_for_threads
 from aet.base.errors import InputError
-from aet.launch.process import child_environment, open_mpi_refusal, python_command
+from aet.launch.mpi import open_mpi_refusal, python_command
+from aet.launch.process import child_environment
 from aet.store.backend import Store
 
 _GMSH_LIBRARIES = (

@@ -57,7 +57,7 @@ def main() -> int:
 
 
 def _dispatch(command: str, arguments: list[str]) -> int:
-    from aet.launch.process import refuse_mpi_parent
+    from aet.launch.mpi import refuse_mpi_parent
     from aet.store.backend import StoreError
 
     try:

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from aet.base.stopping import is_alive
-from aet.launch.process import child_environment, python_command
+from aet.launch.mpi import python_command
+from aet.launch.process import child_environment
 
 # Python and the libraries read these as they load.
 _READ_AT_START = re.compile(r"PYTHON|LD_|LC_|LANG|MALLOC|NPY_|OPENBLAS|OMP_|MKL_|HOME|XDG_")

@@ -5,13 +5,16 @@ import signal
 import sys
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
 from aet.base.errors import DISK_FULL, InputError, is_disk_full
 from aet.launch.fork_server import forked
+from aet.launch.hosts import HostWatch, unreached_host
+from aet.launch.mpi import open_mpi_refusal, python_command
 from aet.launch.outcome import Outcome
-from aet.launch.process import open_mpi_refusal, python_command, supervised
+from aet.launch.process import supervised
 from aet.store import folder
 from aet.store.attempt import Attempt
 
@@ -20,46 +23,82 @@ _STAGE_SECONDS = 1.0
 
 @dataclass
 class Supervisor:
-    """say: shows a line. stage: shows what the run is doing now."""
+    """Starts one worker, and keeps what it tells.
+
+    Attributes:
+        attempt: What the worker is to do.
+        say: Shows a line.
+        stage: Shows what the run is doing now.
+        history: The records of the sweeps so far.
+        told: The journal's other entries.
+        solving_since: When the first sweep began, by `time.monotonic`.
+    """
 
     attempt: Attempt
     say: Callable[[str], None]
     stage: Callable[[str], None]
     history: list[folder.Record] = field(default_factory=list)
     told: dict[str, Any] = field(default_factory=dict)
+    solving_since: float | None = None
 
     def __post_init__(self) -> None:
         self._journal = self.attempt.journal
+        self._log = self.attempt.folder / folder.LOG
+        self._earlier_output = 0
+        self._hosts = HostWatch()
+        self._host_fault: str | None = None
 
     def work(self, *arguments: str, meanwhile: Callable[[], None] = lambda: None) -> Outcome | None:
         """How the worker failed, if it did. Its refusal of the input is raised."""
         config = self.attempt.config
-        given, log = [str(self.attempt.home), *arguments], self.attempt.folder / folder.LOG
+        given = [str(self.attempt.home), *arguments]
         command = python_command(config.ranks, config.launcher["mpi_command"], ["-m", "aet.worker", *given])
         can_fork = config.ranks == 1 and sys.platform == "linux"
-        earlier = log.stat().st_size if log.exists() else 0
-        with forked(given, log) if can_fork else supervised(command, log) as worker:
-            started, show_at = time.monotonic(), 0.0
-            while (status := worker.poll()) is None:
-                if (elapsed := time.monotonic() - started) > (config.time_limit or elapsed):
+        self._earlier_output = self._log.stat().st_size if self._log.exists() else 0
+        with closing(self._hosts):
+            with forked(given, self._log) if can_fork else supervised(command, self._log) as worker:
+                status = self._follow(worker, meanwhile)
+            self._listen()
+            if "refused" in self.told:
+                raise InputError(self.told["refused"])
+            if status == 0:
+                return None
+            if status is not None:
+                self._host_fault = self._unreached_host() or self._hosts.loss_behind_failure()
+        return self._failure(status, self._output())
+
+    def _follow(self, worker: Any, meanwhile: Callable[[], None]) -> int | None:
+        """The worker's exit status. None if it is to be ended, at its time limit or since a host is lost."""
+        started = time.monotonic()
+        show_at = 0.0
+        status: int | None
+        while (status := worker.poll()) is None:
+            elapsed = time.monotonic() - started
+            if elapsed > (self.attempt.config.time_limit or elapsed):
+                break
+            self._listen()
+            if elapsed >= show_at:
+                show_at = elapsed + _STAGE_SECONDS
+                self.stage(self._doing())
+                self._host_fault = self._unreached_host() or self._hosts.loss()
+                if self._host_fault:
                     break
-                self._listen()
-                if elapsed >= show_at:
-                    show_at = elapsed + _STAGE_SECONDS
-                    self.stage(self._doing())
-                meanwhile()
-                time.sleep(min(0.1, 0.01 + elapsed / 100))
-        self._listen()
-        if "refused" in self.told:
-            raise InputError(self.told["refused"])
-        return (
-            None
-            if status == 0
-            else self._failure(status, log.read_bytes()[earlier:].decode(errors="replace"))
-        )
+            meanwhile()
+            time.sleep(min(0.1, 0.01 + elapsed / 100))
+        return status
+
+    def _unreached_host(self) -> str | None:
+        is_starting = self.attempt.config.ranks > 1 and "lifelines" not in self.told
+        return unreached_host(self._output()) if is_starting else None
+
+    def _output(self) -> str:
+        return self._log.read_bytes()[self._earlier_output :].decode(errors="replace")
 
     def _failure(self, status: int | None, output: str) -> Outcome:
         title, limit, where = self.attempt.title, self.attempt.config.time_limit, str(self.attempt.folder)
+        if self._host_fault:
+            detail = f"{self._host_fault}; the same command resumes the run"
+            return Outcome(title, "failed", detail, where, lost=True)
         if status is None:
             return Outcome(title, "killed", f"stopped at time_limit={limit:g} seconds", where)
         if status == errno.ENOSPC:
@@ -83,6 +122,10 @@ class Supervisor:
                 folder.append_log(self.attempt.folder, entry["note"])
             else:
                 self.told |= entry
+                if "lifelines" in entry:
+                    self._hosts.connect(entry["lifelines"], self.attempt.id, self.say)
+                if "tolerance" in entry:
+                    self.solving_since = time.monotonic()
 
     def _doing(self) -> str:
         if not self.history:

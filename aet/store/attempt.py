@@ -63,7 +63,7 @@ class Attempt:
 
     @property
     def journal(self) -> Journal:
-        """The worker's: a `note`, a `record`, the `tolerance` once it starts, `refused` or `failed`."""
+        """The worker's: `lifelines`, a `note`, a `record`, the `tolerance`, `refused` or `failed`."""
         return Journal(self.home / "events.jsonl")
 
     @property

@@ -12,8 +12,10 @@ import traceback
 from contextlib import suppress
 from pathlib import Path
 
-from aet.base.environment import collect_rarely
+from aet.base.arithmetic import pinned
+from aet.base.environment import KEEP_MEMORY, collect_rarely
 from aet.base.errors import InputError, first_line, is_disk_full
+from aet.base.lifeline import offer_lifeline
 from aet.base.stopping import exit_with
 from aet.config.modules import allow_imports
 from aet.store import folder
@@ -67,6 +69,11 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
     # MPI starts only here, so that the fork server has none, and so that a refused DOLFINx gets its message.
     from aet.fem.ranks import WORLD, FirstRankFailed
 
+    host = socket.gethostname()
+    port = None if host == attempt.parent[0] else offer_lifeline(attempt.id)
+    addresses = WORLD.gather((host, port))
+    if addresses is not None:
+        attempt.journal.write(lifelines=[(host, port) for host, port in addresses if port])
     try:
         _on_every_rank(attempt, data_file, check)
     except Exception as error:
@@ -101,5 +108,13 @@ def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
         data.save(data_file)
 
 
+def _restart_if_not_pinned() -> None:
+    """Open MPI does not pass the supervisor's environment on to other hosts."""
+    wanted = pinned(KEEP_MEMORY | os.environ)
+    if wanted != dict(os.environ):
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], wanted)
+
+
 if __name__ == "__main__":
+    _restart_if_not_pinned()
     main(*sys.argv[1:] or forks())

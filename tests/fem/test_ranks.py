@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
-from aet.launch.process import child_environment, python_command
+from aet.launch.mpi import python_command
+from aet.launch.process import child_environment
 
 
 def on_ranks(ranks, folder, script="on_ranks.py"):

@@ -7,12 +7,13 @@ from pathlib import Path
 import pytest
 
 from aet.fem.backend import MPI
-from aet.launch.process import child_environment, python_command
+from aet.launch.mpi import python_command
+from aet.launch.process import child_environment
 
 
 def test_ranks_may_use_every_core_so_that_concurrent_runs_spread():
     command = python_command(
-        2, "mpiexec -n", ["-c", "import os; print(len(os.sched_getaffinity(0)), end=' ')"]
+        2, "mpiexec -n", ["-c", "import os; os.write(1, b'%d ' % len(os.sched_getaffinity(0)))"]
     )
     printed = subprocess.check_output(command, env=child_environment(), text=True)
     assert printed.split() == [str(len(os.sched_getaffinity(0)))] * 2
@@ -30,3 +31,21 @@ def test_too_few_slots_get_their_remedy_and_it_works(cli, monkeypatch):
     done = cli("run", "mesh=coarse", "ranks=2")
     assert done.status == 1 and remedy in done.err
     assert cli("run", "mesh=coarse", "ranks=2", remedy).status == 0
+
+
+@pytest.mark.parametrize(
+    ("version", "interface"),
+    [
+        ("HYDRA build details:", "pmi2"),
+        ("mpiexec (OpenRTE) 4.1.4", "pmi2"),
+        ("mpiexec (Open MPI) 5.0.7", "pmix"),
+    ],
+)
+def test_srun_gets_the_interface_that_the_mpi_speaks(tmp_path, monkeypatch, version, interface):
+    for name in ("srun", "mpiexec"):
+        (tmp_path / name).write_text(f"#!/bin/sh\necho '{version}'\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setattr("sys.executable", str(tmp_path / "python"))
+    assert f"--mpi={interface}" in python_command(2, "srun -n", [])
+    monkeypatch.setenv("SLURM_MPI_TYPE", "cray_shasta")
+    assert not any(word.startswith("--mpi") for word in python_command(2, "srun -n", []))

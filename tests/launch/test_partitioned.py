@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from helpers import ROOT, result
 
-from aet.launch.process import child_environment, python_command
+from aet.launch.mpi import python_command
+from aet.launch.process import child_environment
 
 SHORT = ["run", "--force", "--config-dir", "own", "stop.max_sweeps=2"]
 FAILING = """

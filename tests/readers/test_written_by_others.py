@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 import aet
 from aet.base.text import reading
 from aet.fem.backend import MPI, basix, dolfinx, ufl
-from aet.launch.process import child_environment, python_command
+from aet.launch.mpi import python_command
+from aet.launch.process import child_environment
 from aet.readers.image_file import read_image
 from aet.readers.mesh_file import read_mesh
 
