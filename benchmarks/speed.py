@@ -30,7 +30,6 @@ ALONE = {
     "Landweber-L1": AGAINST_THE_RELEASE["L1"],
     "Landweber-L1, by DOLFINx": [*AGAINST_THE_RELEASE["L1"], "solver.assembly=dolfinx"],
     "fine": ["mesh=fine"],
-    "fine, 2 ranks": ["mesh=fine", "ranks=2"],
 }
 SWEEP_RUNS = 8
 
@@ -93,7 +92,6 @@ def main(rounds: str = "5") -> None:
         ("Landweber-L1, by DOLFINx", "Landweber-L1"),
         ("TPG-TV, by DOLFINx", "TPG-TV"),
         ("fine", "TPG-L1"),
-        ("fine", "fine, 2 ranks"),
     ]
     show({f"{slow} / {fast}": t[slow] / t[fast] for slow, fast in pairs if slow in t})
     print("\nreleased / now, round by round")

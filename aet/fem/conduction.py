@@ -32,6 +32,7 @@ class Conduction(ABC):
         self.solves = SolveCounter()
         self._stiffness = stiffness
         self._solver = DriftingSolver(stiffness, settings)
+        self.preconditioner = self._solver.preconditioner
         self._assembled_for: Array | None = None
         # Grounding one node removes the null space, and changes no gradient under a balanced load.
         scale = space.sum(space.weights.sum()) ** (1 - 2 / space.dimension)

@@ -1,14 +1,22 @@
-"""Which preconditioner CG gets: a Cholesky factor, or geometric or algebraic multigrid."""
+"""Which preconditioner CG gets: a Cholesky factor, a factor on each rank's part, or multigrid."""
 
-from typing import Any
+from typing import Any, Literal
 
+from aet.fem.backend import PETSc
+from aet.fem.coarse_grid import grid_interpolation
 from aet.fem.matrix import Matrix
 from aet.fem.settings import Solver
 
-# Past these sizes a factor costs more time and memory than multigrid.
+type Kind = Literal["cholesky", "schwarz", "geometric", "amg", "custom"]
+
+# The limits are measured: see docs/performance.md. Past these sizes a factor costs more than multigrid.
 _FACTOR_NODES = {2: 200_000, 3: 8_000}
 # Every rank holds the whole factor, so several turn to multigrid sooner.
 _ON_SEVERAL_RANKS = 0.25
+# From this size on, it pays to give each rank only a factor of its own part, in 2D.
+_SCHWARZ_NODES = 30_000
+# The parts overlap by so many layers of cells, and the coarse grid's step is so many distances between nodes.
+_OVERLAP = 8
 _CHOLESKY = {"pc_type": "python", "pc_python_type": "aet.fem.cholesky.Cholesky"}
 _PETSCS_CHOLESKY = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 
@@ -34,39 +42,70 @@ _GEOMETRIC = _V_CYCLE | {
     "mg_levels_ksp_richardson_scale": "1.6",
     **_redundant("mg_coarse_", _CHOLESKY),
 }
+# The coarse grid's correction comes first, and then the parts' factors remove what error it leaves.
+_SCHWARZ = _V_CYCLE | {
+    "ksp_type": "fcg",  # flexible CG, since that order is not symmetric
+    "pc_mg_type": "kaskade",
+    "pc_mg_galerkin": "both",
+    "mg_levels_pc_type": "asm",
+    "mg_levels_pc_asm_overlap": str(_OVERLAP),
+    "mg_levels_sub_ksp_type": "preonly",
+    **{f"mg_levels_sub_{key}": value for key, value in _CHOLESKY.items()},
+    **_redundant("mg_coarse_", _CHOLESKY),
+}
 
 
 def is_customised(settings: Solver) -> bool:
     return any(option.startswith(("pc_", "mg_")) for option in settings.petsc)
 
 
-class Preconditioner:
-    def __init__(self, matrix: Matrix, settings: Solver) -> None:
-        space = matrix.space
-        levels = space.levels
-        is_auto = settings.preconditioner == "auto"
-        self._given = settings.petsc
-        self._is_serial = space.comm.size == 1
-        nodes = space.cells.index_map.size_global
-        most = _FACTOR_NODES[space.dimension]
-        is_small = nodes <= most * (1 if self._is_serial else _ON_SEVERAL_RANKS)
-        self.is_factor = settings.preconditioner == "cholesky" or (is_auto and is_small)
-        # Electrodes add unknowns that no level has, and the coarsest level gets a factor.
-        levels_serve = levels and matrix.petsc.getSize()[0] == nodes and levels[0].getSize()[1] <= most
-        self._levels = levels if levels_serve and is_auto and not is_customised(settings) else ()
+def choose(matrix: Matrix, settings: Solver) -> Kind:
+    """By sizes alone. A choice by the clock would keep a run from repeating."""
+    if "pc_type" in settings.petsc:
+        return "custom"
+    if settings.preconditioner != "auto":
+        return settings.preconditioner
+    space = matrix.space
+    ranks = space.comm.size
+    most = _FACTOR_NODES[space.dimension]
+    fits_a_factor = space.size <= most * (1 if ranks == 1 else _ON_SEVERAL_RANKS)
+    if is_customised(settings):
+        return "cholesky" if fits_a_factor else "amg"
+    # Electrodes add unknowns that no level has, and the coarsest level gets a factor.
+    has_only_nodes = matrix.petsc.getSize()[0] == space.size
+    if not fits_a_factor and space.levels and has_only_nodes and space.levels[0].getSize()[1] <= most:
+        return "geometric"
+    parts_fit_factors = space.size / ranks <= most and space.size / _OVERLAP**2 <= most * _ON_SEVERAL_RANKS
+    is_worth_splitting = ranks > 1 and space.dimension == 2 and space.size >= _SCHWARZ_NODES
+    if is_worth_splitting and parts_fit_factors and "ksp_type" not in settings.petsc:
+        return "schwarz"
+    return "cholesky" if fits_a_factor else "amg"
 
-    def prepare(self, pc: Any) -> dict[str, str]:
-        """Set what no option can, and return the options."""
-        if "pc_type" in self._given:
+
+def prepare(kind: Kind, pc: Any, matrix: Matrix, settings: Solver) -> dict[str, str]:
+    """Set what no option can, and return the options."""
+    match kind:
+        case "custom":
             return {}
-        if self.is_factor:
-            given = {key: value for key, value in self._given.items() if key.startswith("pc_factor_")}
-            factor = _PETSCS_CHOLESKY | given if given else _CHOLESKY
-            return factor if self._is_serial else _redundant("", factor)
-        if not self._levels:
+        case "amg":
             return _ALGEBRAIC
-        pc.setType("mg")  # not by an option, since the levels need it first
-        pc.setMGLevels(len(self._levels) + 1)
-        for level, interpolation in enumerate(self._levels, 1):
-            pc.setMGInterpolation(level, interpolation)
-        return _GEOMETRIC
+        case "cholesky":
+            given = {key: value for key, value in settings.petsc.items() if key.startswith("pc_factor_")}
+            factor = _PETSCS_CHOLESKY | given if given else _CHOLESKY
+            return factor if matrix.space.comm.size == 1 else _redundant("", factor)
+        case "geometric":
+            _set_levels(pc, matrix.space.levels)
+            return _GEOMETRIC
+        case "schwarz":
+            interpolation = grid_interpolation(matrix, spacings=_OVERLAP)
+            _set_levels(pc, [interpolation])
+            # Given the transpose, PETSc forms the grid's matrix row by row, and so sums in a fixed order.
+            pc.setMGRestriction(1, interpolation.transpose(PETSc.Mat()))
+            return _SCHWARZ
+
+
+def _set_levels(pc: Any, interpolations: list[Any]) -> None:
+    pc.setType("mg")  # not by an option, since the levels need it first
+    pc.setMGLevels(len(interpolations) + 1)
+    for level, interpolation in enumerate(interpolations, 1):
+        pc.setMGInterpolation(level, interpolation)

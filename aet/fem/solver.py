@@ -4,6 +4,7 @@ import itertools
 import logging
 import os
 import re
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -14,26 +15,32 @@ from aet.base.errors import InputError
 from aet.fem.backend import PETSc
 from aet.fem.matrix import Matrix
 from aet.fem.petsc_packages import refusal
-from aet.fem.preconditioner import Preconditioner
+from aet.fem.preconditioner import choose, prepare
 from aet.fem.settings import Solver
 from aet.inverse.problem import Diverged
 
 # A new preconditioner costs about this many CG iterations.
 _RENEWAL_COST = 15
 _MAX_ITERATIONS = 2_000
+# Flexible CG can stall, and needs far fewer than this unless it does.
+_MAX_FLEXIBLE_ITERATIONS = 150
 _prefixes = (f"aet{number}_" for number in itertools.count())
 _READ_AT_EXIT = ("options_", "log_", "memory_view", "malloc_", "objects_dump", "citations", "get_total_flops")
 _warn_once = cache(logging.getLogger(__name__).warning)
 
 
 class DriftingSolver:
-    """Renews the preconditioner once the iterations lost to its age would have paid for a new one."""
+    """Renews the preconditioner once the iterations lost to its age would have paid for a new one.
+
+    Attributes:
+        preconditioner: The kind that the settings lead to for this matrix.
+    """
 
     def __init__(self, matrix: Matrix, settings: Solver) -> None:
         self._matrix = matrix
         self._settings = settings
         self._solution, self._load = matrix.petsc.createVecs()
-        self._preconditioner = Preconditioner(matrix, settings)
+        self.preconditioner = choose(matrix, settings)
         self._ksp: Any = None
         self._fresh_iterations = 0
         self._lost = _RENEWAL_COST
@@ -45,7 +52,7 @@ class DriftingSolver:
         """Make the next solves independent of the earlier ones."""
         self.renew_next()
         # AMG keeps its first aggregates.
-        if self._ksp and (self._settings.petsc or not self._preconditioner.is_factor):
+        if self._ksp and (self._settings.petsc or self.preconditioner == "amg"):
             self._ksp.destroy()
             self._ksp = None
 
@@ -58,7 +65,12 @@ class DriftingSolver:
             self._lost += max(0, self._ksp.getIterationNumber() - self._fresh_iterations)
             return np.array(self._solution.array_r)
         self._renew()
-        if not self._iterate(guess, tolerance, _MAX_ITERATIONS):
+        is_flexible = self.preconditioner == "schwarz"
+        if not self._iterate(guess, tolerance, _MAX_FLEXIBLE_ITERATIONS if is_flexible else _MAX_ITERATIONS):
+            if is_flexible:
+                self.renew_next()
+                by_amg = DriftingSolver(self._matrix, replace(self._settings, preconditioner="amg"))
+                return by_amg.solve(load, guess, tolerance)
             raise Diverged(f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}")
         self._warn_of_unused_options()
         self._fresh_iterations = max(2, self._ksp.getIterationNumber())
@@ -90,7 +102,7 @@ class DriftingSolver:
         ksp.setOptionsPrefix(next(_prefixes))
         ksp.setOperators(matrix, matrix.duplicate(copy=True))
         options = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_divtol": "1e30"}
-        options |= self._preconditioner.prepare(ksp.getPC())
+        options |= prepare(self.preconditioner, ksp.getPC(), self._matrix, self._settings)
         if self._settings.petsc.get("ksp_type") == "preonly":
             raise InputError(
                 "solver.petsc.ksp_type must be iterative, as preconditioners are reused; not preonly"
@@ -105,6 +117,10 @@ class DriftingSolver:
             if not self._settings.petsc:
                 raise
             raise refusal(error, self._settings.petsc) from None
+        # `redundant` reads its options at each renewal. This one would start a new factor each time.
+        for name in options:
+            if name.endswith("redundant_pc_python_type"):
+                del database[name]
 
     def _warn_of_unused_options(self) -> None:
         """PETSc reads some only as it solves, and ignores the rest in silence."""

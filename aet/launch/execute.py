@@ -25,6 +25,8 @@ from aet.store.settling import settle
 from aet.store.tracking import Tracker, finished_runs
 
 _LOG_SECONDS, _RETRY_SECONDS = 2.0, 60.0
+# Logging takes a core from one rank, and all the others then wait for that one.
+_LOG_SECONDS_BESIDE_RANKS = 10.0
 
 
 def run_alone(run: Run, output: Path, display: Display, restart: bool) -> Outcome:
@@ -136,6 +138,8 @@ class Execution:
         attempt = self._attempt
         attempt.folder.mkdir(parents=True, exist_ok=True)
         folder.refuse_overwriting(attempt.folder, input_paths(attempt.config).values())
+        if attempt.config.ranks > 1:
+            self._log_records()  # so that MLflow loads before the ranks need the cores
         failure = self._supervisor.work(meanwhile=self._log_records)
         if result := folder.finished_result(attempt.folder, attempt.id):
             return self._publish(result)
@@ -144,12 +148,14 @@ class Execution:
     def _log_records(self) -> None:
         if time.monotonic() < self._log_at:
             return
+        is_alone = self._attempt.config.ranks == 1
         try:
-            if "tolerance" in self._supervisor.told:
-                self._tracker.log(self._supervisor.history)
-                self._log_at = time.monotonic() + _LOG_SECONDS
-            else:
+            solving_since = self._supervisor.solving_since
+            if solving_since is None:
                 self._store.open()  # MLflow loads while the worker does
+            elif is_alone or time.monotonic() > solving_since + _LOG_SECONDS_BESIDE_RANKS:
+                self._tracker.log(self._supervisor.history)
+                self._log_at = time.monotonic() + (_LOG_SECONDS if is_alone else _LOG_SECONDS_BESIDE_RANKS)
         except StoreError as error:
             self._say(f"{error}; the run goes on")
             self._log_at = time.monotonic() + _RETRY_SECONDS

@@ -72,6 +72,8 @@ class Tracker:
         if "scores" in result:
             tags["stopped_by_truth"] = str(result["stopped_by_truth"]).lower()
             tags["higher_is_better"] = ",".join(result["higher_is_better"])
+        if "preconditioner" in result:
+            tags["preconditioner"] = result["preconditioner"]
         history = folder.read_history(self._folder / folder.HISTORY)
         self.log(history)
         summary = [(name, result.get(key), 0) for name, key in _SUMMARY.items()]

@@ -18,6 +18,7 @@ from aet.inverse.method import HasWeight
 from aet.physics import is_power_density
 from aet.reconstruction.driver import Finish
 from aet.reconstruction.history import History
+from aet.reconstruction.scaled import ScaledProblem
 from aet.reconstruction.scores import FINAL_SCORES, SCORES, higher_is_better, on_whole_mesh
 from aet.store import folder
 from aet.store.attempt import Attempt
@@ -60,13 +61,14 @@ def open_folder(
 
 def write_results(
     attempt: Attempt,
-    data: Dataset,
+    scaled: ScaledProblem,
     finish: Finish,
     history: History,
     predictions: dict[str, Array],
     warnings: list[str],
 ) -> None:
     """The fields, the history and last of all `result.json`, which stands for a whole folder."""
+    data = scaled.data
     sigma = finish.sigma
     data.save(attempt.folder / folder.FIELDS, sigma=sigma, **predictions)
     folder.write_history(attempt.folder, history)
@@ -90,6 +92,7 @@ def write_results(
         "steps": state.steps,
         "solve_seconds": returned.seconds,
         "solves": returned.solves,
+        "preconditioner": scaled.system.preconditioner,
         "tolerance": _tolerance(attempt, data),
         "noise_level": data.noise_level,
         "model_error": float(np.max(model_error)),

@@ -58,6 +58,7 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
         earlier = stored.origin.folder if stored else None
         is_mixed = origin.arithmetic is None
         output.open_folder(attempt, data, earlier, own_arithmetic, is_pinned=is_pinned, is_mixed=is_mixed)
+        _advise_on_ranks(attempt, scaled)
         journal = JournalEntries(attempt.journal, history)
         journal.catch_up()
         callbacks.append(journal)
@@ -79,7 +80,17 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
     writer.save(finish.end, origin)
     predictions = _predictions(scaled, finish)
     if WORLD.rank == 0:
-        output.write_results(attempt, scaled.data, finish, history, predictions, warnings)
+        output.write_results(attempt, scaled, finish, history, predictions, warnings)
+
+
+def _advise_on_ranks(attempt: Attempt, scaled: ScaledProblem) -> None:
+    """This is no warning about the result, so it is not stored with those."""
+    if WORLD.size > 1 and scaled.system.preconditioner == "cholesky":
+        nodes = len(scaled.data.mesh.points)
+        attempt.journal.write(
+            note=f"more ranks gain little here, as each repeats the linear solves on all {nodes:,} nodes; "
+            "with ranks=1, a study uses the cores for several runs at once"
+        )
 
 
 def _arithmetic() -> dict[str, Any]:

@@ -12,7 +12,7 @@ def on_the_path(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
 
 
-@pytest.mark.parametrize("name", ["speed", "large", "accuracy", "calibrate_alpha"])
+@pytest.mark.parametrize("name", ["speed", "ranks", "large", "accuracy", "calibrate_alpha"])
 def test_each_script_loads(name):
     assert callable(importlib.import_module(name).main)
 

@@ -69,14 +69,15 @@ def test_each_rank_count_repeats_whoever_filled_the_cache(run):
 
 
 @pytest.mark.parametrize(
-    "choice",
+    ("choice", "kind"),
     [
-        "solver.preconditioner=cholesky",
-        pytest.param("solver.preconditioner=amg", marks=pytest.mark.slow),
-        pytest.param("noise._target_=multigrid.noise", marks=pytest.mark.slow),
+        ("solver.preconditioner=cholesky", "cholesky"),
+        pytest.param("solver.preconditioner=amg", "amg", marks=pytest.mark.slow),
+        pytest.param("noise._target_=multigrid.noise", "geometric", marks=pytest.mark.slow),
+        pytest.param("noise._target_=schwarz.noise", "schwarz", marks=pytest.mark.slow),
     ],
 )
-def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, choice):
+def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, choice, kind):
     arguments = ["run", *with_faults(), "penalty=tv", "ranks=2", choice]
     arguments += ["+method.coast=true", "stop.max_sweeps=8"]
     Path("hang").touch()
@@ -86,7 +87,9 @@ def test_a_continued_run_on_two_ranks_is_the_unbroken_one(cli, choice):
     finish(broken)
     Path("hang").unlink()
     assert "checkpoint at sweep 4" in cli(*arguments, "hydra.run.dir=continued").err
-    assert "checkpoint" not in cli(*arguments, "hydra.run.dir=unbroken").err
+    said = cli(*arguments, "hydra.run.dir=unbroken").err
+    assert "checkpoint" not in said and result("unbroken")["preconditioner"] == kind
+    assert said.count("more ranks gain little") == (kind == "cholesky")
     assert bits("continued") == bits("unbroken") and provenance("continued") == provenance("unbroken")
 
 

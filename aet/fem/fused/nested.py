@@ -102,7 +102,7 @@ class _TwoGrid:
         matrix = PETSc.Mat().createPython(((cells.owned, None),) * 2, self, comm=cells.comm)
         ksp = PETSc.KSP().create(cells.comm)
         ksp.setOperators(matrix)
-        ksp.setType("cg")
+        ksp.setType("fcg" if self._coarse.preconditioner == "schwarz" else "cg")  # that one is not symmetric
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setTolerances(rtol=TOLERANCE, max_it=2000)
         ksp.setInitialGuessNonzero(True)
