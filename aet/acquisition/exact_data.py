@@ -13,7 +13,7 @@ from aet.data.acoustics import Pressures, Pulses
 from aet.data.body import Body
 from aet.fem.backend import free_unused
 from aet.fem.forward import Forward, interior_data, nested_power_densities
-from aet.fem.ranks import WORLD, from_first_rank
+from aet.fem.ranks import WORLD, from_first_rank, ranks_per_host
 from aet.fem.space import relative_space
 from aet.fem.transfer import averaged_data
 from aet.physics import Quantity
@@ -63,7 +63,7 @@ def solved_signals(acoustics: Pulses | Pressures, body: Body, uniform: float | N
 
 
 def _cache_entry(scene: Scene, quantity: Quantity) -> CacheEntry:
-    """The partition decides the order of sums, so each rank count has data of its own."""
+    """The partition decides the order of sums, so each layout of ranks has data of its own."""
     files = [path for pattern in _DECIDING_CODE for path in PACKAGE.glob(pattern)]
     code = digest_files(sorted([*files, Path(__file__)]))
     meshes = scene.coarse.mesh.fingerprint, scene.fine and scene.fine.fingerprint
@@ -71,4 +71,5 @@ def _cache_entry(scene: Scene, quantity: Quantity) -> CacheEntry:
     for drive in (scene.coarse.drive, scene.fine_drive):
         for name, values in drive.variables().items():
             drives += [name, values]
-    return CacheEntry("data", code, WORLD.size, quantity, meshes, scene.coarse.sigma, scene.sharp, *drives)
+    ranks = ranks_per_host()
+    return CacheEntry("data", code, ranks, quantity, meshes, scene.coarse.sigma, scene.sharp, *drives)

@@ -6,6 +6,7 @@ here depends on the rank's Python: the two kernels probe the idle connection, an
 
 import fcntl
 import os
+import select
 import signal
 import socket
 import sys
@@ -32,6 +33,8 @@ def offer_lifeline(token: str) -> int | None:
         fcntl.fcntl(connection, fcntl.F_SETOWN, os.getpid())
         fcntl.fcntl(connection, fcntl.F_SETSIG, signal.SIGKILL)
         fcntl.fcntl(connection, fcntl.F_SETFL, os.O_ASYNC)
+        if select.select([connection], [], [], 0)[0]:  # it came before the signal was set
+            os._exit(1)
         connection.detach()  # it stays open as long as the process lives
 
     port: int = listener.getsockname()[1]

@@ -15,16 +15,16 @@ from aet.base.arithmetic import arithmetic_with_packages
 from aet.base.builds import REMEDY, check_dolfinx
 from aet.base.cache import digest
 from aet.base.compiler import check_compiler, forms_folder
-from aet.base.environment import prefer, use_one_thread, use_writable_home
+from aet.base.environment import use_one_thread, use_writable_home
 from aet.base.errors import InputError
+from aet.base.transport import choose_transport
 
 use_one_thread()
 use_writable_home()
 # PETSc's own handler would turn SIGTERM into a crash report. A PETSc that is running reads no more options.
 if "petsc4py.PETSc" not in sys.modules:
     os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTIONS", "")
-if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1":
-    prefer(UCX_TLS="self,sm,tcp")
+choose_transport()
 
 if (preloaded := sys.modules.get("mpi4py.MPI")) and not preloaded.Is_initialized():
     preloaded.Init_thread()

@@ -5,6 +5,8 @@ to be inverted. Each rank solves on its own part of the mesh, and `P1Space.gathe
 """
 
 import pickle
+import socket
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -18,6 +20,11 @@ WORLD = MPI.COMM_WORLD
 
 class FirstRankFailed(Exception):
     """The cause of an error that the other ranks raise only to stay in step with the first."""
+
+
+def ranks_per_host() -> list[int]:
+    """MPI sums within each host first, so the bits depend on this. All ranks must call it together."""
+    return list(Counter(WORLD.allgather(socket.gethostname())).values())
 
 
 def broadcast[T](value: T) -> T:

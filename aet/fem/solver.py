@@ -42,14 +42,18 @@ class DriftingSolver:
         self._solution, self._load = matrix.petsc.createVecs()
         self.preconditioner = choose(matrix, settings)
         self._ksp: Any = None
+        self._stand_in: DriftingSolver | None = None
         self._fresh_iterations = 0
         self._lost = _RENEWAL_COST
 
     def renew_next(self) -> None:
+        if self._stand_in:
+            self._stand_in.renew_next()
         self._lost = _RENEWAL_COST
 
     def forget(self) -> None:
         """Make the next solves independent of the earlier ones."""
+        self._stand_in = None
         self.renew_next()
         # AMG keeps its first aggregates.
         if self._ksp and (self._settings.petsc or self.preconditioner == "amg"):
@@ -58,6 +62,8 @@ class DriftingSolver:
 
     def solve(self, load: Array, guess: Array | None, tolerance: float) -> Array:
         """Solve with the matrix as last assembled, until the residual is `tolerance` times the load."""
+        if self._stand_in:
+            return self._stand_in.solve(load, guess, tolerance)
         self._load.array[:] = load
         if self._lost < _RENEWAL_COST and self._iterate(
             guess, tolerance, self._fresh_iterations + _RENEWAL_COST
@@ -68,9 +74,9 @@ class DriftingSolver:
         is_flexible = self.preconditioner == "schwarz"
         if not self._iterate(guess, tolerance, _MAX_FLEXIBLE_ITERATIONS if is_flexible else _MAX_ITERATIONS):
             if is_flexible:
-                self.renew_next()
-                by_amg = DriftingSolver(self._matrix, replace(self._settings, preconditioner="amg"))
-                return by_amg.solve(load, guess, tolerance)
+                _warn_once("the Schwarz preconditioner has stalled, so algebraic multigrid stands in for it")
+                self._stand_in = DriftingSolver(self._matrix, replace(self._settings, preconditioner="amg"))
+                return self._stand_in.solve(load, guess, tolerance)
             raise Diverged(f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}")
         self._warn_of_unused_options()
         self._fresh_iterations = max(2, self._ksp.getIterationNumber())
@@ -79,6 +85,8 @@ class DriftingSolver:
 
     def precondition(self, load: Array) -> Array:
         """A rough solution, by the last solve's preconditioner alone."""
+        if self._stand_in:
+            return self._stand_in.precondition(load)
         self._load.array[:] = load
         self._ksp.getPC().apply(self._load, self._solution)
         return np.array(self._solution.array_r)

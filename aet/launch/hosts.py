@@ -7,15 +7,22 @@ from collections.abc import Callable, Iterable
 from aet.base.errors import first_line
 from aet.base.lifeline import SILENCE_SECONDS, Lifeline
 
-_SSH_FAILURE = re.compile(
-    r"^ssh: (?:connect to host|Could not resolve hostname) ([^\s:]+).*: (.+)", re.MULTILINE
+# mpiexec may wait for ever for a host on which it could not start. It is given up after this time.
+START_SECONDS = 300
+_SSH_FAILURES = (
+    r"^ssh: (?:connect to host|Could not resolve hostname) (?P<host>[^\s:]+).*: (?P<cause>.+)",
+    r"^\S+@(?P<host>\S+): (?P<cause>Permission denied.*)",
 )
 
 
 def unreached_host(output: str) -> str | None:
-    """The cause, if mpiexec's output says that it could not start on a host. It may then wait for ever."""
-    found = _SSH_FAILURE.search(output)
-    return f"the host {found[1]} cannot be reached: {found[2].strip()}" if found else None
+    """The cause, if mpiexec's output says that ssh has failed."""
+    for pattern in _SSH_FAILURES:
+        if found := re.search(pattern, output, re.MULTILINE):
+            return f"the host {found['host']} cannot be reached: {found['cause'].strip()}"
+    if "Host key verification failed" in output:
+        return "ssh does not trust a host's key: log in to each host once by hand"
+    return None
 
 
 class HostWatch:

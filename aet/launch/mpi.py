@@ -58,12 +58,11 @@ def _find(program: str) -> str | None:
 
 
 def _srun_options() -> list[str]:
-    # By default each rank asks for all the job's cores, and the others wait for ever if one dies.
-    options = ["--cpus-per-task=1", "--kill-on-bad-exit=1"]
-    if "SLURM_MPI_TYPE" in os.environ:
-        return options
-    # Without the right interface, each rank is a world of its own.
-    return [f"--mpi={_process_interface(_find('mpiexec'))}", *options]
+    return [
+        f"--mpi={_process_interface(_find('mpiexec'))}",  # else each rank is a world of its own
+        "--cpus-per-task=1",  # else each asks for all the job's cores
+        "--kill-on-bad-exit=1",  # else the others wait for ever if one dies
+    ]
 
 
 @cache

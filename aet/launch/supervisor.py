@@ -1,6 +1,7 @@
 """Starting an attempt's worker, and following it to its end."""
 
 import errno
+import re
 import signal
 import sys
 import time
@@ -11,7 +12,7 @@ from typing import Any
 
 from aet.base.errors import DISK_FULL, InputError, is_disk_full
 from aet.launch.fork_server import forked
-from aet.launch.hosts import HostWatch, unreached_host
+from aet.launch.hosts import START_SECONDS, HostWatch, unreached_host
 from aet.launch.mpi import open_mpi_refusal, python_command
 from aet.launch.outcome import Outcome
 from aet.launch.process import supervised
@@ -64,7 +65,7 @@ class Supervisor:
             if status == 0:
                 return None
             if status is not None:
-                self._host_fault = self._unreached_host() or self._hosts.loss_behind_failure()
+                self._host_fault = self._start_fault(0) or self._hosts.loss_behind_failure()
         return self._failure(status, self._output())
 
     def _follow(self, worker: Any, meanwhile: Callable[[], None]) -> int | None:
@@ -77,19 +78,28 @@ class Supervisor:
             if elapsed > (self.attempt.config.time_limit or elapsed):
                 break
             self._listen()
+            if self.told.get("lifelines") and not self.told.keys() & {"refused", "failed"}:
+                self._hosts.connect(self.told["lifelines"], self.attempt.id, self.say)
+                self.told["lifelines"] = []
             if elapsed >= show_at:
                 show_at = elapsed + _STAGE_SECONDS
                 self.stage(self._doing())
-                self._host_fault = self._unreached_host() or self._hosts.loss()
+                self._host_fault = self._start_fault(elapsed) or self._hosts.loss()
                 if self._host_fault:
                     break
             meanwhile()
             time.sleep(min(0.1, 0.01 + elapsed / 100))
         return status
 
-    def _unreached_host(self) -> str | None:
-        is_starting = self.attempt.config.ranks > 1 and "lifelines" not in self.told
-        return unreached_host(self._output()) if is_starting else None
+    def _start_fault(self, elapsed: float) -> str | None:
+        """The first rank tells of the lifelines once all ranks run, even if there are none."""
+        config = self.attempt.config
+        if config.ranks == 1 or "lifelines" in self.told:
+            return None
+        # Another launcher, such as srun, may be waiting in a queue.
+        if elapsed > START_SECONDS and re.match(r"\S*mpi(exec|run)", config.launcher["mpi_command"]):
+            return f"the ranks have not all started within {START_SECONDS} seconds"
+        return unreached_host(self._output())
 
     def _output(self) -> str:
         return self._log.read_bytes()[self._earlier_output :].decode(errors="replace")
@@ -122,8 +132,6 @@ class Supervisor:
                 folder.append_log(self.attempt.folder, entry["note"])
             else:
                 self.told |= entry
-                if "lifelines" in entry:
-                    self._hosts.connect(entry["lifelines"], self.attempt.id, self.say)
                 if "tolerance" in entry:
                     self.solving_since = time.monotonic()
 

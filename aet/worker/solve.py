@@ -1,10 +1,7 @@
 """One run, from its dataset or its checkpoint to its folder. Every rank solves, and the first writes."""
 
 import logging
-import socket
-from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 from aet.base.arithmetic import arithmetic, arithmetic_with_packages, why_not_pinned
 from aet.base.arrays import Array
@@ -12,7 +9,7 @@ from aet.base.cache import digest
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.fem.forward import boundary_readings
-from aet.fem.ranks import WORLD
+from aet.fem.ranks import WORLD, ranks_per_host
 from aet.inverse.iteration import begin
 from aet.reconstruction.driver import Finish, run_method
 from aet.reconstruction.history import History
@@ -38,7 +35,7 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
     monitor.check(data)
     scaled = prepare(data, config.p, config.stop, config.bounds, config.solver)
     start = begin(scaled.problem, method, penalty)
-    own_arithmetic = _arithmetic()
+    own_arithmetic = arithmetic() | {"ranks_per_host": ranks_per_host()}
     origin = checkpoint.Origin(str(attempt.folder), digest(arithmetic_with_packages(), own_arithmetic))
 
     stored = checkpoint.resume(attempt.checkpoint, scaled.space, start, monitor)
@@ -85,18 +82,14 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
 
 def _advise_on_ranks(attempt: Attempt, scaled: ScaledProblem) -> None:
     """This is no warning about the result, so it is not stored with those."""
-    if WORLD.size > 1 and scaled.system.preconditioner == "cholesky":
-        nodes = len(scaled.data.mesh.points)
-        attempt.journal.write(
-            note=f"more ranks gain little here, as each repeats the linear solves on all {nodes:,} nodes; "
-            "with ranks=1, a study uses the cores for several runs at once"
-        )
-
-
-def _arithmetic() -> dict[str, Any]:
-    """MPI sums within each host first, so the bits depend on where the ranks are."""
-    hosts = Counter(WORLD.allgather(socket.gethostname()))
-    return arithmetic() | {"ranks_per_host": list(hosts.values())}
+    if WORLD.size == 1 or scaled.system.preconditioner != "cholesky":
+        return
+    remedy = "with ranks=1, a study uses the cores for several runs at once"
+    if attempt.config.solver.preconditioner != "auto":
+        remedy += ", and on a large mesh solver.preconditioner=auto divides the solves"
+    nodes = len(scaled.data.mesh.points)
+    cause = f"each repeats the linear solves on all {nodes:,} nodes"
+    attempt.journal.write(note=f"more ranks gain little here, as {cause}; {remedy}")
 
 
 def _predictions(scaled: ScaledProblem, finish: Finish) -> dict[str, Array]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import finish, free_port, start, statuses, wait_for, workers_in
+from helpers import ROOT, finish, free_port, start, statuses, wait_for, workers_in
 from launch.two_hosts import two_hosts
 from store.servers import serving
 
@@ -17,6 +17,8 @@ pytestmark = pytest.mark.hosts
 
 STUDY = ["run", "-m", "mesh=coarse", "ranks=2", "penalty=tv", "noise.seed=1,2", "checkpoint_every=20"]
 STUDY += ["stop.discrepancy=false", "stop.max_sweeps=120"]
+# The solver of large meshes, which exchanges the most between the hosts.
+STUDY += ["--config-dir", ROOT / "tests/faults", "noise._target_=schwarz.noise"]
 # MPICH and Open MPI both understand this.
 ON_BOTH = "launcher.mpi_command='mpiexec -host alpha:1,beta:1 -n'"
 
@@ -27,6 +29,7 @@ def beta(tmp_path_factory):
     port = free_port()
     with two_hosts(home) as host, serving(port, home), pytest.MonkeyPatch.context() as patch:
         patch.setenv("PATH", str(home / "bin"), prepend=os.pathsep)
+        patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
         patch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
         patch.setenv("OMPI_ALLOW_RUN_AS_ROOT", "1")
         patch.setenv("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
@@ -64,6 +67,7 @@ def test_two_hosts_give_the_bits_of_one(beta, on_one_host, tmp_path, monkeypatch
     for path in Path().glob("multirun/*/*/*/result.json"):
         made_with = provenance(path.parent)
         assert made_with["arithmetic"]["ranks_per_host"] == [1, 1] and made_with["pinned_arithmetic"]
+        assert json.loads(path.read_text())["preconditioner"] == "schwarz"
     assert statuses("two") == ["FINISHED"] * 2
 
 

@@ -18,8 +18,10 @@ import ctypes, socket, threading
 from aet.base.lifeline import offer_lifeline
 listen = socket.create_server
 socket.create_server = lambda address: listen(("127.0.0.1", 0))
-print(offer_lifeline("token"), flush=True)
-threading.enumerate()[-1].join()
+port = offer_lifeline("token")
+listening = threading.enumerate()[-1]
+print(port, flush=True)
+listening.join()
 print("connected", flush=True)
 ctypes.PyDLL(None).sleep(60)
 """
@@ -66,4 +68,6 @@ def test_sshs_complaints_name_the_host():
     assert unreached_host("ssh: Could not resolve hostname n7: Name or service not known\r\n") == (
         "the host n7 cannot be reached: Name or service not known"
     )
+    assert "n7 cannot be reached: Permission" in unreached_host("ada@n7: Permission denied (publickey).")
+    assert "by hand" in unreached_host("Host key verification failed.")
     assert unreached_host("Warning: Permanently added 'n7' to the list of known hosts.") is None

@@ -1,11 +1,13 @@
 """Starting ranks, with whichever MPI this Python has. `make sid-test` runs these on Open MPI."""
 
+import json
 import os
 import subprocess
 from pathlib import Path
 
 import pytest
 
+from aet.base.arithmetic import has_avx2
 from aet.fem.backend import MPI
 from aet.launch.mpi import python_command
 from aet.launch.process import child_environment
@@ -47,5 +49,23 @@ def test_srun_gets_the_interface_that_the_mpi_speaks(tmp_path, monkeypatch, vers
         (tmp_path / name).chmod(0o755)
     monkeypatch.setattr("sys.executable", str(tmp_path / "python"))
     assert f"--mpi={interface}" in python_command(2, "srun -n", [])
-    monkeypatch.setenv("SLURM_MPI_TYPE", "cray_shasta")
-    assert not any(word.startswith("--mpi") for word in python_command(2, "srun -n", []))
+
+
+def test_ranks_pin_themselves_if_mpiexec_passes_nothing_on(cli):
+    """As Open MPI does on other hosts."""
+    Path("launch").write_text('#!/bin/sh\nunset OPENBLAS_CORETYPE\nOMP_NUM_THREADS=2 exec "$@"\n')
+    Path("launch").chmod(0o755)
+    mpiexec = python_command(2, "mpiexec", [])[0]
+    launcher = f"launcher.mpi_command='./launch {mpiexec} -n'"
+    assert cli("run", "mesh=coarse", "ranks=2", launcher, "hydra.run.dir=out").status == 0
+    provenance = json.loads(Path("out/provenance.json").read_text())
+    assert provenance["pinned_arithmetic"] == has_avx2()
+    assert all(each.endswith("on 1 thread(s)") for each in provenance["blas"])
+
+
+def test_an_mpiexec_that_starts_nothing_is_given_up(cli, monkeypatch):
+    Path("mpiexec").write_text("#!/bin/sh\nexec sleep 100\n")
+    Path("mpiexec").chmod(0o755)
+    monkeypatch.setattr("aet.launch.supervisor.START_SECONDS", 0)
+    done = cli("run", "mesh=coarse", "ranks=2", "launcher.mpi_command='./mpiexec -n'")
+    assert done.status == 1 and "have not all started" in done.err

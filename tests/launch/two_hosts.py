@@ -1,7 +1,7 @@
 """Two hosts on one machine, with a cable between them and none to anything else.
 
-The tests' own namespaces are the host `alpha`. `beta` has its own network, name, processes, shared memory
-and home, and a real SSH server. They share all other files.
+The tests' own namespaces are the host `alpha`. `beta` has its own network, name, processes, shared memory,
+home and `cache` folder, and a real SSH server. They share all other files.
 """
 
 import os
@@ -19,7 +19,8 @@ from aet.launch.process import supervised
 
 ADDRESSES = {"alpha": "192.0.2.1", "beta": "192.0.2.2"}
 BETAS_START = """
-hostname beta; mount -t tmpfs none /dev/shm; mount --bind {home}/passwd /etc/passwd; ip link set lo up
+hostname beta; mount -t tmpfs none /dev/shm; mount -t tmpfs none {home}/cache; ip link set lo up
+mount --bind {home}/passwd /etc/passwd
 exec dropbear -F -E -s -r {home}/host_key -P {home}/pid -p 22
 """
 SSH = """#!/bin/sh
@@ -75,6 +76,7 @@ def write_files(home):
     names = "".join(f"{address} {name}\n" for name, address in ADDRESSES.items())
     (home / "hosts").write_text("127.0.0.1 localhost\n" + names)
     (home / "passwd").write_text(f"root:x:0:0:root:{home}:/bin/sh\n")
+    (home / "cache").mkdir()
     (home / ".ssh").mkdir(mode=0o700)
     shell(f"dropbearkey -t ed25519 -f {home}/host_key 2>&1; ssh-keygen -q -t ed25519 -N '' -f {home}/key")
     shutil.copy(home / "key.pub", home / ".ssh/authorized_keys")
