@@ -50,5 +50,6 @@ from .setup.meshes import MeshFile as MeshFile
 from .setup.noise import Gaussian as Gaussian
 from .setup.noise import Impulse as Impulse
 from .setup.phantoms import phantom as phantom
+from .setup.regions import Regions as Regions
 from .setup.shapes import Shapes as Shapes
 from .setup.shapes import read_shapes as read_shapes

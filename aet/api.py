@@ -47,7 +47,7 @@ from aet.reconstruction.scoring import Scoring
 from aet.setup.currents import LinearCurrents
 from aet.setup.meshes import Disk, as_source
 from aet.setup.noise import Gaussian
-from aet.setup.protocols import Currents, MeshBuilder, MeshSource, Noise, Phantom
+from aet.setup.protocols import Currents, MeshBuilder, MeshPhantom, MeshSource, Noise, Phantom
 
 if TYPE_CHECKING:
     import dolfinx
@@ -93,7 +93,7 @@ class Reconstruction:
 
 
 def simulate(
-    phantom: Phantom,
+    phantom: Phantom | MeshPhantom,
     mesh: "MeshSource | Mesh | dolfinx.mesh.Mesh" = Disk(),
     currents: Currents = LinearCurrents(),
     noise: Noise = Gaussian(),
@@ -143,6 +143,7 @@ def load(
     fit_sound_speed: bool = False,
     quantity: Quantity | str = POWER_DENSITY,
     known_rim: float = 0.0,
+    contact_impedance: float | Sequence[float] | None = None,
 ) -> Dataset:
     """Measurements from a file.
 
@@ -155,13 +156,22 @@ def load(
         fit_sound_speed: For the signals of pulses, whether the reconstruction fits the sound speed.
         quantity: What the file's `interior_data`, or the table's columns, are.
         known_rim: σ is held at the background within this distance of the boundary, in extents of the mesh.
+        contact_impedance: Replaces the file's. One number, or one for each electrode.
     """
     check_arguments(path=path, noise=noise, p=p, known_rim=known_rim)
     meshes = as_source(mesh)
     if is_table(path):
         require_argument("mesh", meshes, f'{MESHES}, such as aet.MeshFile("tank.msh")', [MeshBuilder])
         check_arguments(currents=currents)
-    source = Measurements(path=path, fit_sound_speed=fit_sound_speed, known_rim=known_rim)
+    elif meshes not in (Disk(), None) or currents not in (LinearCurrents(), None):
+        log.warning(
+            "the arguments mesh and currents have no effect, as %s has its own; "
+            "contact_impedance replaces the file's",
+            path,
+        )
+    source = Measurements(
+        path=path, fit_sound_speed=fit_sound_speed, known_rim=known_rim, contact_impedance=contact_impedance
+    )
     return source.load(meshes, None, currents, noise, p, checked_quantity(quantity))
 
 

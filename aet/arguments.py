@@ -22,14 +22,14 @@ from aet.physics import QUANTITIES, Quantity
 from aet.reconstruction.iterate import Callback
 from aet.reconstruction.scores import Score
 from aet.reconstruction.scoring import check_names
-from aet.setup.protocols import DriveSource, FluxSource, MeshSource, Noise, Phantom
+from aet.setup.protocols import DriveSource, FluxSource, MeshPhantom, MeshSource, Noise, Phantom
 
 log = logging.getLogger(__name__)
 
 MESHES = "an aet.Mesh, a DOLFINx mesh or a source of meshes"
 # Each argument in words, and the protocols or classes that it may follow.
 _ARGUMENTS: dict[str, tuple[str, list[type]]] = {
-    "phantom": ('a phantom, such as aet.phantom("geometry") or a function of points', [Phantom]),
+    "phantom": ('a phantom, such as aet.phantom("geometry") or a function of points', [Phantom, MeshPhantom]),
     "mesh": (f'{MESHES}, such as aet.Disk() or aet.MeshFile("tank.msh")', [MeshSource]),
     "quantity": (
         f"a quantity, such as aet.CurrentDensity(), or one of the names {', '.join(QUANTITIES)}",

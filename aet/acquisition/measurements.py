@@ -1,6 +1,7 @@
 """Data from a user's file."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.text import reading, rough_percent
 from aet.data.dataset import Dataset, refuse_signals
+from aet.data.drives.electrodes import check_impedance
 from aet.data.noise_level import estimate_level, noise_in, out_of_band, shown_noise
 from aet.data.plausibility import compare_noise, notice_fill
 from aet.geometry.dolfinx_mesh import as_mesh
@@ -44,11 +46,18 @@ class Measurements(SourceSettings):
         path: An NPZ or MATLAB file in the layout of `fields.npz`, or a table of samples.
         fit_sound_speed: Whether the sound speed is fitted to the signals, and not taken as stated.
         two_step: Whether power densities are first recovered from the signals, and then used as the data.
+        contact_impedance: Replaces the file's. One number, or one for each electrode.
     """
 
     path: str | Path
     fit_sound_speed: bool = False
     two_step: bool = False
+    contact_impedance: float | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.contact_impedance is not None:
+            check_impedance(self.contact_impedance, "data.contact_impedance")
 
     def load(
         self,
@@ -77,7 +86,10 @@ class Measurements(SourceSettings):
     ) -> Dataset:
         path = Path(self.path)
         samples = None
+        impedance = None if self.contact_impedance is None else np.array(self.contact_impedance, float)
         if is_table(path):
+            if impedance is not None:
+                raise InputError("with a table, give currents.impedance in place of data.contact_impedance")
             target = as_mesh(adapted(mesh, currents).build())
             drive = on_mesh(currents, target)
         with reading(path):
@@ -88,7 +100,7 @@ class Measurements(SourceSettings):
                     target, samples.at_nodes(target), currents=drive, noise_level=np.nan, quantity=quantity
                 )
             else:
-                data = _balanced(read_dataset(path, quantity), path)
+                data = _balanced(read_dataset(path, quantity, impedance), path)
                 if mesh is None:
                     log.warning("the mesh and the %d currents come from %s", len(data.currents), path)
             if self.fit_sound_speed and not (data.signals and data.sound_speed):

@@ -15,7 +15,15 @@ from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
 from aet.geometry.refinement import halved_points
 from aet.setup.currents import adapted, on_mesh
-from aet.setup.protocols import Currents, HasCoordinates, MeshSource, Nestable, PartlyObserved, Phantom
+from aet.setup.protocols import (
+    Currents,
+    HasCoordinates,
+    MeshPhantom,
+    MeshSource,
+    Nestable,
+    PartlyObserved,
+    Phantom,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +54,7 @@ class Scene:
 
 
 def build_scene(
-    source: MeshSource, phantom: Phantom, currents: Currents, *, is_sharp: bool, may_nest: bool
+    source: MeshSource, phantom: Phantom | MeshPhantom, currents: Currents, *, is_sharp: bool, may_nest: bool
 ) -> Scene:
     """Mesh the body, and put the phantom and the drive on it.
 
@@ -59,6 +67,8 @@ def build_scene(
     """
     source = adapted(source, currents)
     coarse = as_mesh(source.build())
+    if not callable(phantom):
+        phantom = phantom.on(coarse)
     truth = _conductivity(phantom, coarse, coarse.points)
     drive = on_mesh(currents, coarse)
     if not drive.values.any(axis=1).all():

@@ -4,6 +4,7 @@ from aet.base.errors import InputError
 
 MAX_NODES = 10_000_000
 MAX_CELLS = 7 * MAX_NODES
+MAX_TAGS = 10_000
 MAX_RUNS = 10_000
 MAX_ECHOES = 50_000_000
 MAX_PIXELS = 64_000_000

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -50,17 +50,31 @@ def read_text(path: Path, fallback: str | None = None, size: int = -1) -> str:
     refuse_above(MAX_TEXT_BYTES, path.stat().st_size, "bytes of text")
     with path.open("rb") as file:
         raw = file.read(size)
+    return decoded(raw, fallback, is_whole=len(raw) != size)
+
+
+def decoded(raw: bytes, fallback: str | None = None, is_whole: bool = True) -> str:
+    """As `read_text` gives it. Bytes that are not whole may end within a character."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(raw, final=len(raw) != size)
+        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(raw, final=is_whole)
     except UnicodeDecodeError as error:
         if encoding or not fallback:
             line = raw.count(b"\n", 0, error.start) + 1
             raise InputError(f"line {line} is not valid {error.encoding} text; save it as UTF-8") from None
         text = raw.decode(fallback)
     return re.sub(r"\r\n?", "\n", text)
+
+
+def listed(names: Iterable[str], room: int = 400) -> str:
+    """With commas. If they would take more characters than `room`, the middle ones are left out."""
+    names = [name[:60] for name in names]
+    whole = ", ".join(names)
+    if len(whole) <= room:
+        return whole
+    return whole[:room].rpartition(", ")[0] + f", … {names[-1]}"
 
 
 def fraction(value: float | str, key: str) -> float:

@@ -1,15 +1,19 @@
 """aet check: what a run would understand, without its reconstruction."""
 
 import argparse
+import io
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
 
 from aet.base.errors import require
 from aet.base.files import atomic
 from aet.base.scratch import scratch_folder
-from aet.base.text import rough_percent
+from aet.base.text import listed, rough_percent
 from aet.cli.arguments import add_config_arguments, application
 from aet.cli.progress import progress
 from aet.data.dataset import DATA_VARIABLES
@@ -18,6 +22,7 @@ from aet.geometry.mesh import Mesh
 from aet.geometry.scattered import box
 from aet.launch.execute import write_data
 from aet.pictures.fields import as_understood
+from aet.pictures.marks import marked_parts
 from aet.pictures.signals import with_signals
 
 
@@ -41,20 +46,43 @@ def main(arguments: list[str]) -> int:
     mesh = Mesh(data["points"], data["cells"])
     variable = next(name for name in DATA_VARIABLES if name in data)
     with atomic(args.output) as picture:
-        title = run.config.choices["phantom"]
-        if variable == "signals":
-            figure = with_signals(mesh, data, [], title)
-        else:
-            figure = as_understood(mesh, read_drive(mesh, data), data[variable], variable, title)
-        figure.savefig(picture, dpi=100)
+        _stacked(_figures(mesh, data, variable, run.config.choices["phantom"])).save(picture, "PNG")
     print(_described(mesh, data, variable), f"picture: {args.output}", sep="\n")
     return 0
+
+
+def _figures(mesh: Mesh, data: dict[str, Any], variable: str, title: str) -> Iterator[Figure]:
+    drive = read_drive(mesh, data)
+    if variable == "signals":
+        yield with_signals(mesh, data, [], title)
+    else:
+        yield as_understood(mesh, drive, data[variable], variable, title)
+    electrodes = drive.electrodes(mesh)
+    regions = data["region_names"].tolist()
+    if electrodes or regions:
+        yield marked_parts(mesh, electrodes, data["cell_regions"], regions)
+
+
+def _stacked(figures: Iterable[Figure]) -> Image.Image:
+    images = []
+    for figure in figures:
+        content = io.BytesIO()
+        figure.savefig(content, dpi=100, format="png")
+        images.append(Image.open(content))
+    size = max(each.width for each in images), sum(each.height for each in images)
+    sheet = Image.new("RGB", size, "white")
+    top = 0
+    for image in images:
+        sheet.paste(image, (0, top))
+        top += image.height
+    return sheet
 
 
 def _described(mesh: Mesh, data: dict[str, Any], variable: str) -> str:
     cells, size = ("triangles", "area") if mesh.dimension == 2 else ("tetrahedra", "volume")
     values = data[variable]
     shape = "" if variable == "power_density" else f"{variable} of the shape {values.shape}, "
+    regions = [f"regions: {listed(data['region_names'])}"] if len(data["region_names"]) else []
     known = []
     if "sigma_known" in data:
         known.append(f"σ is known at {rough_percent(np.isfinite(data['sigma_known']).mean())} of the nodes")
@@ -64,6 +92,8 @@ def _described(mesh: Mesh, data: dict[str, Any], variable: str) -> str:
         [
             f"mesh: {len(mesh.points):,} nodes and {len(mesh.cells):,} {cells} in {box(mesh.points)}; "
             f"{size} {mesh.volumes.sum():.4g}, boundary {mesh.boundary_weights.sum():.4g}",
+            *regions,
+            *data["remarks"],
             f"drive: {read_drive(mesh, data).describe(mesh)}",
             f"data: {shape}from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, "
             f"with {rough_percent(np.isnan(values).mean())} missing",

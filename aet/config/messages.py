@@ -11,10 +11,12 @@ from omegaconf.errors import OmegaConfBaseException
 from aet.base.errors import InputError, first_line
 from aet.config.schema import PARTS
 
-_READS_A_FILE = {
+_NEEDS_A_CHOICE = {
     "data.path": "data=file",
     "mesh.path": "mesh=file",
     "phantom.path": "phantom=image or phantom=shapes",
+    "phantom.values": "phantom=regions",
+    "data.contact_impedance": "data=file; for simulated data, the key is currents.impedance",
 }
 
 
@@ -52,8 +54,8 @@ def _explanation(error: Any) -> str:
 
 
 def _remedy(key: str, allowed: list[str]) -> str:
-    if key in _READS_A_FILE:
-        return f"add {_READS_A_FILE[key]}"
+    if key in _NEEDS_A_CHOICE:
+        return f"add {_NEEDS_A_CHOICE[key]}"
     if not allowed or key.startswith("scores."):
         return f"write +{key} to add it"
     known = f"the keys here are {', '.join(allowed)}"

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -33,7 +34,8 @@ OBJECTIVES = (*SCORES, "residual", "n_delta", "steps", "solve_seconds", "solves"
 LATER_KEYS: dict[str, dict[str, Any]] = {
     "aet.TPG": {"coast": False},
     "aet.Simulation": {"include_model_error": "auto"},
-    "aet.Measurements": {"fit_sound_speed": False, "two_step": False},
+    "aet.Measurements": {"fit_sound_speed": False, "two_step": False, "contact_impedance": None},
+    "aet.ElectrodeCurrents": {"groups": None, "from_file": True},
     "aet.Image": {"coordinates": "relative", "extent": None},
     "aet.read_shapes": {"coordinates": None},
 }
@@ -185,6 +187,10 @@ def _built(key: str, node: Part) -> Any:
 
 def check_name(name: str) -> None:
     """A sweep's name is also the name of its folder."""
+    for character in name:
+        if not character.isprintable():
+            called = unicodedata.name(character, "a control character").lower()
+            raise InputError(f"name {name!r} has the character U+{ord(character):04X} ({called}); retype it")
     allowed = "up to 100 characters with no slash or leading dot, and up to 255 bytes in UTF-8"
     require(is_folder_name(name), "name", allowed, name)
 

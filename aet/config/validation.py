@@ -26,7 +26,7 @@ from aet.inverse.penalties import Penalty
 from aet.physics import Quantity
 from aet.readers.delimited import is_table
 from aet.reconstruction.scores import Score
-from aet.setup.protocols import DriveSource, FluxSource, MeshSource, Noise, Phantom
+from aet.setup.protocols import DriveSource, FluxSource, MeshPhantom, MeshSource, Noise, Phantom
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 _PROTOCOLS: dict[str, type] = {
@@ -88,6 +88,8 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
     built = {part: config.build(part) for part in PARTS if checked[part] is not None}
     for part, instance in built.items():
         if part == "currents" and implements(instance, DriveSource):
+            continue
+        if part == "phantom" and implements(instance, MeshPhantom):
             continue
         if part == "mesh" and (isinstance(instance, Mesh) or is_dolfinx_mesh(instance)):
             continue

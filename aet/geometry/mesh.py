@@ -27,11 +27,13 @@ class Mesh:
         points: The N nodes' coordinates in your unit of length, with the shape (N, 2) or (N, 3).
         cells: For each cell, the numbers of its 3 or 4 nodes, counted from 0.
         groups: The nodes of each named part of the boundary, such as an electrode.
+        regions: The cells of each named part of the body, such as a tissue.
     """
 
     points: Array
     cells: Indices
     groups: Mapping[str, Indices] = field(default_factory=dict, kw_only=True)
+    regions: Mapping[str, Indices] = field(default_factory=dict, kw_only=True)
 
     @property
     def dimension(self) -> int:

@@ -23,6 +23,7 @@ from aet.config.overrides import as_typed
 from aet.config.schema import OLD_HYDRA
 from aet.config.sources import register_sources, search_in
 from aet.config.validation import from_hydra
+from aet.config.void_keys import void_key_warnings
 from aet.launch.execute import run_alone
 from aet.launch.outcome import Display, Outcome
 from aet.launch.sweep import INTERCEPT, Sweep
@@ -91,7 +92,13 @@ class Application:
         if len(self._turns) > 1:
             raise InputError("+experiment takes one name here")
         with explained():
-            return Run.of(from_hydra(self._composed(self._turns[0])), self._config_dirs)
+            return self._checked(self._composed(self._turns[0]))
+
+    def _checked(self, composed: DictConfig) -> Run:
+        config = from_hydra(composed)
+        for line in void_key_warnings(composed, config):
+            self._display.say(line)
+        return Run.of(config, self._config_dirs)
 
     def _lone_run(self) -> Run | None:
         """None if the configs ask for a multirun, which Hydra 1.4 would see in the main config alone."""
@@ -104,7 +111,7 @@ class Application:
         composed = self._composed([str(each.input_line) for each in parsed])
         if composed.hydra.mode == RunMode.MULTIRUN:
             return None
-        return self.compose() if swept else Run.of(from_hydra(composed), self._config_dirs)
+        return self.compose() if swept else self._checked(composed)
 
     def _composed(self, overrides: list[str]) -> DictConfig:
         with hydra.initialize(None, **_VERSION):

@@ -12,6 +12,7 @@ from omegaconf import DictConfig
 from aet.config.identity import Run
 from aet.config.schema import RunConfig
 from aet.config.validation import from_hydra
+from aet.config.void_keys import void_key_warnings
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Planner:
     def __init__(self, loader: Any, master: DictConfig, config_dirs: list[str]) -> None:
         self._loader, self._master, self._config_dirs = loader, master, config_dirs
         self._jobs: dict[tuple[str, ...], Job] = {}
+        self.warnings: list[str] = []
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._loader, name)
@@ -48,7 +50,9 @@ class Planner:
         if (key := tuple(overrides)) not in self._jobs:
             composed = self._loader.load_sweep_config(self._master, list(key))
             packed = zlib.compress(pickle.dumps(composed), 1)
-            self._jobs[key] = Job(Run.of(from_hydra(composed), self._config_dirs), key, packed)
+            config = from_hydra(composed)
+            self.warnings += void_key_warnings(composed, config)
+            self._jobs[key] = Job(Run.of(config, self._config_dirs), key, packed)
         return self._jobs[key]
 
 

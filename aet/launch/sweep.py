@@ -43,6 +43,7 @@ class Sweep:
         self.home: Path | None = None
         self._config_dirs, self._display, self._launched = config_dirs, display, 0
         self._since = int(1000 * time.time()) if force else 0
+        self._warned: set[str] = set()
 
     @contextmanager
     def turn(self, check_only: bool) -> Iterator[None]:
@@ -84,6 +85,10 @@ class Sweep:
         asked = [*map(self._planner.job, batch)]
         if self._check_only:
             raise _Checked
+        for line in self._planner.warnings:
+            if line not in self._warned:
+                self._warned.add(line)
+                self._display.say(line)
         jobs = [job for job in distinct(asked, self._usual) if job.key not in self.outcomes]
         _check_count(len(self.outcomes) + len(jobs))
         if repeats := len(asked) - len(jobs):

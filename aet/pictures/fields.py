@@ -106,11 +106,8 @@ def as_understood(mesh: Mesh, drive: Drive, data: Array, variable: str, title: s
         rim = rim[np.argsort(mesh.points[rim, 2])][len(rim) // 2 :]
     shown = mesh.cells if mesh.dimension == 2 else mesh.boundary
     panels[0, 0].triplot(*mesh.points.T[:2], shown, color="0.3", lw=min(0.5, 15 / len(shown) ** 0.5))
-    if electrodes := drive.electrodes(mesh):
+    if drive.electrodes(mesh):
         draw_drive(panels[0, 0], view, mesh, drive)
-        for number, facets in enumerate(electrodes, 1):
-            place = mesh.points[np.unique(facets), :2].mean(axis=0)
-            panels[0, 0].text(*place, number, ha="center", va="center", size=7, bbox={"fc": "w", "pad": 1})
     elif mesh.dimension == 2:
         panels[0, 0].add_collection(LineCollection(list(mesh.points[mesh.boundary]), colors="red"))
     panels[0, 0].set_title(f"mesh of {len(mesh.points):,} nodes")

@@ -3,7 +3,7 @@
 import math
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -81,23 +81,42 @@ def _npy(name: str, opened: Callable[[], IO[bytes]]) -> Variable:
     return Variable(name, shape, dtype.kind in "biufc", load)
 
 
+def mat5_headers(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """The name, shape and class of each variable in a MATLAB file of version 5."""
+    from scipy import io
+
+    with path.open("rb") as file:
+        if file.read(20).startswith((b"# Created by Octave", b"Octave-")):
+            raise InputError("Octave's own format is not supported; use save -v7")
+        try:
+            return list(io.whosmat(file))
+        except TypeError:  # SciPy cannot list an object, such as a string or a table, so it gets each alone
+            parts = io.matlab.varmats_from_mat(file)
+    headers = []
+    for name, part in parts:
+        try:
+            headers += io.whosmat(part)
+        except TypeError:
+            headers.append((name, (1, 1), "object"))
+    return headers
+
+
 def _mat5(path: Path) -> Iterator[Variable]:
     from scipy import io
 
     def load(name: str) -> Any:
         return io.loadmat(path, variable_names=[name], spmatrix=False)[name]
 
-    with path.open("rb") as file:
-        if file.read(20).startswith((b"# Created by Octave", b"Octave-")):
-            raise InputError("Octave's own format is not supported; use save -v7")
-    for name, shape, kind in io.whosmat(path):
+    for name, shape, kind in mat5_headers(path):
+        record = None
         if kind == "struct" and math.prod(shape) == 1:  # its fields have no headers that SciPy shows
-            record = load(name)
+            with suppress(TypeError, NotImplementedError):  # it is then listed as not read
+                record = load(name)
+        if record is not None:
             for field in record.dtype.names or ():
                 value = record[field].item()
-                yield Variable(
-                    f"{name}.{field}", value.shape, value.dtype.kind in "biufc", record[field].item
-                )
+                is_numeric = value is not None and value.dtype.kind in "biufc"
+                yield Variable(f"{name}.{field}", np.shape(value), is_numeric, record[field].item)
         elif not name.startswith("__"):
             yield Variable(name, shape, kind in _MATLAB_NUMBERS, partial(load, name), kind == "sparse")
 
@@ -112,14 +131,15 @@ def _mat73(group: Any, prefix: str = "") -> Iterator[Variable]:
             yield Variable(prefix + name, shape, is_numeric, partial(np.transpose, item))
         elif "MATLAB_sparse" in item.attrs:
             shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
-            yield Variable(prefix + name, shape, True, partial(_sparse, item, shape), is_sparse=True)
+            yield Variable(prefix + name, shape, True, partial(sparse_in_hdf5, item, shape), is_sparse=True)
         elif prefix:
             yield Variable(prefix + name, (1, 1), False, lambda: None)
         else:
             yield from _mat73(item, f"{name}.")
 
 
-def _sparse(group: Any, shape: tuple[int, int]) -> Any:
+def sparse_in_hdf5(group: Any, shape: tuple[int, int]) -> Any:
+    """A sparse matrix as a MATLAB file of version 7.3 holds it."""
     values, rows = (np.asarray(group.get(name, [])) for name in ("data", "ir"))
     matrix = sparse.csc_array((values, rows.astype(np.int64), np.asarray(group["jc"], np.int64)), shape)
     matrix.check_format()

@@ -1,5 +1,6 @@
 """The other files that a mesh file consists of."""
 
+import glob
 import re
 from html import unescape
 from pathlib import Path
@@ -12,6 +13,8 @@ def companions(path: Path) -> list[Path]:
     if path.suffix.lower() in (".xdmf", ".xmf"):
         names = re.findall(r">\s*([^<>:]+):/[^<>]*<", read_text(path, fallback="latin-1"))
         return list(filter(Path.is_file, (path.parent / name for name in sorted(set(names)))))
+    if path.suffix.lower() == ".xml":  # DOLFIN keeps the cells' tags beside the mesh
+        return sorted(filter(Path.is_file, path.parent.glob(f"{glob.escape(path.stem)}_*.xml")))
     return list(filter(Path.is_file, pieces(path)))
 
 

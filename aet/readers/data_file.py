@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from aet.base.arrays import Array, Indices
+from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.files import check_version
 from aet.base.limits import MAX_CELLS, MAX_NODES, MAX_VALUES, refuse_above
 from aet.data.dataset import DATA_VARIABLES, Dataset, check_known, data_variable, refuse_signals
+from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.kinds import KINDS, kind_of_drive, read_drive
 from aet.data.noise_level import check_level
 from aet.physics import POWER_DENSITY, Quantity, is_power_density, name_of
 from aet.readers import signal_variables
 from aet.readers.arrays import Variable, variables
-from aet.readers.meshes.check import checked_mesh
+from aet.readers.axes import as_fields
+from aet.readers.mesh_variables import node_count, read_cells, read_points
+from aet.readers.square_patterns import oriented
 
 log = logging.getLogger(__name__)
 
@@ -49,25 +52,34 @@ _OPTIONAL = (
 _KNOWN = (*_REQUIRED, *_OPTIONAL, *_FIELDS, *signal_variables.NAMES, *_DRIVES)
 
 
-def read_dataset(path: Path, quantity: Quantity = POWER_DENSITY) -> Dataset:
-    """A noise level that the file does not give is NaN."""
+def read_dataset(
+    path: Path, quantity: Quantity = POWER_DENSITY, contact_impedance: Array | None = None
+) -> Dataset:
+    """A noise level that the file does not give is NaN. A `contact_impedance` replaces the file's."""
     if path.suffix.lower() not in (".npz", ".mat"):
         raise InputError("a data file must end in .npz, .mat, .csv, .tsv or .txt")
-    stored = _read(path, quantity)
-    points = _rows_of(stored["points"], "points", (2, 3))
-    cells = _cells(stored["cells"], len(points), from_matlab=path.suffix.lower() == ".mat")
-    mesh, kept = checked_mesh(points, cells, path)
+    given = {} if contact_impedance is None else {"contact_impedance": contact_impedance}
+    stored = _read(path, quantity, given)
+    is_own = "format_version" in stored
+    points = read_points(stored["points"], path)
+    mesh, kept = read_cells(points, stored["cells"], path)
     if unused := len(points) - len(kept):
         log.warning("%s: %d points belong to no cell, so their data are dropped; check cells", path, unused)
-    fields = {name: _fields(stored[name], len(points))[:, kept] for name in _FIELDS if name in stored}
+    fields = {name: as_fields(stored[name], len(points))[:, kept] for name in _FIELDS if name in stored}
     variable = data_variable(quantity)
     density = fields.get(variable)
     exact = fields.get(f"exact_{variable}")
     truth = fields.get("sigma_true")
     known = fields.get("sigma_known")
-    signals = None if density is not None else signal_variables.read_signals(mesh, kept, len(points), stored)
+    signals = (
+        None
+        if density is not None
+        else signal_variables.read_signals(mesh, kept, len(points), stored, is_own)
+    )
     data, kind = (signals.values, "signals") if signals else (fields[variable], variable)
     drive = read_drive(mesh, stored | fields)
+    if isinstance(drive, Electrodes):
+        drive = oriented(drive, mesh, density, path, is_own)
     # How many rows another quantity has is checked once its expressions are known.
     patterns = drive if is_power_density(quantity) else None
     for name, rows in {drive.variable: patterns, f"exact_{variable}": exact}.items():
@@ -120,8 +132,8 @@ def read_dataset(path: Path, quantity: Quantity = POWER_DENSITY) -> Dataset:
     )
 
 
-def _read(path: Path, quantity: Quantity) -> dict[str, Any]:
-    """The known variables by their names in lower case, once their headers have passed."""
+def _read(path: Path, quantity: Quantity, given: dict[str, Array]) -> dict[str, Any]:
+    """The known variables by their names in lower case, once their headers have passed. `given` ones win."""
     known: dict[str, Variable] = {}
     with variables(path) as found:
         for each in sorted(found, key=lambda each: "." in each.name):
@@ -133,8 +145,10 @@ def _read(path: Path, quantity: Quantity) -> dict[str, Any]:
             check_version(known["format_version"].read(1).item(), "it")
         if "signals" not in known:  # a workspace may have such names for other things
             known = {name: each for name, each in known.items() if name not in signal_variables.NAMES}
+        if given and "electrodes" not in known:
+            raise InputError("data.contact_impedance needs electrodes, which it does not have")
         required = _REQUIRED + _data_variables(known, quantity) + kind_of_drive(known).file_variables
-        if missing := [name for name in required if name not in known]:
+        if missing := [name for name in required if name not in known and name not in given]:
             names = ", ".join(each.name for each in found)[:200] or "none"
             raise InputError(f"it lacks the numeric arrays {', '.join(missing)}; its variables are {names}")
         if path.suffix.lower() == ".mat":  # a workspace may have a flag as text
@@ -146,7 +160,7 @@ def _read(path: Path, quantity: Quantity) -> dict[str, Any]:
         return {
             name: each.read(keep_sparse=name == "pressure").astype(float, copy=False)
             for name, each in known.items()
-        }
+        } | given
 
 
 def _data_variables(names: Collection[str], quantity: Quantity) -> tuple[str, ...]:
@@ -170,21 +184,27 @@ def _data_variables(names: Collection[str], quantity: Quantity) -> tuple[str, ..
 
 def _check_sizes(known: dict[str, Variable]) -> None:
     points = known["points"]
-    refuse_above(MAX_NODES, max([*points.shape, points.size // 3]), "nodes")
+    refuse_above(MAX_NODES, max([*points.shape, points.size // 4]), "nodes")
     refuse_above(MAX_CELLS, known["cells"].size // 4, "cells")
     dense = (each for name, each in known.items() if not (name == "pressure" and each.is_sparse))
     refuse_above(MAX_VALUES, sum(each.size for each in dense), "values")
-    if len(points.shape) != 2 or not {2, 3} & {*points.shape}:
+    nodes = node_count(_squeezed(points.shape) if len(points.shape) > 2 else points.shape)
+    if nodes is None:
         return
-    nodes = points.shape[0] if points.shape[1] in (2, 3) else points.shape[1]
     for name, each in known.items():
-        if name in _FIELDS and (len(each.shape) > 2 or nodes not in each.shape):
+        if name in _FIELDS and (len(_squeezed(each.shape)) > 2 or nodes not in each.shape):
             raise InputError(f"the shapes do not match: {name} is {each.shape}, but there are {nodes} points")
         if name not in (*_FIELDS, *_REQUIRED, *signal_variables.NAMES):
             require(each.size <= 10**6, name, "one number", f"an array of shape {each.shape}")
 
 
+def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(length for length in shape if length != 1)
+
+
 def _hinted(variable: Variable) -> str:
+    if variable.field == "measured_voltages":
+        return f"{variable.name} (compare them with the result's electrode_voltages)"
     meant = difflib.get_close_matches(variable.field.lower(), _KNOWN, 1, 0.7)
     return variable.name[:40] + "".join(f" (to be read, it must be numbers named {name})" for name in meant)
 
@@ -194,24 +214,3 @@ def _scalar(stored: dict[str, Array], name: str, default: Any) -> Any:
         return default
     require(stored[name].size == 1, name, "one number", f"an array of shape {stored[name].shape}")
     return stored[name].item()
-
-
-def _rows_of(array: Array, name: str, widths: tuple[int, int]) -> Array:
-    if array.ndim != 2 or not set(array.shape) & set(widths):
-        raise InputError(
-            f"{name} must have {widths[0]} or {widths[1]} columns (or rows), not the shape {array.shape}"
-        )
-    return array if array.shape[1] in widths else array.T
-
-
-def _cells(array: Array, nodes: int, from_matlab: bool) -> Indices:
-    cells = _rows_of(array, "cells", (3, 4))
-    if not ((cells == np.round(cells)) & (np.abs(cells) < 2**53)).all():
-        raise InputError("cells must hold whole node numbers")
-    one_based = cells.min() >= 1 and (from_matlab or cells.max() == nodes)
-    return cells.astype(np.int64) - int(one_based)
-
-
-def _fields(array: Array, nodes: int) -> Array:
-    array = np.atleast_2d(array)
-    return array if array.shape[1] == nodes else array.T

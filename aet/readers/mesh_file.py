@@ -1,27 +1,31 @@
 """Mesh files, by their endings."""
 
 import codecs
+import logging
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import meshio
-import numpy as np
 
 from aet.base.errors import InputError
 from aet.base.limits import MAX_CELLS, MAX_TEXT_BYTES, refuse_above
 from aet.base.text import reading
 from aet.geometry.mesh import Mesh
+from aet.readers.meshes.abaqus_file import read_abaqus
 from aet.readers.meshes.check import checked_mesh
+from aet.readers.meshes.eidors_file import read_eidors
 from aet.readers.meshes.elements import Elements, check_counts, mapped, through_meshio
 from aet.readers.meshes.gmsh_file import read_gmsh
-from aet.readers.meshes.text_files import read_abaqus, read_medit, read_netgen
+from aet.readers.meshes.medit_file import read_medit
+from aet.readers.meshes.netgen_file import read_netgen
 from aet.readers.meshes.vtk_file import read_legacy_vtk, read_pieces, read_vtu
 from aet.readers.meshes.xdmf_file import read_xdmf
 
-_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+log = logging.getLogger(__name__)
+
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 def read_mesh(path: Path) -> Mesh:
@@ -31,7 +35,7 @@ def read_mesh(path: Path) -> Mesh:
             raise InputError(f"a mesh file must end in one of {', '.join(_READERS)}")
         with path.open("rb") as file:
             head = file.read(2**16)
-        if head.startswith(_MARKS) and ending in (".msh", ".ply", ".vtk", ".stl"):
+        if head.startswith(_BYTE_ORDER_MARKS) and ending in (".msh", ".ply", ".vtk", ".stl"):
             raise InputError(
                 "it starts with a byte-order mark, which the format forbids; save it as plain ASCII"
             )
@@ -39,8 +43,7 @@ def read_mesh(path: Path) -> Mesh:
             refuse_above(MAX_TEXT_BYTES, path.stat().st_size, "bytes of text")
         elements = _READERS[ending](path)
         mesh, kept = checked_mesh(elements.points, elements.simplices(), path)
-    groups = {name: np.flatnonzero(np.isin(kept, nodes)) for name, nodes in elements.groups.items()}
-    return replace(mesh, groups=groups) if groups else mesh
+        return elements.marked(mesh, kept)
 
 
 def _read_ply(path: Path) -> Elements:
@@ -63,6 +66,9 @@ def _read_ply(path: Path) -> Elements:
 def _read_dolfin(path: Path) -> Elements:
     with mapped(path) as content:
         check_counts(content, rb'<vertices size="(\d+)', rb'<cells size="(\d+)')
+        has_marks = content.find(b"<mesh_value_collection") >= 0
+    if has_marks or path.with_name(f"{path.stem}_facet_region.xml").exists():
+        log.warning("%s: marks on facets are not read from DOLFIN XML; for electrodes, use XDMF", path)
     return through_meshio(meshio.dolfin.read, path)
 
 
@@ -94,4 +100,5 @@ _READERS: dict[str, Callable[[Path], Elements]] = {
     ".stl": _read_stl,
     ".ply": _read_ply,
     ".xml": _read_dolfin,
+    ".mat": read_eidors,
 }

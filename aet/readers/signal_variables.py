@@ -1,5 +1,7 @@
 """The ultrasound signals among a data file's variables."""
 
+import logging
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -10,7 +12,12 @@ from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError, require
 from aet.data.acoustics import Pressures, Pulses, Signals
 from aet.geometry.mesh import Mesh
+from aet.readers.axes import counts_rows, orientations
 
+log = logging.getLogger(__name__)
+
+# In extents of the body. No image comes from a longer wave, so the units must differ.
+_LONGEST_WAVE = 10
 _PULSES = ("times", "transducers", "pulse", "pulse_times", "sound_speed")
 # NPZ has no sparse arrays, so one is stored as SciPy's CSR format has it.
 _PARTS = ("pressure_data", "pressure_indices", "pressure_indptr")
@@ -30,16 +37,18 @@ def needed(names: Collection[str]) -> tuple[str, ...]:
     return ("signals", "coupling", *(fields or _PULSES))
 
 
-def read_signals(mesh: Mesh, kept: Indices, nodes: int, variables: Mapping[str, Any]) -> Signals:
-    """kept: which of the file's `nodes` the mesh has."""
+def read_signals(
+    mesh: Mesh, kept: Indices, nodes: int, variables: Mapping[str, Any], is_own: bool
+) -> Signals:
+    """kept: which of the file's `nodes` the mesh has. is_own: aet wrote it, so its axes leave no doubt."""
     coupling = variables["coupling"]
     is_number = coupling.size == 1 and np.isfinite(coupling).all() and coupling.all()
     require(is_number, "coupling", "one number other than 0", coupling.ravel()[:4].tolist())
     if "pulse" in variables:
-        acoustics: Pulses | Pressures = _pulses(mesh, variables)
+        acoustics: Pulses | Pressures = _pulses(mesh, variables, is_own)
     else:
         acoustics = Pressures(_pressure(variables, nodes)[:, kept], coupling.item())
-    values, exact, reference = (_rows(variables, name, acoustics) for name in _RECORDINGS)
+    values, exact, reference = (_rows(variables, name, acoustics, is_own) for name in _RECORDINGS)
     assert values is not None
     for name, other in zip(_RECORDINGS[1:], (exact, reference), strict=True):
         if other is not None and (other.shape != values.shape or np.isnan(other[~np.isnan(values)]).any()):
@@ -48,26 +57,45 @@ def read_signals(mesh: Mesh, kept: Indices, nodes: int, variables: Mapping[str, 
     return Signals(acoustics, values, exact, reference)
 
 
-def _rows(variables: Mapping[str, Any], name: str, acoustics: Pulses | Pressures) -> Array | None:
+def _rows(
+    variables: Mapping[str, Any], name: str, acoustics: Pulses | Pressures, is_own: bool
+) -> Array | None:
     if (array := variables.get(name)) is None:
         return None
     if np.isinf(array).any():
         raise InputError(f"{name} must be finite or NaN")
-    for turned in (array, array[None], array.T):
-        if turned.shape[1:] == acoustics.shape:
-            rows = np.ascontiguousarray(turned.reshape(len(turned), -1))
-            silent = np.flatnonzero(~np.nan_to_num(rows).any(axis=1))
-            if len(silent):
-                raise InputError(f"the {name} of pattern {silent[0] + 1} are all 0 or missing")
-            return rows
     what = "transducers and times" if isinstance(acoustics, Pulses) else "pressure fields"
-    raise InputError(
-        f"the shapes do not match: {name} is {array.shape}, but after the patterns must come "
-        f"the {what}, {acoustics.shape}"
-    )
+    shape = (array.size // math.prod(acoustics.shape), *acoustics.shape)
+    readings = orientations(array, shape)
+    if not readings:
+        raise InputError(
+            f"the shapes do not match: {name} is {array.shape}, but its axes must be the patterns and "
+            f"the {what}, {acoustics.shape}"
+        )
+    if len(readings) > 1:
+        readings = [_in_a_usual_order(array, shape, name, what, is_own)]
+    rows = np.ascontiguousarray(readings[0].reshape(shape[0], -1))
+    silent = np.flatnonzero(~np.nan_to_num(rows).any(axis=1))
+    if len(silent):
+        raise InputError(f"the {name} of pattern {silent[0] + 1} are all 0 or missing")
+    return rows
 
 
-def _pulses(mesh: Mesh, variables: Mapping[str, Any]) -> Pulses:
+def _in_a_usual_order(array: Array, shape: tuple[int, ...], name: str, what: str, is_own: bool) -> Array:
+    """Where two axes are equally long, only the documented order and its reverse are taken."""
+    doubt = f"{name} is {array.shape}, so its sizes do not tell which axis is which"
+    lengths = tuple(length for length in shape if length != 1)
+    squeezed = np.squeeze(array)
+    if lengths not in (squeezed.shape, squeezed.T.shape):
+        raise InputError(f"{doubt}; save it with the patterns first, and then the {what}")
+    is_reversed = squeezed.shape != lengths
+    if is_reversed or not is_own:
+        order = f"the patterns, and then the {what}" + (", in reverse" if is_reversed else "")
+        log.warning("%s; they are read as %s", doubt, order)
+    return (squeezed.T if is_reversed else squeezed).reshape(shape)
+
+
+def _pulses(mesh: Mesh, variables: Mapping[str, Any], is_own: bool) -> Pulses:
     for name in _PULSES:
         if not np.isfinite(variables[name]).all():
             raise InputError(f"{name} must be finite")
@@ -82,19 +110,39 @@ def _pulses(mesh: Mesh, variables: Mapping[str, Any]) -> Pulses:
     if not pulse.any():
         raise InputError("pulse is 0 at all times")
     require(len(speed) == 1, "sound_speed", "one number", f"{len(speed)} numbers")
-    places = np.atleast_2d(variables["transducers"])
-    d = mesh.dimension
-    places = places.T if places.shape[-1] not in (d, 3) else places
-    if places.ndim != 2 or places.shape[1] not in (d, 3) or np.ptp(places[:, d:], axis=0).any():
-        raise InputError(f"the shapes do not match: transducers is {places.shape}, but the mesh is {d}D")
-    return Pulses(
+    pulses = Pulses(
         times=times,
-        transducers=places[:, :d],
+        transducers=_transducers(
+            variables["transducers"], mesh.dimension, variables["signals"].shape, is_own
+        ),
         pulse=pulse,
         pulse_times=pulse_times,
         sound_speed=speed.item(),
         coupling=variables["coupling"].item(),
     )
+    wavelength = pulses.sound_speed * pulses.period
+    if mesh.extent * _LONGEST_WAVE < wavelength < math.inf:
+        raise InputError(
+            f"the pulse's wavelength of {wavelength:.3g} is {wavelength / mesh.extent:.3g} times the body's "
+            f"size of {mesh.extent:.3g}; give times, pulse_times, points and sound_speed in the same units"
+        )
+    return pulses
+
+
+def _transducers(given: Array, dimension: int, lengths: tuple[int, ...], is_own: bool) -> Array:
+    """A row for each, of which there are as many as one of the `lengths` of the signals' axes."""
+    table = np.atleast_2d(np.squeeze(given))
+    readings = [table, table.T] if table.ndim == 2 else []
+    readings = [each[:, 1:] for each in readings if len(each) > 3 and counts_rows(each[:, 0])] + readings
+    readings = [each for each in readings if each.shape[1] in (dimension, 3)]
+    readings = [each[:, :dimension] for each in readings if not np.ptp(each[:, dimension:], axis=0).any()]
+    if not readings:
+        raise InputError(
+            f"the shapes do not match: transducers is {table.shape}, but the mesh is {dimension}D"
+        )
+    if len(table) == table.shape[1] and len(readings) > 1 and not is_own and (table != table.T).any():
+        log.warning("transducers is square, so its sizes leave its axes open; each row is read as one")
+    return next((each for each in readings if len(each) in lengths), readings[0])
 
 
 def _pressure(variables: Mapping[str, Any], nodes: int) -> Any:

@@ -22,20 +22,38 @@ def read_tiff(path: Path, number: int | None) -> Grid:
         pages: Any = file.pages
         if not len(pages):
             raise InputError("truncated or damaged: it has no page")
+        if len(pages) == 1 and (stack := file.series[0]).is_truncated:
+            return _slice_of_stack(file, stack, number)
         alone = all(pages[k].is_reduced for k in range(1, len(pages)))  # but for thumbnails
         valid = (number or 0) in range(len(pages)) and (alone or number is not None)
         require(valid, "phantom.slice", f"a page from 0 to {len(pages) - 1}", number)
         page = pages[number or 0]
-        refuse_above(MAX_PIXELS, page.imagewidth * page.imagelength, "pixels")
-        refuse_above(4 * MAX_PIXELS, page.size, "samples")
+        _check_size(page)
         ends = [offset + count for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True)]
         if not 0 < max(ends, default=0) <= path.stat().st_size:
             raise InputError("truncated: its pixels lie past its end")
-        return _interpret(page, _turned(_samples(page), page.tags.valueof("Orientation", 1)))
+        return _interpret(page, _samples(page))
+
+
+def _slice_of_stack(file: Any, stack: Any, number: int | None) -> Grid:
+    """ImageJ describes only the first slice of a large stack. The others follow it, uncompressed."""
+    page = stack.keyframe
+    _check_size(page)
+    count = stack.size // page.size
+    require(number in range(count), "phantom.slice", f"a page from 0 to {count - 1}", number)
+    if stack.dataoffset is None or stack.dataoffset + stack.nbytes > file.filehandle.size:
+        raise InputError("truncated: its pixels lie past its end")
+    offset = stack.dataoffset + number * page.nbytes
+    samples = file.filehandle.read_array(file.byteorder + page.dtype.char, page.size, offset)
+    return _interpret(page, _as_image(page, samples.reshape(page.shaped)))
+
+
+def _check_size(page: Any) -> None:
+    refuse_above(MAX_PIXELS, page.imagewidth * page.imagelength, "pixels")
+    refuse_above(4 * MAX_PIXELS, page.size, "samples")
 
 
 def _samples(page: Any) -> Any:
-    """Rows, columns and channels."""
     if page.imagedepth > 1 or page.dtype is None or page.dtype.kind == "c":
         raise InputError("a TIFF page of volumes, complex or odd-sized samples is not supported")
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
@@ -46,7 +64,13 @@ def _samples(page: Any) -> Any:
         samples = page.asarray(squeeze=False)
     except (NotImplementedError, ImportError) as error:
         raise InputError(f"this variant of TIFF is not supported ({first_line(error)})") from None
-    return np.moveaxis(samples[:, 0], 0, 2).reshape(page.imagelength, page.imagewidth, -1)
+    return _as_image(page, samples)
+
+
+def _as_image(page: Any, samples: Any) -> Any:
+    """Rows, columns and channels, the right way up."""
+    image = np.moveaxis(samples[:, 0], 0, 2).reshape(page.imagelength, page.imagewidth, -1)
+    return _turned(image, page.tags.valueof("Orientation", 1))
 
 
 def _turned(samples: Any, orientation: int) -> Any:

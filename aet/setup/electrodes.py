@@ -3,28 +3,29 @@
 import logging
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError, require
 from aet.base.interfaces import implements
-from aet.data.drives.electrodes import Electrodes, balanced_patterns, check_impedance
+from aet.base.text import listed
+from aet.data.drives.electrodes import Electrodes, check_impedance
 from aet.geometry.locator import Locator
+from aet.geometry.marks import MarkedMesh, marked
 from aet.geometry.mesh import Mesh
+from aet.geometry.patches import facets_within, pieces
+from aet.setup import patterns
+from aet.setup.electrode_groups import BY_ANGLE, Choice, find_electrodes, named_electrodes
 from aet.setup.protocols import Gradable, MeshSource
 
 log = logging.getLogger(__name__)
 
 _MOST = 256
-_PATTERNS = ("trigonometric", "adjacent", "opposite")
-_ELECTRODE = re.compile(r".*ele[ck]trod.*|(e|el|elec)[ _-]?\d+", re.IGNORECASE)
-_INSULATED = re.compile(r"0|.*(insul|isol|wall|gap|bound|rim|outer|rest|non).*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,24 @@ class ElectrodeCurrents:
         count: How many patterns are used. None means 3 trigonometric ones, or all of any other kind.
         amplitude: A factor on each current, in your unit. In 2D, it is for each unit of thickness.
         angle: The electrodes share the arc from 0 to this many degrees.
+        groups: The mesh's groups that are the electrodes, in their order, by name or tag. None has aet find
+            them, and an empty list places the electrodes by angle.
+        from_file: Whether the contact impedances and patterns of a mesh file replace the defaults of
+            `impedance` and `pattern`. Values other than the defaults always count.
     """
 
     electrodes: int = 16
     coverage: float = 0.5
     impedance: float | Sequence[float] = 0.02
-    pattern: Literal["trigonometric", "adjacent", "opposite"] | Sequence[Sequence[float]] = "trigonometric"
+    pattern: (
+        Literal["trigonometric", "adjacent", "opposite"] | Sequence[Sequence[float]] | Sequence[float]
+    ) = "trigonometric"
     count: int | None = None
     amplitude: float = 1.0
     angle: float = 360.0
+    _: KW_ONLY
+    groups: Sequence[str | int] | None = None
+    from_file: bool = True
 
     def __post_init__(self) -> None:
         require(2 <= self.electrodes <= _MOST, "currents.electrodes", f"from 2 to {_MOST}", self.electrodes)
@@ -63,11 +73,12 @@ class ElectrodeCurrents:
         require(self.amplitude > 0, "currents.amplitude", "above 0", self.amplitude)
         require(10 <= self.angle <= 360, "currents.angle", "from 10 to 360 degrees", self.angle)
         if isinstance(self.pattern, str):
-            require(self.pattern in _PATTERNS, "currents.pattern", ", ".join(_PATTERNS), self.pattern)
+            require(
+                self.pattern in patterns.NAMES, "currents.pattern", ", ".join(patterns.NAMES), self.pattern
+            )
         else:
-            is_table = len({np.shape(row) for row in self.pattern}) == 1 and np.ndim(self.pattern) == 2
-            require(is_table, "currents.pattern", "rows of equal length, as in [[1,-1]]", self.pattern)
-            balanced_patterns(np.array(self.pattern, float))
+            patterns.check_table(self.pattern)
+        require(not isinstance(self.groups, str), "currents.groups", "a list of names or tags", self.groups)
 
     def adapted(self, mesh: MeshSource) -> MeshSource:
         """A source of meshes with nodes on the electrodes' edges, if this one can give them."""
@@ -78,26 +89,55 @@ class ElectrodeCurrents:
 
     def drive(self, mesh: Mesh, frame: Mesh) -> Electrodes:
         """On `frame`, or on a finer mesh of it."""
-        if named := _electrode_groups(frame.groups):
-            numbers = _numbered(frame, named)
-            if mesh is not frame:
-                numbers = _inherited(frame, numbers, mesh)
+        is_finer = mesh is not frame
+        frame = marked(frame)
+        if self.groups is None:
+            choice = find_electrodes(frame, expected=self.electrodes)
+        else:
+            choice = named_electrodes(frame, self.groups)
+        if not is_finer:
+            self._tell(choice)
+            self._tell_of_replaced_keys(frame, choice)
+        if choice.electrodes:
+            numbers = _numbered(frame, choice.electrodes)
+            numbers = _inherited(frame, numbers, mesh) if is_finer else numbers
         else:
             numbers = _numbered(mesh, self._placed(mesh, frame))
-        count = len(named) or self.electrodes
-        if mesh is frame and frame.groups:
-            self._tell(frame.groups, named)
-        currents = self.amplitude * self._patterns(count)
-        return Electrodes.checked(mesh, numbers, currents, np.array(self.impedance, float))
+        impedance = np.array(self.impedance, float)
+        if self._takes_from_file("impedance", frame.impedances, choice):
+            impedance = np.array([frame.impedances[name] for name in choice.electrodes])
+        return Electrodes.checked(mesh, numbers, self.amplitude * self._patterns(frame, choice), impedance)
 
-    def _tell(self, groups: Iterable[str], named: Iterable[str]) -> None:
-        """How the groups were understood, unless they are the electrodes 1 to L that the config expects."""
-        numbers = [re.sub(r"^\D+0*", "", name) for name in named]
-        if not named:
-            listed = ", ".join(groups)[:200]
-            log.warning("the mesh's groups %s name no electrodes, so these are placed by angle", listed)
-        elif numbers != [str(number) for number in range(1, self.electrodes + 1)]:
-            log.warning("the mesh's electrodes are, in this order: %s", ", ".join(named)[:400])
+    def _tell(self, choice: Choice) -> None:
+        """How the groups were understood. That is a warning, unless they are what the config expects."""
+        if not choice.electrodes:
+            if choice.left_out:
+                log.warning(
+                    "the mesh's groups name no electrodes, so these are placed by angle; left out: %s. "
+                    "currents.groups=[NAME,...] names them, and currents.groups=[] ends this warning",
+                    choice.reasons(),
+                )
+            return
+        line = f"the mesh's electrodes are, in this order: {listed(choice.electrodes)}"
+        if choice.grounds and isinstance(self.pattern, str):
+            line += "; the patterns drive no current through the ground"
+        if choice.left_out:
+            line += f"; left out: {choice.reasons()}. currents.groups chooses otherwise"
+        numbers = [re.sub(r"^\D+0*", "", name) for name in choice.electrodes]
+        is_expected = numbers == [str(number) for number in range(1, self.electrodes + 1)]
+        is_plain = (is_expected or self.groups is not None) and not choice.is_guess
+        log.log(logging.INFO if is_plain else logging.WARNING, line)
+
+    def _tell_of_replaced_keys(self, frame: MarkedMesh, choice: Choice) -> None:
+        void = [key for key in ("electrodes", "coverage", "angle") if self._is_changed(key)]
+        if "electrodes" in void and len(choice.electrodes) - self.electrodes in (0, choice.grounds):
+            void.remove("electrodes")
+        if void and choice.electrodes:
+            keys = listed(f"currents.{key}" for key in void)
+            log.warning("the mesh's own electrodes replace %s; %s", keys, BY_ANGLE)
+        given = {"impedance": frame.impedances, "pattern": frame.currents}
+        if replaced := [f"currents.{key}" for key in given if self._takes_from_file(key, given[key], choice)]:
+            log.info("the mesh file gives %s; currents.from_file=false undoes that", " and ".join(replaced))
 
     def _arcs(self) -> tuple[Array, float]:
         """The angle of each centre, and half of an electrode's."""
@@ -115,34 +155,33 @@ class ElectrodeCurrents:
             for number, centre in enumerate(centres, 1)
         }
 
-    def _patterns(self, electrodes: int) -> Array:
-        one = np.eye(electrodes)
-        if not isinstance(self.pattern, str):
-            known = np.array(self.pattern, float)
-        elif self.pattern == "adjacent":
-            known = one - np.roll(one, 1, axis=1)
-        elif self.pattern == "opposite":
-            require(electrodes % 2 == 0, "currents.electrodes", "even for opposite patterns", electrodes)
-            known = (one - np.roll(one, electrodes // 2, axis=1))[: electrodes // 2]
+    def _patterns(self, frame: MarkedMesh, choice: Choice) -> Array:
+        electrodes = len(choice.electrodes) or self.electrodes
+        count = self.count
+        if self._takes_from_file("pattern", frame.currents, choice):
+            known = np.column_stack([frame.currents[name] for name in choice.electrodes])
+        elif not isinstance(self.pattern, str):
+            known = patterns.written_patterns(self.pattern, electrodes, choice.grounds)
         else:
-            angles = 2 * np.pi * np.arange(electrodes) / electrodes
-            waves = [wave(k * angles) for k in range(1, electrodes) for wave in (np.cos, np.sin)]
-            known = np.array(waves[: electrodes - 1 if self.count else min(3, electrodes - 1)])
+            if choice.electrodes:
+                driven = [*choice.electrodes.values()][: electrodes - choice.grounds]
+                known = patterns.patterns_on(self.pattern, frame, [facets_within(frame, n) for n in driven])
+                known = np.pad(known, ((0, 0), (0, choice.grounds)))
+            else:
+                known = patterns.named_patterns(self.pattern, electrodes)
+            if self.pattern == "trigonometric":
+                count = count or min(3, len(known))
         allowed = f"at most {len(known)} for these electrodes and patterns"
-        require((self.count or 0) <= len(known), "currents.count", allowed, self.count)
-        return known[: self.count]
+        require((count or 0) <= len(known), "currents.count", allowed, count)
+        return known[:count]
 
+    def _takes_from_file(self, key: str, given: Collection[str], choice: Choice) -> bool:
+        """Whether the mesh file's values, which it has `given` for these groups, replace this key."""
+        is_given = bool(choice.electrodes) and all(name in given for name in choice.electrodes)
+        return is_given and self.from_file and not self._is_changed(key)
 
-def _electrode_groups(groups: Mapping[str, Indices]) -> dict[str, Indices]:
-    """Those named like electrodes, by the numbers in their names; or else all that may be electrodes."""
-    named = filter(_ELECTRODE.fullmatch, groups)
-    if names := [name for name in named if re.search(r"\d", name) or not _INSULATED.fullmatch(name)]:
-        names.sort(key=lambda name: [*map(int, re.findall(r"\d+", name))])
-        if len(names) == 1:
-            raise InputError(f"the mesh has only the electrode {names[0]!r}; give each a group of its own")
-    else:
-        names = [name for name in groups if not _INSULATED.fullmatch(name)]
-    return {name: groups[name] for name in names} if len(names) > 1 else {}
+    def _is_changed(self, key: str) -> bool:
+        return not np.array_equal(getattr(self, key), getattr(ElectrodeCurrents, key))
 
 
 def _numbered(mesh: Mesh, electrodes: Mapping[str, Indices]) -> Indices:
@@ -171,9 +210,5 @@ def _inherited(coarse: Mesh, numbers: Indices, fine: Mesh) -> Indices:
 
 def _outer_facets(mesh: Mesh) -> Indices:
     """Without those of holes."""
-    facets = mesh.boundary
-    size = len(mesh.points)
-    first = np.repeat(facets[:, 0], mesh.dimension)
-    others = facets.ravel()
-    _, pieces = connected_components(sparse.coo_array((np.ones(len(first)), (first, others)), (size, size)))
-    return facets[pieces[facets[:, 0]] == pieces[mesh.points[:, 0].argmax()]]
+    rightmost = mesh.points[:, 0].argmax()
+    return next(facets for facets in pieces(mesh.boundary) if rightmost in facets)

@@ -20,6 +20,13 @@ class Phantom(Protocol):
         """The conductivity at points (n x d), in coordinates where the mesh is centred and has extent 1."""
 
 
+class MeshPhantom(Protocol):
+    """A phantom that is given by parts of the mesh, and not by places."""
+
+    def on(self, mesh: Mesh) -> Phantom:
+        """The phantom for the reconstruction's mesh, which also serves for the finer one."""
+
+
 class HasBackground(Protocol):
     """Optional for a phantom. It tells the reconstruction what conductivity to start from."""
 

@@ -26,17 +26,22 @@ log = logging.getLogger("aet")
 
 
 class _Notes(logging.Handler):
-    """Tells each warning to the supervisor, once."""
+    """Tells each warning and remark to the supervisor, once. `aet check` prints the remarks itself."""
 
-    def __init__(self, attempt: Attempt) -> None:
+    def __init__(self, attempt: Attempt, keeps_remarks: bool) -> None:
         super().__init__()
         self._journal = attempt.journal
-        self.given = list[str]()
+        self._keeps_remarks = keeps_remarks
+        self.warnings = list[str]()
+        self.remarks = list[str]()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (line := record.getMessage()) not in self.given:
-            self.given.append(line)
-            self._journal.write(note=line)
+        is_warning = record.levelno >= logging.WARNING
+        given = self.warnings if is_warning else self.remarks
+        if (line := record.getMessage()) not in given:
+            given.append(line)
+            if is_warning or not self._keeps_remarks:
+                self._journal.write(note=line)
 
 
 def main(home: str, data_file: str = "", check: str = "") -> None:
@@ -84,12 +89,13 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
 
 def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
     from aet.fem.ranks import WORLD
-    from aet.reconstruction.preparation import prepare
+    from aet.worker.check import write_check
     from aet.worker.dataset import acquire
     from aet.worker.solve import solve
 
     config = attempt.config
-    notes = _Notes(attempt)
+    notes = _Notes(attempt, keeps_remarks=check)
+    log.setLevel(logging.INFO)
     log.addHandler(notes if WORLD.rank == 0 else logging.NullHandler())
     allow_imports(attempt.provenance["config_dirs"])
     if WORLD.size != config.ranks:
@@ -98,12 +104,9 @@ def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
         )
     data = acquire(config)
     if not data_file:
-        return solve(attempt, data, notes.given)
+        return solve(attempt, data, notes.warnings)
     if check:
-        scaled = prepare(data, config.p, config.stop, config.bounds, config.solver)
-        data = scaled.data
-        if scaled.known_fault:
-            log.warning(scaled.known_fault)
+        return write_check(config, data, Path(data_file), notes.remarks)
     if WORLD.rank == 0:
         data.save(data_file)
 

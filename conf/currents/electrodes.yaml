@@ -6,3 +6,5 @@ pattern: trigonometric
 count: null
 amplitude: 1.0
 angle: 360
+groups: null
+from_file: true

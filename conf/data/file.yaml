@@ -5,6 +5,7 @@ data:
   model_error: null
   background: null
   known_rim: 0
+  contact_impedance: null
   fit_sound_speed: false
   two_step: false
 noise:

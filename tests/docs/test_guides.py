@@ -91,6 +91,11 @@ def test_your_own_quantity(cli):
     assert Path("check.png").exists()
 
 
+def test_marks(cli):
+    follow("marks.md", cli)
+    assert Path("check.png").exists()
+
+
 def test_electrodes(cli):
     follow("electrodes.md", cli)
     assert result("tank")["fits"] and result("tank")["PSNR"] > 28 and Path("tank/picture.png").exists()

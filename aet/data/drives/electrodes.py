@@ -66,6 +66,8 @@ class Electrodes(Drive):
     @classmethod
     def read(cls, mesh: Mesh, variables: Mapping[str, Any]) -> Self:
         numbers = np.atleast_2d(variables["electrodes"])
+        if len(numbers) == 1 and counts_from_zero(numbers):
+            numbers = numbers + 1
         if len(numbers) > 1 and (numbers != 0).sum(axis=0).max() > 1:
             raise InputError("the electrodes overlap: electrodes must give each node one number")
         is_number = (numbers == np.round(numbers)) & (numbers >= 0) & (numbers < 1e6)
@@ -73,10 +75,7 @@ class Electrodes(Drive):
             raise InputError(
                 "electrodes must be one row with a whole number for each node: its electrode's from 1, or 0"
             )
-        currents = np.atleast_2d(variables["electrode_currents"])
-        count = numbers.max()
-        if currents.shape[-1] != count and len(currents) == count:
-            currents = currents.T
+        currents = _by_rows(np.atleast_2d(np.squeeze(variables["electrode_currents"])), int(numbers.max()))
         return cls.checked(mesh, numbers[0].astype(int), currents, variables["contact_impedance"].ravel())
 
     def variables(self) -> dict[str, Any]:
@@ -127,6 +126,27 @@ class Electrodes(Drive):
 def check_impedance(impedance: Any, key: str) -> None:
     values = np.ravel(impedance)
     require(len(values) and (values > 0).all() and values.max() < np.inf, key, "above 0", values.tolist())
+
+
+def counts_from_zero(numbers: Array) -> bool:
+    """Whether each node's electrode is counted from 0, with -1 for the many nodes that have none."""
+    return bool(numbers.min() == -1 and 0 < np.sum(numbers == 0) < np.sum(numbers == -1))
+
+
+def _by_rows(currents: Array, electrodes: int) -> Array:
+    """With a pattern in each row, and without a first column that numbers the patterns or the electrodes."""
+    readings = [currents, currents.T]
+    for table in readings[:2] if currents.ndim == 2 else ():
+        if table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all():
+            readings += [table[:, 1:], table[:, 1:].T]
+    fitting = [each for each in readings if each.shape[-1] == electrodes]
+    return next(filter(are_balanced, fitting), fitting[0] if fitting else currents)
+
+
+def are_balanced(currents: Array) -> bool:
+    """Whether each row could be a pattern: it is not 0, and its currents sum to zero."""
+    sizes = np.abs(currents).sum(axis=-1)
+    return bool(sizes.size and ((sizes > 0) & (np.abs(currents.sum(axis=-1)) <= _ROUNDING * sizes)).all())
 
 
 def balanced_patterns(currents: Array) -> Array:

@@ -11,6 +11,10 @@ from aet.data.drives.voltages import Voltages
 from aet.geometry.mesh import Mesh
 
 KINDS: tuple[type[Drive], ...] = (Flux, Voltages, Electrodes)
+_OF_ELECTRODES: dict[type[Drive], str] = {
+    Flux: "if currents are those through the electrodes, name them electrode_currents",
+    Voltages: "if voltages were measured on the electrodes, name them measured_voltages",
+}
 
 
 def kind_of_drive(names: Collection[str]) -> type[Drive]:
@@ -19,7 +23,8 @@ def kind_of_drive(names: Collection[str]) -> type[Drive]:
     present = [kind for kind in KINDS if found[kind]]
     if len(present) > 1:
         listed = " and ".join(found[kind][0] for kind in present)
-        raise InputError(f"it has two kinds of drive, {listed}; keep one")
+        hints = [_OF_ELECTRODES[kind] for kind in present if kind in _OF_ELECTRODES and Electrodes in present]
+        raise InputError("; ".join([f"it has two kinds of drive, {listed}; keep one", *hints]))
     return present[0] if present else Flux
 
 

@@ -1,6 +1,7 @@
 """From a file's nodes and simplices to a mesh that a Neumann problem can be solved on."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from scipy.spatial import KDTree
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError
 from aet.base.limits import MAX_NODES, refuse_above
+from aet.geometry.marks import CellFinder
 from aet.geometry.mesh import FLAT, Mesh
 
 log = logging.getLogger(__name__)
@@ -70,7 +72,22 @@ def checked_given_mesh(given: Mesh) -> Mesh:
     mesh, kept = checked_mesh(points, cells, "the mesh")
     if unused := len(points) - len(kept):
         raise InputError(f"{unused} of the mesh's points belong to no cell; remove them")
-    return replace(mesh, groups=given.groups)
+    groups = _checked_sets(given.groups, len(mesh.points), "nodes")
+    regions = _checked_sets(given.regions, len(cells), "cells")
+    if len(mesh.cells) < len(cells):  # repeated ones were dropped
+        numbers = CellFinder(mesh)(cells)
+        regions = {name: np.unique(numbers[members]) for name, members in regions.items()}
+    return replace(given, points=mesh.points, cells=mesh.cells, groups=groups, regions=regions)
+
+
+def _checked_sets(sets: Mapping[str, Indices], count: int, what: str) -> dict[str, Indices]:
+    checked: dict[str, Indices] = {}
+    for name, members in sets.items():
+        try:
+            checked[str(name)] = np.unique(np.arange(count)[members if len(members) else []])
+        except IndexError:
+            raise InputError(f"the mesh's {name!r} must list {what} from 0 to {count - 1}") from None
+    return checked
 
 
 def _notice_seams(mesh: Mesh, source: Path | str) -> None:

@@ -21,18 +21,19 @@ def read(gmsh: Any, path: Path, by_number: bool) -> dict[str, Any]:
     tags = tags[order]
     arrays = {"points": coordinates.reshape(-1, 3)[order]}
     ranked = np.argsort(tags)
+
+    def corners(kind: int, numbers: Any, nodes: Any) -> Any:
+        table = nodes.reshape(len(numbers), -1)[:, : mesh.getElementProperties(kind)[5]]
+        table = table[np.argsort(numbers)] if by_number else table
+        return ranked[np.searchsorted(tags, table, sorter=ranked)]
+
     for dimension in (2, 3):
         for kind, numbers, nodes in zip(*mesh.getElements(dimension), strict=True):
-            corners = nodes.reshape(len(numbers), -1)[:, : mesh.getElementProperties(kind)[5]]
-            corners = corners[np.argsort(numbers)] if by_number else corners
-            arrays[f"{dimension} {kind}"] = ranked[np.searchsorted(tags, corners, sorter=ranked)]
-    for dimension, tag in gmsh.model.getPhysicalGroups(2 if mesh.getElementTypes(3).size else 1):
-        entities = gmsh.model.getEntitiesForPhysicalGroup(dimension, tag)
-        nodes = np.concatenate(
-            [tags[:0], *(n for each in entities for n in mesh.getElements(dimension, each)[2])]
-        )
-        arrays[f"group {tag}"] = ranked[np.searchsorted(tags, np.unique(nodes), sorter=ranked)]
-        arrays[f"name {tag}"] = gmsh.model.getPhysicalName(dimension, tag) or str(tag)
+            arrays[f"cells {dimension} {kind}"] = corners(kind, numbers, nodes)
+    for dimension, tag in gmsh.model.getPhysicalGroups():
+        for entity in gmsh.model.getEntitiesForPhysicalGroup(dimension, tag):
+            for kind, numbers, nodes in zip(*mesh.getElements(dimension, entity), strict=True):
+                arrays[f"group {dimension} {tag} {entity} {kind}"] = corners(kind, numbers, nodes)
     return arrays
 
 

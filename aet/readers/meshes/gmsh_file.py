@@ -12,15 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from aet.base.arrays import Indices
 from aet.base.errors import InputError
 from aet.base.limits import MAX_CELLS, MAX_NODES, refuse_above
 from aet.base.scratch import scratch_folder
+from aet.base.text import decoded
 from aet.readers.meshes.elements import Elements, mapped
+from aet.readers.meshes.marks import Mark
 
 
 def read_gmsh(path: Path) -> Elements:
     with mapped(path) as content:
         version = _inspect(content)
+        names = _physical_names(content)
     with scratch_folder() as scratch:
         # gmsh chooses its parser by the name too, and runs the option files that lie beside it.
         (scratch / "mesh.msh").symlink_to(path.resolve())
@@ -34,12 +38,33 @@ def read_gmsh(path: Path) -> Elements:
                 raise InputError(f"gmsh cannot read this file of version {version:g}; save it as 4.1")
             _raise((scratch / "error").read_text().partition(" ")[2] or (scratch / "error").read_text())
         with np.load(scratch / "mesh.npz") as read:
-            groups: dict[str, Any] = {}
-            for tag in (key.split()[1] for key in read if key.startswith("group")):
-                name = str(read[f"name {tag}"])
-                groups[f"{name} {tag}" if name in groups else name] = read[f"group {tag}"]
-            blocks = [(int(key[0]), read[key]) for key in read if key[0].isdigit()]
-            return Elements(read["points"], blocks, groups)
+            blocks = [(int(key.split()[1]), read[key]) for key in read if key.startswith("cells")]
+            groups = {key: read[key] for key in read if key.startswith("group")}
+            return Elements(read["points"], blocks, _marks(groups, names))
+
+
+def _physical_names(content: Any) -> dict[tuple[int, int], str]:
+    """By dimension and tag. gmsh would not tell those of empty groups, nor any that is not UTF-8."""
+    section = re.search(rb"(?s)\$PhysicalNames\s(.*?)\n\$End", content)
+    text = decoded(section[1], fallback="latin-1") if section else ""
+    names: dict[tuple[int, int], str] = {}
+    taken = set()
+    for dimension, tag, name in re.findall(r'(?m)^\s*([0-3])[ \t]+(\d+)[ \t]+"(.+)"', text):
+        names[int(dimension), int(tag)] = f"{name} {tag}" if (dimension, name) in taken else name
+        taken.add((dimension, name))
+    return names
+
+
+def _marks(groups: dict[str, Indices], names: dict[tuple[int, int], str]) -> list[Mark]:
+    """In the order of their tags. Each name gets a mark, even if its group is empty."""
+    marks = [
+        Mark(name, dimension, np.empty((0, dimension + 1), np.int64), tag)
+        for (dimension, tag), name in names.items()
+    ]
+    for key, corners in groups.items():
+        dimension, tag = map(int, key.split()[1:3])
+        marks.append(Mark(names.get((dimension, tag), str(tag)), dimension, corners, tag))
+    return sorted(marks, key=lambda mark: (-mark.dimension, mark.tag))
 
 
 def _inspect(content: Any) -> float:
@@ -62,7 +87,7 @@ def _inspect(content: Any) -> float:
             else:
                 count = int(counts.split()[version >= 4])
             refuse_above(limit, count, what)
-    if not found or not re.search(rb"\n\$(End|END)\w+\s*$", content[-200:]):
+    if not found or not re.search(rb"\$(End|END)\w+\s*$", content[-200:]):
         raise InputError("truncated, or saved without elements: its last section does not end")
     return version
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import meshio
@@ -45,10 +46,12 @@ def read_pieces(path: Path) -> Elements:
         return parts[0]
     points, merged = np.unique(np.concatenate([part.points for part in parts]), axis=0, return_inverse=True)
     firsts = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
-    shifted = zip(parts, firsts, strict=True)
-    return Elements(
-        points, [(d, merged[cells + first]) for part, first in shifted for d, cells in part.blocks]
-    )
+    blocks = []
+    marks = []
+    for part, first in zip(parts, firsts, strict=True):
+        blocks += [(dimension, merged[cells + first]) for dimension, cells in part.blocks]
+        marks += [replace(each, corners=merged[each.corners + first]) for each in part.marks]
+    return Elements(points, blocks, marks)
 
 
 def read_legacy_vtk(path: Path) -> Elements:

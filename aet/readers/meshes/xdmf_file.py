@@ -9,9 +9,17 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 
+from aet.base.arrays import Indices
 from aet.base.errors import InputError
 from aet.base.limits import MAX_CELLS, MAX_NODES, refuse_above
 from aet.readers.meshes.elements import Elements, block, through_meshio, unsupported
+from aet.readers.meshes.marks import (
+    CellArray,
+    Mark,
+    marks_in_cell_data,
+    marks_in_point_data,
+    names_electrodes,
+)
 
 log = logging.getLogger(__name__)
 
@@ -38,12 +46,44 @@ def read_xdmf(path: Path) -> Elements:
     if _type(topology) == "Mixed":
         _array(path, topology, 5 * MAX_CELLS, "entries for cells")
         return through_meshio(meshio.xdmf.read, path)
+    return Elements(points.astype(float), [_block(path, topology)], _marks(path, tree, geometry))
+
+
+def _block(path: Path, topology: ElementTree.Element) -> tuple[int, Indices]:
     cells = _array(path, topology, MAX_CELLS, "cells")
     if cells.ndim == 1:
         cells = cells.reshape(int(topology.get("NumberOfElements") or topology.attrib["Dimensions"]), -1)
-    return Elements(
-        points.astype(float), [block(_type(topology), cells - int(topology.get("BaseOffset", 0)))]
-    )
+    return block(_type(topology), cells - int(topology.get("BaseOffset", 0)))
+
+
+def _marks(path: Path, tree: Any, geometry: ElementTree.Element) -> list[Mark]:
+    """From the attributes of the grids that share the mesh's nodes. Of a series in time, the first counts."""
+    later = {grid for series in tree.iterfind(".//Grid[@CollectionType='Temporal']") for grid in series[1:]}
+    on_cells = []
+    on_nodes = {}
+    for grid in tree.iter("Grid"):
+        own_nodes = grid.find("Geometry")
+        if grid in later or (own_nodes is not None and _content(own_nodes) != _content(geometry)):
+            continue
+        topology = grid.find("Topology")
+        for attribute in grid.findall("Attribute"):
+            name = attribute.get("Name", "")
+            centre = attribute.get("Center", "Node")
+            is_scalar = _type(attribute, "Scalar") == "Scalar"
+            try:
+                if centre == "Node" and names_electrodes(name):
+                    on_nodes[name] = _array(path, attribute, MAX_NODES, "nodes")
+                elif centre == "Cell" and is_scalar and topology is not None:
+                    dimension, corners = _block(path, topology)
+                    values = _array(path, attribute, MAX_CELLS, "cells")
+                    on_cells.append(CellArray(name, dimension, corners, values))
+            except InputError as error:
+                log.warning("%s: its attribute %s is not read (%s)", path, name, error)
+    return marks_in_point_data(on_nodes) + marks_in_cell_data(on_cells, path)
+
+
+def _content(element: ElementTree.Element) -> str:
+    return "".join(element.itertext()).strip()
 
 
 def _type(element: ElementTree.Element, default: str = "") -> str:

@@ -1,0 +1,3 @@
+_target_: aet.Regions
+values: ???
+background: null
