@@ -15,6 +15,7 @@ _NEEDS_A_CHOICE = {
     "data.path": "data=file",
     "mesh.path": "mesh=file",
     "phantom.path": "phantom=image or phantom=shapes",
+    "currents.impedance": "currents=electrodes; with a data file, the key is data.contact_impedance",
     "phantom.values": "phantom=regions",
     "data.contact_impedance": "data=file; for simulated data, the key is currents.impedance",
 }

@@ -1,4 +1,4 @@
-"""Keys that the user has set, but that have no effect because the data come from a file."""
+"""Keys that the user has set, but that have no effect because a file replaces them."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from omegaconf import DictConfig, OmegaConf
 from aet.base.text import listed
 from aet.config.schema import RunConfig, leaves
 from aet.config.sources import SHIPPED, read_yaml
+from aet.setup.electrodes import ElectrodeCurrents
 
 _USUAL_CHOICES = {"phantom": "geometry", "mesh": "paper", "currents": "linear"}
 # What to do instead, by a key or by its part.
@@ -25,7 +26,7 @@ _INSTEAD = {
 def void_key_warnings(composed: DictConfig, config: RunConfig) -> list[str]:
     """One for each kind of such keys. `composed` has its `hydra` node, and `config` was made from it."""
     if config.data["_target_"] != "aet.Measurements":
-        return []
+        return _replaced_by_a_model(composed, config)
     void: dict[str, list[str]] = {}
     for key in _changed_keys(composed):
         part = key.partition(".")[0]
@@ -37,9 +38,26 @@ def void_key_warnings(composed: DictConfig, config: RunConfig) -> list[str]:
     return [f"the data come from {path}, so aet ignores {listed(void[hint])}: {hint}" for hint in void]
 
 
+def _replaced_by_a_model(composed: DictConfig, config: RunConfig) -> list[str]:
+    """Only here can a default that the user has typed be told from one that was left alone."""
+    currents = config.currents or {}
+    if not (currents.get("from_file") and str((config.mesh or {}).get("path")).lower().endswith(".mat")):
+        return []
+    return [
+        f"currents.{key}={currents[key]} is the default, so the EIDORS model's own replaces it if it has "
+        "one; add currents.from_file=false"
+        for key in ("impedance", "pattern")
+        if f"currents.{key}" in _typed_keys(composed) and currents[key] == getattr(ElectrodeCurrents, key)
+    ]
+
+
+def _typed_keys(composed: DictConfig) -> list[str]:
+    return [each.partition("=")[0].lstrip("+") for each in composed.hydra.overrides.task]
+
+
 def _changed_keys(composed: DictConfig) -> list[str]:
     """Those on the command line, and those that a config file has set to other values than the shipped."""
-    keys = [each.partition("=")[0].lstrip("+") for each in composed.hydra.overrides.task]
+    keys = _typed_keys(composed)
     for part in (*_USUAL_CHOICES, "noise"):
         choice = composed.hydra.runtime.choices.get(part)
         if choice and choice != _USUAL_CHOICES.get(part, choice):

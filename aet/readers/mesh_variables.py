@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ log = logging.getLogger(__name__)
 # The usual widths come first, and then those with a column of numbers or labels.
 _POINT_WIDTHS = ((2, 3), (4,))
 _CELL_WIDTHS = ((3, 4), (5, 6))
+_LABELLED_POINTS = "%s: the last column of points is taken for labels, and is not read"
 
 
 def node_count(shape: tuple[int, ...]) -> int | None:
@@ -35,12 +37,26 @@ def read_points(array: Array, path: Path) -> Array:
     if points.shape[1] > 3:
         if (points[:, 3] != np.round(points[:, 3])).any():
             raise InputError(f"points must have 2 or 3 columns (or rows), not the shape {array.shape}")
-        log.warning("%s: the last column of points is taken for labels, and is not read", path)
+        log.warning(_LABELLED_POINTS, path)
     return points[:, :3]
 
 
 def read_cells(points: Array, array: Array, path: Path) -> tuple[Mesh, Indices]:
-    """The mesh and the points that it kept, by the first reading of the cells that makes a sound mesh."""
+    """The mesh, and the points that it kept."""
+    try:
+        return _first_sound_mesh(points, array, path)
+    except InputError:
+        is_whole = (points == np.round(points)).all(axis=0)
+        if is_whole.tolist() == [False, False, True]:
+            with suppress(InputError):
+                found = _first_sound_mesh(points[:, :2], array, path)
+                log.warning(_LABELLED_POINTS, path)
+                return found
+        raise
+
+
+def _first_sound_mesh(points: Array, array: Array, path: Path) -> tuple[Mesh, Indices]:
+    """Tries each choice of columns for the corners, with each number for the first node."""
     table = _as_rows(array, "cells", _CELL_WIDTHS)
     if not ((table == np.round(table)) & (np.abs(table) < 2**53)).all():
         raise InputError("cells must hold whole node numbers")

@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +20,9 @@ _GROUND = re.compile(r".*(?<![a-z])(ground|gnd|earth|ref(erence)?)((?![a-z])|ele
 _CONTACT = re.compile(r".*(pad|anode|cathode|contact|return|counter).*", re.IGNORECASE)
 _INSULATED = re.compile(r"0|-1|.*(insul|isol|wall|gap|bound|rim|outer|rest|non|no[ _-]?ele).*", re.IGNORECASE)
 _LID = re.compile(r"(top|bottom|lid|floor|base|cover|ceiling)s?", re.IGNORECASE)
-# In 3D, a group with so many times the area of the typical one is a lid.
-_OUTSIZED = 3
+# A lid has so many times the area of the typical group, if it is named like one, and if it is not.
+_NAMED_LID = 1.5
+_ANY_LID = 3
 
 _EMPTY = "empty"
 _POINTS = "points"
@@ -51,11 +53,8 @@ class Choice:
     @property
     def grounds(self) -> int:
         """How many of the last electrodes are named like a ground, and so take no part in a usual pattern."""
-        count = 0
-        for name in reversed(self.electrodes):
-            if not _GROUND.fullmatch(name):
-                break
-            count += 1
+        grounds = _grounds(self.electrodes)
+        count = len([*takewhile(grounds.__contains__, reversed(self.electrodes))])
         return count if len(self.electrodes) - count >= 2 else 0
 
     def leave_out(self, names: Iterable[str], reason: str, is_guess: bool = False) -> None:
@@ -105,7 +104,8 @@ def _keep_usable(mesh: MarkedMesh, choice: Choice) -> None:
     """Of groups that are named like electrodes. Beside numbered ones, any other may turn out to be none."""
     groups = choice.electrodes
     choice.leave_out(_umbrellas(groups), "holds other groups")
-    numbered = [name for name in groups if re.search(r"\d", name) and not _GROUND.fullmatch(name)]
+    grounds = _grounds(groups)
+    numbered = [name for name in groups if re.search(r"\d", name) and name not in grounds]
     if len(numbered) >= 2:
         taken = np.concatenate([groups[name] for name in numbered])
         for name in [name for name in groups if name not in numbered]:
@@ -123,20 +123,18 @@ def _guess(mesh: MarkedMesh, choice: Choice, expected: int) -> None:
         reaches_inside = not mesh.boundary_weights[nodes].all()
         if fault := _INNER if reaches_inside else _fault(mesh, name):
             choice.leave_out([name], fault)
-    lids = [*filter(_LID.fullmatch, groups)]
-    others = [name for name in groups if name not in lids]
-    if len(others) > 2 or (len(others) == 2 and any(map(_CONTACT.fullmatch, others))):
-        choice.leave_out(lids, "lids")
     choice.leave_out(_umbrellas(groups), "holds other groups", is_guess=True)
+    if len(groups) > 2:
+        large = _outsized(mesh, groups, _NAMED_LID)
+        choice.leave_out(filter(_LID.fullmatch, large), "lids")
     while groups and (contacts := _shared_nodes(groups).astype(bool).sum(axis=1) - 1).any():
         # A wall touches all the electrodes, and each of those touches only the wall.
         walls = [name for name, count in zip(groups, contacts, strict=True) if count == contacts.max()]
-        if contacts.max() < 2 or 2 * len(walls) >= len(groups):
-            choice.leave_out(groups, "they touch each other")
-        else:
+        if contacts.max() >= 2 and 2 * len(walls) < len(groups):
             choice.leave_out(walls, "between the electrodes", is_guess=True)
-    if mesh.dimension == 3 and len(groups) > 2:
-        choice.leave_out(_outsized(mesh, groups), "far larger than the others", is_guess=True)
+        elif not _leave_out_lids(mesh, choice):
+            choice.leave_out(groups, "some of them touch")
+    _leave_out_lids(mesh, choice)
     if len(groups) == 1:
         (nodes,) = groups.values()
         if len(pieces(facets_within(mesh, nodes))) == expected:
@@ -185,11 +183,27 @@ def _umbrellas(groups: Mapping[str, Indices]) -> list[str]:
     return [name for name, count in zip(groups, counts, strict=True) if count >= 2]
 
 
-def _outsized(mesh: MarkedMesh, groups: Mapping[str, Indices]) -> list[str]:
+def _leave_out_lids(mesh: MarkedMesh, choice: Choice) -> bool:
+    """By their size alone, and whether there were any."""
+    if mesh.dimension == 2 or len(choice.electrodes) <= 2:
+        return False
+    large = _outsized(mesh, choice.electrodes, _ANY_LID)
+    lids = [name for name in large if not (_CONTACT.fullmatch(name) or _GROUND.fullmatch(name))]
+    choice.leave_out(lids, "far larger than the others", is_guess=True)
+    return bool(lids)
+
+
+def _outsized(mesh: MarkedMesh, groups: Mapping[str, Indices], factor: float) -> list[str]:
     areas = {name: mesh.areas(facets_within(mesh, nodes)).sum() for name, nodes in groups.items()}
     typical = np.quantile([*areas.values()], 0.5, method="lower")
-    large = [name for name, area in areas.items() if area > _OUTSIZED * typical]
-    return [name for name in large if not (_CONTACT.fullmatch(name) or _GROUND.fullmatch(name))]
+    return [name for name, area in areas.items() if area > factor * typical]
+
+
+def _grounds(names: Collection[str]) -> list[str]:
+    """Those that are named like one, unless they are numbered in a row with the others."""
+    numbers = sorted(int(found[0]) for name in names if (found := re.search(r"\d+", name)))
+    is_one_row = len(numbers) == len(names) and (np.diff(numbers) == 1).all()
+    return [] if is_one_row else [*filter(_GROUND.fullmatch, names)]
 
 
 def _split_if_alone(mesh: MarkedMesh, choice: Choice) -> None:
@@ -221,11 +235,12 @@ def _split_if_alone(mesh: MarkedMesh, choice: Choice) -> None:
 
 def _in_order(names: list[str]) -> list[str]:
     """By the numbers in the names, if those count electrodes, and else as the file has them. Grounds last."""
+    grounds = _grounds(names)
     stems = {re.sub(r"\d+", "", name).casefold() for name in names if not _GROUND.fullmatch(name)}
     are_counted = len(stems) == 1 or all(map(_is_named, names))
 
     def place(name: str) -> tuple[bool, bool, list[int]]:
         numbers = [*map(int, re.findall(r"\d+", name))] if are_counted else []
-        return bool(_GROUND.fullmatch(name)), not numbers, numbers
+        return name in grounds, not numbers, numbers
 
     return sorted(names, key=place)

@@ -90,6 +90,8 @@ class ElectrodeCurrents:
     def drive(self, mesh: Mesh, frame: Mesh) -> Electrodes:
         """On `frame`, or on a finer mesh of it."""
         is_finer = mesh is not frame
+        if isinstance(frame, MarkedMesh) and not (is_finer or frame.groups):
+            log.info("the mesh file marks no electrodes, so %d are placed by angle", self.electrodes)
         frame = marked(frame)
         if self.groups is None:
             choice = find_electrodes(frame, expected=self.electrodes)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aet.base.arrays import Array, Indices
+from aet.base.arrays import Array, Indices, Mask
 from aet.base.errors import InputError, require
 from aet.data.drives.electrodes import are_balanced, balanced_patterns
 from aet.geometry.mesh import Mesh
@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 NAMES = ("trigonometric", "adjacent", "opposite")
 # Electrodes lie on several rings if they leave their best plane by this share of their spread within it.
 _OFF_PLANE = 0.05
+# Within this share of the largest distance from the axis, as in a tank's floor, an electrode has no angle.
+_ON_AXIS = 0.1
 # A wave is a new pattern if it differs from all sums of earlier ones by this root mean square.
 _NEW = 0.2
 
@@ -69,7 +71,8 @@ def patterns_on(name: str, mesh: Mesh, patches: Sequence[Indices]) -> Array:
     axis = Axis.of(mesh, patches)
     if name == "opposite":
         return _across(axis.coordinates(places))
-    return _waves(axis.angles(places), axis.heights(places))
+    radii = np.hypot(*axis.coordinates(places).T[:2])
+    return _waves(axis.angles(places), axis.heights(places), has_angle=radii > _ON_AXIS * radii.max())
 
 
 def _across(places: Array) -> Array:
@@ -82,14 +85,14 @@ def _across(places: Array) -> Array:
     return np.asarray(one[pairs[:, 0]] - one[pairs[:, 1]])
 
 
-def _waves(angles: Array, heights: Array) -> Array:
+def _waves(angles: Array, heights: Array, has_angle: Mask) -> Array:
     """cos kθ and sin kθ, alike on all rings. Then the same with signs that change from ring to ring."""
     count = len(angles)
     along = np.pi * (heights - heights.min()) / (np.ptp(heights) or 1)
     basis = np.ones((1, count)) / np.sqrt(count)
     patterns = []
     for m, k, wave in itertools.product(range(count), range(count // 2 + 1), (np.cos, np.sin)):
-        pattern = np.cos(m * along) * wave(k * angles)
+        pattern = np.cos(m * along) * wave(k * angles) * (has_angle if k else 1)
         rest = pattern - (basis @ pattern) @ basis
         if np.linalg.norm(rest) > _NEW * np.sqrt(count):
             basis = np.vstack([basis, rest / np.linalg.norm(rest)])

@@ -73,6 +73,7 @@ def numbered(table):
         lambda v: {"cells": np.c_[v["cells"] + 1, np.arange(len(v["cells"])) % 3].T},
         lambda v: {"cells": numbered(v["cells"] + 1), "points": numbered(v["points"])},
         lambda v: {"points": numbered(np.pad(v["points"], ((0, 0), (0, 1))))},
+        lambda v: {"points": np.c_[v["points"], v["electrodes"]]},
         lambda v: {"power_density": numbered(v["power_density"].T)},
         lambda v: {"power_density": v["power_density"][:, None]},
         lambda v: {"electrode_currents": numbered(v["electrode_currents"])},

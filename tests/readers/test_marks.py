@@ -111,6 +111,39 @@ def test_abaqus_node_sets_by_ranges_and_by_other_sets(tmp_path):
     assert len(mesh.regions["left"]) == 2 and mesh.points[mesh.cells[mesh.regions["left"]], 0].max() == 1
 
 
+def test_abaqus_sets_that_cannot_be_resolved_do_not_cost_the_mesh(tmp_path, caplog):
+    more = "*ELSET, ELSET=gmsh:bounding_entities\n-2, 1\n*SURFACE, NAME=all\n,\n*NSET, NSET=a\nunknown\n"
+    later = "*SURFACE, NAME=Elektrode2\nright, S2\n*ELSET, ELSET=right\n2\n"
+    (tmp_path / "a.inp").write_text(STRIP.replace('"Elektrode 2"', "other") + more + later)
+    mesh, drive = read_drive(tmp_path / "a.inp")
+    assert drive.numbers.tolist() == [1, 0, 2, 1, 0, 2] and [*mesh.regions] == ["left", "right"]
+    assert "the set unknown" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "array"), [("a.vtu", "elec"), ("a.xdmf", "marker"), ("a.meshb", "medit:ref")]
+)
+def test_tags_on_nodes(tmp_path, tank, name, array):
+    numbers = read_drive(tank.in_memory())[1].numbers.astype(np.int32)
+    cells = [("triangle", tank.mesh.cells.astype(np.int32))]
+    meshio.Mesh(tank.points, cells, {array: numbers}).write(tmp_path / name)
+    np.testing.assert_array_equal(read_drive(tmp_path / name)[1].numbers, numbers)
+
+
+def test_electrodes_never_go_by_angle_in_silence(tmp_path, tank, caplog):
+    caplog.set_level("INFO", "aet")
+    meshio.Mesh(tank.points, [("triangle", tank.mesh.cells)]).write(tmp_path / "a.xdmf")
+    meshio.Mesh(tank.points, [("line", tank.facets)]).write(tmp_path / "a_facets.xdmf")
+    read_drive(tmp_path / "a.xdmf", electrodes=4)
+    assert "a_facets.xdmf is not read" in caplog.text and "4 are placed by angle" in caplog.text
+
+
+def test_a_typed_default_that_an_eidors_model_replaces_is_told(planned, tank, capfd):
+    save_structs("a.mat", {"fmdl": eidors_model(tank)})
+    planned("mesh=file", "mesh.path=a.mat", "currents=electrodes", "currents.impedance=0.002,0.02")
+    assert capfd.readouterr().err.count("currents.impedance=0.02 is the default") == 1
+
+
 def test_medit_references_on_vertices_alone(tmp_path):
     vertices = "Vertices 6\n0 0 1\n1 0 0\n2 0 2\n0 1 1\n1 1 0\n2 1 2\n"
     (tmp_path / "a.mesh").write_text(f"Dimension 2\n{vertices}Quadrilaterals 2\n1 2 5 4 0\n2 3 6 5 0\nEnd\n")

@@ -40,6 +40,8 @@ def disk_with(names):
         ({"e1": [0], "e2": [1], "ground electrode": ["point"]}, [0, 1], "ground electrode (points)"),
         ({"1": ["wall"], "12": [0], "3": [1], "4": [2], "5": ["inner"]}, [1, 2, 0], "1 (between the"),
         ({"electrodes": [3, 2, 1, 0], "wall": ["wall"]}, [0, 1, 2, 3], "piece 4 of electrodes"),
+        ({"left": [2], "top": [1], "right": [0], "bottom": [3]}, [2, 1, 0, 3], "top, right"),
+        ({"electrode 2": [0], "electrode 1 (ref)": [1], "electrode 3": [2]}, [1, 0, 2], "(ref), electrode 2"),
         ({"top": [1], "bottom": [3]}, [1, 3], "top, bottom"),
     ],
 )
@@ -57,7 +59,10 @@ def test_the_expected_electrodes_get_a_remark_and_no_warning(caplog):
 
 @pytest.mark.parametrize(
     ("names", "told"),
-    [({"1": [0, 1, 2, 3], "2": ["wall"]}, "they touch"), ({"5": ["inner"], "6": [0]}, "5 (inside the body)")],
+    [
+        ({"1": [0, 1, 2, 3], "2": ["wall"]}, "some of them touch"),
+        ({"5": ["inner"], "6": [0]}, "5 (inside the body)"),
+    ],
 )
 def test_groups_that_decide_nothing_are_told_before_electrodes_go_by_angle(names, told, caplog):
     _, drive = read_drive(disk_with(names)[0], electrodes=6)
@@ -136,6 +141,15 @@ def cylinder(tmp_path_factory):
 
 def test_unnamed_lids_and_walls_are_left_out(cylinder, caplog):
     assert len(read_drive(cylinder)[1].impedance) == 12 and "far larger" in caplog.text
+
+
+def test_an_electrode_in_the_floor_touches_only_that_lid(cylinder):
+    rim = cylinder.boundary_weights > 0
+    is_central = np.linalg.norm(cylinder.points, axis=1) < 0.3
+    plug = np.flatnonzero(rim & is_central)
+    groups = {name: np.setdiff1d(nodes, plug[1:]) for name, nodes in cylinder.groups.items()} | {"50": plug}
+    _, drive = read_drive(aet.Mesh(cylinder.points, cylinder.cells, groups=groups))
+    assert drive.values.shape == (3, 13) and abs(drive.values[:, -1]).max() < 0.01
 
 
 @pytest.mark.parametrize("axes", [[0, 1, 2], [2, 0, 1]])

@@ -30,7 +30,7 @@ def read_abaqus(path: Path) -> Elements:
     blocks = {each: _elements(each, nodes) for each in own if each.keyword == "ELEMENT"}
 
     sets = Sets(nodes, [*blocks.values()])
-    for section in sections:
+    for section in sorted(sections, key=lambda each: each.keyword == "SURFACE"):
         if section in tables:
             sets.add_nodes(section, tables[section][:, 0].astype(np.int64))
         elif section in blocks:

@@ -1,5 +1,6 @@
 """The node sets, element sets and surfaces of an Abaqus file, as marks."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -8,9 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aet.base.arrays import Indices
-from aet.base.errors import InputError
 from aet.base.limits import MAX_CELLS, refuse_above
 from aet.readers.meshes.marks import Mark, node_mark
+
+log = logging.getLogger(__name__)
 
 # The corners of the faces S1, S2 and so on, by an element's dimension and its count of corners.
 _FACES = {
@@ -18,6 +20,7 @@ _FACES = {
     (2, 4): [[0, 1], [1, 2], [2, 3], [3, 0]],
     (3, 4): [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]],
 }
+_NONE = np.empty(0, np.int64)
 # Gmsh makes such a set for each part of its geometry, besides those of the physical groups.
 _GMSHS_OWN = re.compile(r"(Line|Surface|Volume)\d+", re.IGNORECASE)
 
@@ -76,7 +79,9 @@ class _Kind:
         if name.isdecimal():
             return np.array([int(name)])
         if name not in self.parts:
-            raise InputError(f"it uses the set {word.strip()}, which it has not defined before")
+            if name:
+                log.warning("the mesh file uses the set %s, which it has not defined before", word.strip())
+            return _NONE
         return np.unique(np.concatenate(self.parts[name]))
 
     def listed(self, section: Section) -> Iterator[Indices]:
@@ -96,7 +101,7 @@ class Sets:
         self._blocks = blocks
         self._starts = np.cumsum([0, *(len(each.numbers) for each in blocks)])
         self._nodes = _Kind(nodes)
-        self._elements = _Kind(Numbering(np.concatenate([self._starts[:0], *(b.numbers for b in blocks)])))
+        self._elements = _Kind(Numbering(np.concatenate([_NONE, *(b.numbers for b in blocks)])))
         self._surfaces: list[Mark] = []
         self._spellings: dict[str, str] = {}
         self._size = 0
@@ -108,26 +113,24 @@ class Sets:
         self._extend(self._elements, section.options.get("ELSET", ""), numbers, "INTERNAL" in section.options)
 
     def add(self, section: Section) -> None:
-        """Any section but those that define nodes or elements."""
-        # Such a set lists the assembly's reference points.
+        """Any section but those that define the mesh's nodes or elements. Surfaces must come last."""
+        name = section.options.get(section.keyword, "")
+        # In the assembly, numbers without an instance are those of its reference points.
         is_foreign = section.is_in_assembly and "INSTANCE" not in section.options
         is_foreign &= all(re.fullmatch(r"[\d\s,]*", row) for row in section.rows)
-        if section.keyword == "NSET" and "ELSET" in section.options:
+        if name.lower().startswith("gmsh:"):  # meshio's notes on the geometry
+            return
+        if section.keyword == "SURFACE":
+            self._read_surface(section)
+        elif section.keyword == "NSET" and "ELSET" in section.options:
             for _, corners in self._corners(self._elements.members(section.options["ELSET"])):
-                self._add_surface(node_mark(section.options["NSET"], corners.ravel()))
-            self.add_nodes(section, self._starts[:0])
+                self._add_surface(node_mark(name, corners.ravel()))
         elif section.keyword == "NSET":
-            for numbers in [self._starts[:0]] if is_foreign else self._nodes.listed(section):
+            for numbers in [_NONE] if is_foreign else self._nodes.listed(section):
                 self.add_nodes(section, numbers)
         elif section.keyword == "ELSET":
-            for numbers in [self._starts[:0]] if is_foreign else self._elements.listed(section):
+            for numbers in [_NONE] if is_foreign else self._elements.listed(section):
                 self.add_elements(section, numbers)
-        elif section.keyword == "NODE" and section.is_in_assembly:
-            self.add_nodes(section, self._starts[:0])
-        elif section.keyword == "ELEMENT":
-            self.add_elements(section, self._starts[:0])
-        elif section.keyword == "SURFACE" and "COMBINE" not in section.options:
-            self._read_surface(section)
 
     def marks(self) -> list[Mark]:
         of_elements = [
@@ -161,7 +164,7 @@ class Sets:
         """Each row names nodes, or elements and one of their faces."""
         name = section.options.get("NAME", "")
         kind = section.options.get("TYPE", "ELEMENT").upper()
-        for row in section.rows if kind in ("NODE", "ELEMENT") else ():
+        for row in section.rows if kind in ("NODE", "ELEMENT") and "COMBINE" not in section.options else ():
             word, _, side = row.partition(",")
             if kind == "NODE":
                 self._add_surface(node_mark(name, self._nodes.numbering.places(self._nodes.members(word))))

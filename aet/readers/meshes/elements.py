@@ -17,7 +17,7 @@ from aet.base.errors import InputError, first_line
 from aet.base.limits import MAX_CELLS, MAX_NODES, refuse_above
 from aet.geometry.marks import CellFinder, MarkedMesh
 from aet.geometry.mesh import Mesh
-from aet.readers.meshes.marks import CellArray, Mark, marks_in_cell_data, marks_in_point_data
+from aet.readers.meshes.marks import CellArray, Mark, marks_in_cell_data, with_point_data
 
 # The dimension and corners of the shapes, by the stems of their names in any format.
 _SHAPES = {"tri": (2, 3), "quad": (2, 4), "tet": (3, 4), "pyr": (3, 5), "wedge": (3, 6), "hex": (3, 8)}
@@ -143,7 +143,8 @@ def through_meshio(read: Callable[[str], Any], path: Path) -> Elements:
         for name, by_block in source.cell_data.items()
         for (dimension, corners), values in zip(blocks, by_block, strict=False)
     ]
-    marks = marks_in_point_data(source.point_data) + marks_in_cell_data(arrays, path)
+    highest = max((dimension for dimension, _ in blocks), default=0)
+    marks = with_point_data(marks_in_cell_data(arrays, path), highest, source.point_data)
     return Elements(source.points, blocks, marks)
 
 

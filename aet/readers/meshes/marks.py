@@ -15,7 +15,9 @@ from aet.data.drives.electrodes import counts_from_zero
 
 log = logging.getLogger(__name__)
 
-_ELECTRODE_NUMBERS = re.compile(r"ele[ck]trod(e|es|en)([ _-]?(id|number|index|tag|label)s?)?", re.IGNORECASE)
+_ELECTRODE_NUMBERS = re.compile(
+    r"ele[ck](trode[sn]?)?([ _-]?(id|number|index|tag|label|mark|marker)s?)?", re.IGNORECASE
+)
 _ONE_ELECTRODE = re.compile(r"ele[ck]trode[ _-]?\d+", re.IGNORECASE)
 _TAGS = re.compile(
     r"physical|tag|mark|label|region|domain|material|entity|attribute|boundar|:ref|:index", re.IGNORECASE
@@ -85,17 +87,32 @@ def marks_in_cell_data(arrays: Iterable[CellArray], path: Path) -> list[Mark]:
     return marks
 
 
-def names_electrodes(name: str) -> bool:
+def may_mark_nodes(name: str) -> bool:
     """Whether point data of this name may mark electrodes."""
-    return bool(_ELECTRODE_NUMBERS.fullmatch(name) or _ONE_ELECTRODE.fullmatch(name))
+    return bool(_ELECTRODE_NUMBERS.fullmatch(name) or _ONE_ELECTRODE.fullmatch(name) or _TAGS.search(name))
 
 
-def marks_in_point_data(arrays: Mapping[str, Array]) -> list[Mark]:
+def with_point_data(marks: list[Mark], dimension: int, arrays: Mapping[str, Array]) -> list[Mark]:
+    """The marks of a mesh's elements, and those of its nodes. Tags on nodes count if facets have none."""
+    if of_electrodes := _electrodes_at_nodes(arrays):
+        return of_electrodes + marks
+    if any(each.dimension == dimension - 1 and each.tag for each in marks):
+        return marks
+    for name, tags in arrays.items():
+        is_column = tags.size == len(tags)
+        # Where no node has the tag 0, those are the numbers of the geometry's parts, and mark nothing.
+        if _TAGS.search(name) and is_column and _are_whole(tags) and not tags.all():
+            nodes = np.flatnonzero(tags)
+            return marks + marks_by_tag(0, nodes[:, None], tags.ravel()[nodes])
+    return marks
+
+
+def _electrodes_at_nodes(arrays: Mapping[str, Array]) -> list[Mark]:
     """From each node's electrode, counted from 1, or from an array of 0 and 1 for each electrode."""
     marks = []
     for name, array in arrays.items():
         values = np.ravel(array)
-        if _ELECTRODE_NUMBERS.fullmatch(name):
+        if _ELECTRODE_NUMBERS.fullmatch(name) and _are_whole(values):
             first = 0 if counts_from_zero(values) else 1
             nodes = np.flatnonzero(values >= first)
             for each in marks_by_tag(0, nodes[:, None], values[nodes]):
@@ -105,17 +122,16 @@ def marks_in_point_data(arrays: Mapping[str, Array]) -> list[Mark]:
     return marks
 
 
+def _are_whole(values: Array) -> bool:
+    return values.dtype.kind in "biuf" and bool(((values == np.trunc(values)) & (abs(values) < 2**31)).all())
+
+
 def _may_be_tags(array: CellArray) -> bool:
     values = array.values
-    if (
-        _BOOKKEEPING.search(array.name)
-        or values.size != len(array.corners)
-        or values.dtype.kind not in "biuf"
-    ):
+    if _BOOKKEEPING.search(array.name) or values.size != len(array.corners) or not _are_whole(values):
         return False
-    is_whole = bool(((values == np.trunc(values)) & (np.abs(values) < 2**31)).all())
     numbers_each_cell = values.size > MAX_TAGS and len(np.unique(values)) > MAX_TAGS
-    return is_whole and not numbers_each_cell and bool(values.any() or _TAGS.search(array.name))
+    return not numbers_each_cell and bool(values.any() or _TAGS.search(array.name))
 
 
 def _likeliest(names: list[str]) -> list[str]:

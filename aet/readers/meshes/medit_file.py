@@ -11,7 +11,7 @@ from aet.base.errors import InputError
 from aet.base.limits import MAX_CELLS, MAX_NODES, refuse_above
 from aet.base.text import read_text
 from aet.readers.meshes.elements import Elements, block
-from aet.readers.meshes.marks import marks_by_tag
+from aet.readers.meshes.marks import marks_by_tag, with_point_data
 
 _ELEMENTS = "edges|triangles|quadrilaterals|tetrahedra|hexahedra|prisms|pyramids"
 
@@ -32,11 +32,7 @@ def read_medit(path: Path) -> Elements:
         marks += marks_by_tag(dimension, corners, table[:, -1])
     highest = max((dimension for dimension, _ in blocks), default=0)
     marks = [each for each in marks if each.dimension >= highest - 1]
-    references = vertices[:, -1]
-    # Where no vertex has the reference 0, those are the numbers of the geometry's parts, and mark nothing.
-    if not references.all() and not any(each.dimension < highest and each.tag for each in marks):
-        nodes = np.flatnonzero(references)
-        marks += marks_by_tag(0, nodes[:, None], references[nodes])
+    marks = with_point_data(marks, highest, {"medit:ref": vertices[:, -1]})
     return Elements(vertices[:, :-1], blocks, marks)
 
 

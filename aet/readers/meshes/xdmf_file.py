@@ -1,7 +1,9 @@
 """The mesh in an XDMF file. DOLFINx puts tags and functions in grids beside it, which meshio refuses."""
 
+import glob
 import logging
 import math
+import re
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -17,8 +19,8 @@ from aet.readers.meshes.marks import (
     CellArray,
     Mark,
     marks_in_cell_data,
-    marks_in_point_data,
-    names_electrodes,
+    may_mark_nodes,
+    with_point_data,
 )
 
 log = logging.getLogger(__name__)
@@ -46,7 +48,17 @@ def read_xdmf(path: Path) -> Elements:
     if _type(topology) == "Mixed":
         _array(path, topology, 5 * MAX_CELLS, "entries for cells")
         return through_meshio(meshio.xdmf.read, path)
-    return Elements(points.astype(float), [_block(path, topology)], _marks(path, tree, geometry))
+    dimension, cells = _block(path, topology)
+    marks = _marks(path, tree, geometry, dimension)
+    if all(each.dimension == dimension for each in marks):
+        _notice_facet_files(path)
+    return Elements(points.astype(float), [(dimension, cells)], marks)
+
+
+def _notice_facet_files(path: Path) -> None:
+    for other in sorted(path.parent.glob(f"{glob.escape(path.stem)}?*{path.suffix}")):
+        if re.search("facet|boundar", other.stem.removeprefix(path.stem), re.IGNORECASE):
+            log.warning("%s is not read; to mark electrodes, write its tags into %s", other, path.name)
 
 
 def _block(path: Path, topology: ElementTree.Element) -> tuple[int, Indices]:
@@ -56,7 +68,7 @@ def _block(path: Path, topology: ElementTree.Element) -> tuple[int, Indices]:
     return block(_type(topology), cells - int(topology.get("BaseOffset", 0)))
 
 
-def _marks(path: Path, tree: Any, geometry: ElementTree.Element) -> list[Mark]:
+def _marks(path: Path, tree: Any, geometry: ElementTree.Element, highest: int) -> list[Mark]:
     """From the attributes of the grids that share the mesh's nodes. Of a series in time, the first counts."""
     later = {grid for series in tree.iterfind(".//Grid[@CollectionType='Temporal']") for grid in series[1:]}
     on_cells = []
@@ -71,7 +83,7 @@ def _marks(path: Path, tree: Any, geometry: ElementTree.Element) -> list[Mark]:
             centre = attribute.get("Center", "Node")
             is_scalar = _type(attribute, "Scalar") == "Scalar"
             try:
-                if centre == "Node" and names_electrodes(name):
+                if centre == "Node" and is_scalar and may_mark_nodes(name):
                     on_nodes[name] = _array(path, attribute, MAX_NODES, "nodes")
                 elif centre == "Cell" and is_scalar and topology is not None:
                     dimension, corners = _block(path, topology)
@@ -79,7 +91,7 @@ def _marks(path: Path, tree: Any, geometry: ElementTree.Element) -> list[Mark]:
                     on_cells.append(CellArray(name, dimension, corners, values))
             except InputError as error:
                 log.warning("%s: its attribute %s is not read (%s)", path, name, error)
-    return marks_in_point_data(on_nodes) + marks_in_cell_data(on_cells, path)
+    return with_point_data(marks_in_cell_data(on_cells, path), highest, on_nodes)
 
 
 def _content(element: ElementTree.Element) -> str:
