@@ -15,6 +15,10 @@ import psutil
 _REPEAT_SECONDS, _DEADLINE_SECONDS = 0.2, 20.0
 
 
+class _Stop(KeyboardInterrupt):
+    """Once a plain KeyboardInterrupt has left an `exec`, Python ends by SIGINT even if it is caught."""
+
+
 @contextmanager
 def stoppable() -> Iterator[None]:
     """Ctrl-C or SIGTERM ends the block with a KeyboardInterrupt.
@@ -32,7 +36,7 @@ def stoppable() -> Iterator[None]:
         if time.monotonic() - asked_at > _DEADLINE_SECONDS:
             os._exit(1)
         if not _is_interrupt(sys.exception()):
-            raise KeyboardInterrupt
+            raise _Stop
 
     def report_unraisable(dropped: Any) -> None:
         if not _is_interrupt(dropped.exc_value):

@@ -108,6 +108,17 @@ def test_a_signal_stops_every_rank_and_marks_the_runs_killed(project, send, numb
     assert statuses("runs") == ["KILLED"] * running
 
 
+def test_a_stop_signal_within_exec_leaves_the_exit_status_alone(project):
+    """Importing runs such code, for each dataclass."""
+    Path("stopped.py").write_text(
+        "import contextlib, signal\n"
+        "from aet.base.stopping import stoppable\n"
+        "with contextlib.suppress(KeyboardInterrupt), stoppable():\n"
+        "    exec('signal.raise_signal(signal.SIGTERM)')\n"
+    )
+    assert subprocess.run([sys.executable, "-m", "stopped"], check=False).returncode == 0
+
+
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGINT"])
 def test_a_stop_signal_is_not_lost_in_a_weakref_callback(project, name):
     done = finish(start("run", "-m", *with_faults(), f"method.fault=hang,{name}"), timeout=30)
