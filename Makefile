@@ -45,6 +45,7 @@ pictures: $(READY)
 bench: $(READY)
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/ranks.py
+	$(BIN)/python benchmarks/uncertainty.py
 	$(BIN)/python benchmarks/large.py
 
 lock: $(READY)

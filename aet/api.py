@@ -7,7 +7,7 @@ plotting need neither MPI nor DOLFINx, so the functions that solve import those 
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -72,6 +72,9 @@ class Reconstruction:
         sound_speed: For data from pulses, the speed that was used.
         solves: The linear solves of the PDE that the method made, states and adjoints alike.
         stopped_by_truth: Whether a monitored score that uses the truth chose σ.
+        sigma_uncertainty: With `uncertainty=True`, the standard deviation of log σ at each node, averaged
+            over a width of 2 % of the mesh's extent, or 4 % in 3D. A run that has diverged has none.
+        determined_share: The share of the body in which that is below 0.05.
     """
 
     sigma: Array
@@ -84,6 +87,8 @@ class Reconstruction:
     sound_speed: float | None = None
     solves: int = 0
     stopped_by_truth: bool = False
+    sigma_uncertainty: Array | None = None
+    determined_share: float | None = None
     _history_rows: Sequence[Record] = field(default=(), repr=False, kw_only=True)
 
     @cached_property
@@ -186,6 +191,7 @@ def reconstruct(
     p: float = 1.1,
     callback: Callback | None = None,
     scores: Mapping[str, Score] | None = None,
+    uncertainty: bool = False,
 ) -> Reconstruction:
     """Run a method to its stop. Look at `stop_reason` and `fits`: a poor result raises nothing.
 
@@ -199,12 +205,14 @@ def reconstruct(
         p: Interior data are compared in the L^p norm.
         callback: Is called on every rank with an `Iterate`, for the start and after each sweep.
         scores: Your own, by name. Each is a column of the history, and a choice for `stop.monitor`.
+        uncertainty: Whether to map where the result can be trusted, which takes a few times as long again.
     """
     from aet.reconstruction.driver import run_method
     from aet.reconstruction.preparation import prepare
+    from aet.reconstruction.uncertainty import map_uncertainty
 
     data = _same_on_all_ranks(data)
-    check_arguments(method=method, stop=stop, bounds=bounds, solver=solver, p=p)
+    check_arguments(method=method, stop=stop, bounds=bounds, solver=solver, p=p, uncertainty=uncertainty)
     if penalty is not None or is_shipped(method):  # a user's own method may need none
         check_arguments(penalty=penalty)
     callbacks = []
@@ -222,6 +230,10 @@ def reconstruct(
     finish = run_method(scaled, method, penalty, stop, history=history, monitor=monitor, callbacks=callbacks)
     if not finish.verdict.fits:
         log.warning(finish.verdict.complaint())
+    mapped = None
+    if uncertainty and finish.returned.state.stop != "diverged":
+        show = partial(log.info, "mapping the uncertainty, iteration %d")
+        mapped = map_uncertainty(scaled, finish.returned.state.sigma, show)
     return Reconstruction(
         sigma=finish.sigma,
         n_delta=finish.returned.n,
@@ -233,6 +245,8 @@ def reconstruct(
         sound_speed=scaled.data.sound_speed,
         solves=finish.returned.solves,
         stopped_by_truth=finish.stopped_by_truth,
+        sigma_uncertainty=mapped.deviation if mapped else None,
+        determined_share=mapped.measures["determined_share"] if mapped else None,
         _history_rows=history.rows(),
     )
 
@@ -298,18 +312,21 @@ def score(data: Dataset, sigma: Array) -> dict[str, float | None]:
     return on_whole_mesh(SCORES, checked_sigma(sigma, data), data.sigma_true, data.mesh)
 
 
-def plot(data: Dataset, sigma: Array, title: str = "") -> "Figure":
+def plot(data: Dataset, sigma: Array, title: str = "", *, uncertainty: Array | None = None) -> "Figure":
     """Truth, reconstruction and error as a Matplotlib figure.
 
     Args:
         data: The dataset, which gives the mesh, the drive and any truth.
         sigma: The conductivity at each node of `data.mesh`, in the data's units.
         title: Is written above the panels.
+        uncertainty: A result's `sigma_uncertainty`. It gets a panel, and hatches the undetermined part.
     """
-    from aet.pictures.fields import Sheet, comparison
+    from aet.pictures.fields import Sheet, comparison, with_map
 
     check_arguments(data=data)
     panels = comparison(checked_sigma(sigma, data), data.sigma_true)
+    if uncertainty is not None:
+        panels = with_map(panels, checked_field("uncertainty", uncertainty, data))
     return Sheet(data.mesh, data.drive, len(panels)).show(panels, title)
 
 

@@ -51,6 +51,7 @@ _ARGUMENTS: dict[str, tuple[str, list[type]]] = {
     "solver": ("aet.Solver(...)", [Solver]),
     "callback": ("None or a function of an aet.Iterate", [Callback]),
     "scores": ('None or a dictionary, such as {"e_L2": aet.L2Error()}', [Mapping]),
+    "uncertainty": ("True or False", [bool, np.bool_]),
     "p": ("a number", [Real]),
 }
 

@@ -35,6 +35,7 @@ solver:
   preconditioner: auto
   petsc: {}
   assembly: auto
+uncertainty: false
 scores: {}
 report:
   baseline: landweber

@@ -12,6 +12,7 @@ import hydra
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
+from aet.base.determined import MAP_MEASURES
 from aet.base.errors import InputError, first_line, require
 from aet.base.text import percent
 from aet.fem.settings import Solver
@@ -33,6 +34,7 @@ OBJECTIVES = (*SCORES, "residual", "n_delta", "steps", "solve_seconds", "solves"
 # Keys that stored runs of earlier releases lack, with the value that those runs had in effect.
 LATER_KEYS: dict[str, dict[str, Any]] = {
     "aet.TPG": {"coast": False},
+    "aet.Variational": {"weighting": "uniform"},
     "aet.Simulation": {"include_model_error": "auto"},
     "aet.Measurements": {"fit_sound_speed": False, "two_step": False, "contact_impedance": None},
     "aet.ElectrodeCurrents": {"groups": None, "from_file": True},
@@ -48,6 +50,7 @@ LATER_PARAMETERS = {
     "stop.monitor": "null",
     "stop.patience": str(Stop.patience),
     "stop.discrepancy": "True",
+    "uncertainty": "False",
 }
 OLD_HYDRA = hydra.__version__.startswith("1.3")
 # A config is the user's own code. Hydra 1.4 would also ask for a list of all that its functions may return.
@@ -73,7 +76,7 @@ class Report:
 
 def check_columns(columns: Iterable[str], own_scores: Iterable[str]) -> None:
     costs = ("solves", "solve_seconds", "speedup_sweeps", "speedup_solves", "speedup_time")
-    known = ["n_delta", *SCORES, *own_scores, *costs]
+    known = ["n_delta", *SCORES, *own_scores, *MAP_MEASURES, *costs]
     for name in columns:
         require(name in known, "each of report.columns", f"one of {', '.join(known)}", name)
 
@@ -110,6 +113,7 @@ class RunConfig:
     quantity: Part = field(default_factory=USUAL_QUANTITY.copy)
     scores: dict[str, Part] = field(default_factory=dict)
     report: Report = Report()
+    uncertainty: bool = False
 
     def __post_init__(self) -> None:
         require(self.p > 1, "p", "above 1", self.p)

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -65,6 +66,16 @@ class Conduction(ABC):
 
     def forget(self) -> None:
         self._solver.forget()
+
+    @contextmanager
+    def tightened(self, tolerance: float) -> Iterator[None]:
+        """The solves in the block have this tolerance at most."""
+        usual = self.tolerance
+        self.tolerance = min(usual, tolerance)
+        try:
+            yield
+        finally:
+            self.tolerance = usual
 
     def _solve(self, sigma: Array, load: Array, guess: Array | None, slack: float = 1.0) -> Array:
         if sigma is not self._assembled_for:

@@ -10,7 +10,11 @@ from aet.fem.space import P1Space
 
 
 class KernelMatrix(Matrix):
-    """The kernel called `name` sums the upper triangle. The `held` local nodes keep only their diagonal."""
+    """The kernel called `name` sums the upper triangle. The `held` local nodes keep only their diagonal.
+
+    Attributes:
+        further: Any arguments that the kernel takes after the coefficient.
+    """
 
     def __init__(
         self,
@@ -25,6 +29,7 @@ class KernelMatrix(Matrix):
         super().__init__(space, places, petscs_numbers(space.cells.index_map), constant)
         self._kernels = kernels
         self._name = name
+        self.further: tuple[Array | None, ...] = ()
         self._upper = np.zeros(count + 1)
         self._places = places.data
         if held is not None:
@@ -36,6 +41,6 @@ class KernelMatrix(Matrix):
         sparsity = self.space.sparsity
         upper = self._upper
         upper.fill(0)
-        self._kernels.run(self._name, sparsity.slots, coefficient, upper)
+        self._kernels.run(self._name, sparsity.slots, coefficient, *self.further, upper)
         sparsity.kernels.run("add_at", self.space.owned, sparsity.diagonal, diagonal, upper)
         sparsity.kernels.run("take", len(self._places), self._places, upper, entries)

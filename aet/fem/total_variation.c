@@ -1,5 +1,11 @@
-/* Smoothed total variation and its derivatives. |g|_ε = √(|g|² + ε²), and the normal n is ∇z/|∇z|_ε. */
+/* Smoothed total variation and its derivatives. |g|_ε = √(|g|² + ε²), and the normal n is ∇z/|∇z|_ε.
+ * With nodal weights, each cell counts by their mean. */
 #include "cells.h"
+
+INLINE Cell weighted(Cell cell, const double *weights) {
+    if (weights) cell.volume *= mean(&cell, weights);
+    return cell;
+}
 
 INLINE Real length(Vector g, double epsilon) { return root(dot(g, g) + epsilon * epsilon); }
 
@@ -12,9 +18,10 @@ void variation(MESH, double epsilon, const double *z, double *restrict total) {
 }
 
 /* How far ∫ |∇z|_ε rises above its tangent over a move, in a form that keeps its digits */
-void variation_bend(MESH, double epsilon, const double *z, const double *move, double *restrict total) {
+void variation_bend(MESH, double epsilon, const double *z, const double *move, const double *weights,
+                    double *restrict total) {
     EACH_CELL {
-        Cell cell = CELL;
+        Cell cell = weighted(CELL, weights);
         Vector slope = gradient(&cell, z), change = gradient(&cell, move), moved = plus(slope, change);
         Real before = length(slope, epsilon), after = length(moved, epsilon);
         add_integral(&cell, dot(change, plus(slope, moved)) / (before + after) - dot(slope, change) / before, total);
@@ -27,9 +34,9 @@ enum { START, KEEP, STEP };
 
 /* ∫ n·∇φ_j at a new z. The dual starts as n, is kept, or takes Newton's step and stays in the unit ball. */
 void variation_slope(MESH, double epsilon, int64_t dual, const double *z, Memory *restrict memory,
-                     double *restrict out) {
+                     const double *weights, double *restrict out) {
     EACH_CELL {
-        Cell cell = CELL;
+        Cell cell = weighted(CELL, weights);
         Vector slope = gradient(&cell, z), q = memory->dual;
         if (dual == STEP) {
             Vector ahead = times(memory->inverse, slope);
@@ -45,9 +52,9 @@ void variation_slope(MESH, double epsilon, int64_t dual, const double *z, Memory
 }
 
 /* ∫ ∇φ_i·(1 − sym(q ⊗ n))∇φ_j / |∇z|_ε, which is positive definite while |q| ≤ 1 */
-void tangent(MESH, const int32_t *slots, const Memory *memory, double *restrict entries) {
+void tangent(MESH, const int32_t *slots, const Memory *memory, const double *weights, double *restrict entries) {
     EACH_CELL {
-        Cell cell = CELL;
+        Cell cell = weighted(CELL, weights);
         Vector half = times(LANEWISE(0.5), memory->normal), q = memory->dual, flux[CORNERS];
         Real weight = cell.volume * memory++->inverse;
         EACH(i, CORNERS) {

@@ -56,6 +56,9 @@ class TotalVariation:
         # The last call's pull and ε if it was quick, and how many steps the Newton matrix has served.
         self._quick: tuple[float, float] | None = None
         self._uses = 0
+        # TV's weight at each node and ghost, if it varies, and the largest of them.
+        self._weights: Array | None = None
+        self._heaviest = 1.0
 
     def forget(self) -> None:
         if self._last is not None:
@@ -66,19 +69,26 @@ class TotalVariation:
         return self._space.variation(z, smoothing)
 
     def prox(
-        self, target: Array, pull: Array | float, smoothing: float, bounds: Bounds, start: Array
+        self,
+        target: Array,
+        pull: Array | float,
+        smoothing: float,
+        bounds: Bounds,
+        start: Array,
+        weights: Array | None = None,
     ) -> Array:
+        self._weigh(weights)
         # A flat region starts to bend in steps of the smoothing's size, which must not pass for settled.
         space = self._space
         tolerance = min(_STRICTER * self._tolerance, smoothing / 10)
         if space.any(~np.isfinite(target)):
             raise Diverged("the dual iterate is not finite")
         # TV cannot keep a node off a bound if its target lies this far beyond, so the rest changes nothing.
-        reach = self._steepest / pull
+        reach = self._heaviest * self._steepest / pull
         target = target.clip(bounds.lower - reach, bounds.upper + reach)
         mass = pull * space.weights
         # The Hessian is below this diagonal, so descent / stiffest is a safe step.
-        stiffest = mass + space.weights * (self._steepest**2 / smoothing)
+        stiffest = mass + space.weights * (self._heaviest * self._steepest**2 / smoothing)
         newton_mass = mass * np.where(bounds.free, 1, _HELD)
         z = bounds.clip(start)
         slope = self._first_slope(z, smoothing)
@@ -113,6 +123,16 @@ class TotalVariation:
         self._quick = (pull, smoothing) if number <= 1 and isinstance(pull, float) else None
         return z
 
+    def _weigh(self, weights: Array | None) -> None:
+        """What is remembered of the last call holds for its weights only."""
+        if weights is None and self._weights is None:
+            return
+        local = None if weights is None else self._cells.local(weights)
+        if local is None or self._weights is None or self._space.any(local != self._weights):
+            self.forget()
+            self._weights = local
+            self._heaviest = 1.0 if local is None else self._space.largest(local)
+
     def _serves_again(self, pull: Array | float, smoothing: float) -> bool:
         """While one step settles each call, the Newton matrix hardly changes."""
         is_alike = isinstance(pull, float) and self._quick == (pull, smoothing)
@@ -127,7 +147,9 @@ class TotalVariation:
 
     def _slope(self, z: Array, smoothing: float, dual: _Dual) -> Array:
         local = self._cells.local(z)
-        slope = self._kernels.nodal("variation_slope", float(smoothing), dual, local, self._memory)
+        slope = self._kernels.nodal(
+            "variation_slope", float(smoothing), dual, local, self._memory, self._weights
+        )
         self._last = local[: len(z)], smoothing, slope
         return slope
 
@@ -137,6 +159,7 @@ class TotalVariation:
         self._held = held
         self._uses = self._uses + 1 if is_current else 1
         if not is_current:
+            self._matrix.further = (self._weights,)
             self._matrix.assemble(self._memory, mass * (1 + _HELD * held))
         return self._solver.solve(np.where(held, 0, descent), None, _FORCING)
 
@@ -145,7 +168,9 @@ class TotalVariation:
         space = self._space
         cells = self._cells
         move = trial - z
-        bend = self._kernels.total("variation_bend", float(smoothing), cells.local(z), cells.local(move))
+        bend = self._kernels.total(
+            "variation_bend", float(smoothing), cells.local(z), cells.local(move), self._weights
+        )
         rise = bend + space.sum(float(mass @ move**2)) / 2
         return rise < (1 - _SUFFICIENT_FALL) * space.sum(float(descent @ move))
 

@@ -1,6 +1,7 @@
 """The data term Σ_i ∫ ρ((H_i(σ) − y_i)/s_i), with ρ the square or Huber's function."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +57,10 @@ class Misfit:
             grain = problem.grain * grain_of(problem, self._drawn_pull)
         return grain * typical_slope * space.integral(pull) / space.integral((pull > 0).astype(float))
 
+    def strength(self, interior: Sequence[Array]) -> Array:
+        """√Σ (H_i/s_i)² for each equation's quantity H_i: how hard the data can pull on σ at each node."""
+        return np.asarray(np.linalg.norm(interior / self.deviations, axis=0))
+
     def first_curvature(self) -> float:
         """The multiple of `Evaluation.metric` that is about the misfit's curvature at the start."""
         if self.problem.is_power_density:
@@ -83,8 +88,8 @@ class Evaluation:
         self._sigma = sigma
         self._deviations = misfit.deviations
         self._inflation = misfit.inflation
-        self._forwards = [each.operator.linearize(sigma) for each in problem.equations]
-        pairs = zip(problem.equations, self._forwards, strict=True)
+        self.forwards = [each.operator.linearize(sigma) for each in problem.equations]
+        pairs = zip(problem.equations, self.forwards, strict=True)
         residuals = np.array([equation.residual(forward.value) for equation, forward in pairs])
         self._scaled = residuals / self._deviations
         self._slopes = self._scaled.clip(-misfit.steepest, misfit.steepest)
@@ -94,7 +99,7 @@ class Evaluation:
         self.residual = problem.relative([problem.data_space.norm(each, problem.p) for each in residuals])
 
     def gradient(self) -> Array:
-        pairs = zip(self._forwards, self._slopes / self._deviations, strict=True)
+        pairs = zip(self.forwards, self._slopes / self._deviations, strict=True)
         return np.asarray(np.sum([forward.adjoint(dual) for forward, dual in pairs], axis=0))
 
     def metric(self) -> Array:
@@ -104,8 +109,13 @@ class Evaluation:
         """
         if not self._problem.is_power_density:
             return (self._inflation * self._sigma) ** -2
-        local = (([*map(nodal_values, self._forwards)] / self._deviations / self._sigma) ** 2).sum(axis=0)
+        local = (([*map(nodal_values, self.forwards)] / self._deviations / self._sigma) ** 2).sum(axis=0)
         return np.asarray(local + _METRIC_FLOOR * self._problem.space.mean(local))
+
+    def inverse_deviations(self) -> Array:
+        """1/s_i for each value of the data. It is 0 for a missing one, and where Huber's ρ is straight."""
+        observed = np.array([each.observed for each in self._problem.equations])
+        return np.asarray((observed & (self._slopes == self._scaled)) / self._deviations)
 
     def bend(self, other: "Evaluation") -> float:
         """How far ρ rises above its tangent on the way to `other`. The solver's error enters only squared."""

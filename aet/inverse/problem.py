@@ -94,9 +94,18 @@ class Variation(Protocol):
     def value(self, z: Array, smoothing: float) -> float: ...
 
     def prox(
-        self, target: Array, pull: Array | float, smoothing: float, bounds: "Bounds", start: Array
+        self,
+        target: Array,
+        pull: Array | float,
+        smoothing: float,
+        bounds: "Bounds",
+        start: Array,
+        weights: Array | None = None,
     ) -> Array:
-        """argmin ½∫ pull·(z − target)² + TV(z) within the bounds."""
+        """argmin ½∫ pull·(z − target)² + TV(z) within the bounds.
+
+        Any `weights`, which are nodal and positive, multiply TV's integrand.
+        """
 
 
 class Diverged(ArithmeticError):

@@ -1,6 +1,6 @@
 """argmin misfit(σ) + α·TV(σ) within the bounds, by accelerated proximal gradient in a diagonal metric."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.inverse.method import State, check_start
 from aet.inverse.misfit import LOWEST_LEVEL, Misfit
+from aet.inverse.observation import nodal_values
 from aet.inverse.penalties import TV, Penalty
 from aet.inverse.problem import InverseProblem
 
@@ -18,17 +19,25 @@ _FIRST_INFLATION, _DEFLATION = 8.0, 0.7
 _MARGIN = 0.01
 # Signals say little about wide regions, which therefore settle in this much smaller steps.
 _SLOWER = 0.3
+# A local weight is the data's strength over its mean, but at least the first, to the power of the second.
+# benchmarks/calibrate_weighting.py chooses them.
+WEAKEST = 0.01
+EXPONENT = 0.75
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AcceleratedState(State):
-    """age: sweeps since the last restart. curvature: the multiple of the metric that bounds the misfit."""
+    """age: sweeps since the last restart. curvature: the multiple of the metric that bounds the misfit.
+
+    weights: of TV at each node, unless they are uniform.
+    """
 
     previous: Array
     alpha: float
     age: int = 0
     curvature: float = 1.0
     settled: bool = False
+    weights: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -43,11 +52,14 @@ class Variational:
             fifth as large. "auto" takes Huber's for impulse noise.
         tolerance: It has converged when a sweep changes σ, relative to its norm, by less than this times the
             noise level.
+        weighting: With "local", TV counts for less where the data are weak, as they are far from the currents
+            on an arc. With "uniform", it counts alike everywhere.
     """
 
     strength: float = 0.2
     misfit: Literal["auto", "least_squares", "huber"] = "auto"
     tolerance: float = 0.005
+    weighting: Literal["uniform", "local"] = field(default="uniform", kw_only=True)
     takes_signals: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -55,6 +67,9 @@ class Variational:
         require(self.tolerance > 0, "method.tolerance", "above 0", self.tolerance)
         known = ("auto", "least_squares", "huber")
         require(self.misfit in known, "method.misfit", "one of " + ", ".join(known), self.misfit)
+        require(
+            self.weighting in ("uniform", "local"), "method.weighting", "uniform or local", self.weighting
+        )
 
     def check(self, penalty: Penalty) -> None:
         if not isinstance(penalty, TV):
@@ -70,6 +85,7 @@ class Variational:
             previous=problem.initial,
             alpha=self.strength * misfit.noise_reach(),
             curvature=misfit.first_curvature(),
+            weights=_local_weights(misfit) if self.weighting == "local" else None,
         )
 
     def sweep(
@@ -90,7 +106,7 @@ class Variational:
         while True:
             pull = curvature * metric
             sigma = problem.variation.prox(
-                ahead - gradient / pull, pull / alpha, penalty.smoothing, bounds, sigma
+                ahead - gradient / pull, pull / alpha, penalty.smoothing, bounds, sigma, state.weights
             )
             there, step, steps = misfit.at(sigma), sigma - ahead, steps + len(problem.equations)
             rise = there.value - (1 + _MARGIN) * here.value - space.inner(gradient, step)
@@ -115,3 +131,10 @@ class Variational:
 
     def _is_robust(self, problem: InverseProblem) -> bool:
         return problem.outliers if self.misfit == "auto" else self.misfit == "huber"
+
+
+def _local_weights(misfit: Misfit) -> Array:
+    """From the quantity of the uniform body, which knows the drive and nothing of the truth."""
+    problem = misfit.problem
+    strength = misfit.strength([nodal_values(each) for each in misfit.at(problem.initial).forwards])
+    return np.asarray(np.maximum(strength / problem.space.mean(strength), WEAKEST) ** EXPONENT)

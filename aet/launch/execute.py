@@ -165,6 +165,8 @@ class Execution:
         measures = _measures(result)
         shown = [*HEADLINE_SCORES, *self._attempt.config.scores]
         scores = [f"{name} {measures[name]:.4g}" for name in shown if measures[name] is not None]
+        if "determined_share" in result:
+            scores.append(f"{result['determined_share']:.0%} of the body determined")
         stop = f"{reason} after {result['n_delta']} sweeps"
         if reason == "max_sweeps" and self._attempt.config.stop.monitor:
             stop = f"{reason}, with the result after {result['n_delta']} sweeps"

@@ -136,6 +136,8 @@ class Supervisor:
                     self.solving_since = time.monotonic()
 
     def _doing(self) -> str:
+        if "map_iteration" in self.told:
+            return f"mapping the uncertainty, iteration {self.told['map_iteration']}"
         if not self.history:
             return "preparing the mesh and data"
         last, tolerance = self.history[-1], self.told["tolerance"]

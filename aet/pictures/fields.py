@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,11 +17,19 @@ from aet.base.arrays import Array, Indices
 from aet.data.drives.protocol import Drive
 from aet.geometry.mesh import Mesh
 from aet.geometry.raster import Raster, rasters
+from aet.pictures.uncertainty import HATCH_NOTE, MAP_COLOURS, MAP_NAME, hatch, map_scale
 
 AXIS_NAMES = ("x₁", "x₂", "x₃")
 
-# A name, a nodal field, its scale and its colour map.
-type Panel = tuple[str, Array, Normalize, str]
+
+class Panel(NamedTuple):
+    """A nodal field with its scale and colour map. It is hatched where an `uncertainty` is large."""
+
+    name: str
+    field: Array
+    scale: Normalize
+    colours: str
+    uncertainty: Array | None = None
 
 
 def plain(text: str) -> str:
@@ -66,11 +74,25 @@ def comparison(sigma: Array, truth: Array | None) -> list[Panel]:
     """Truth, reconstruction and error."""
     fields = {"reconstruction": sigma} if truth is None else {"truth": truth, "reconstruction": sigma}
     scale = Normalize(min(map(np.min, fields.values())), max(map(np.max, fields.values())))
-    panels = [(name, field, scale, "viridis") for name, field in fields.items()]
+    panels = [Panel(name, field, scale, "viridis") for name, field in fields.items()]
     if truth is not None:
         error = np.abs(sigma - truth)
-        panels.append(("absolute error", error, Normalize(0, error.max() or 1), "magma"))
+        panels.append(Panel("absolute error", error, Normalize(0, error.max() or 1), "magma"))
     return panels
+
+
+def with_map(panels: list[Panel], uncertainty: Array | None) -> list[Panel]:
+    """With the reconstruction hatched, and the map as the last panel, if there is one."""
+    if uncertainty is None:
+        return panels
+    hatched = [
+        each._replace(name=f"{each.name} ({HATCH_NOTE})", uncertainty=uncertainty)
+        if each.name == "reconstruction"
+        else each
+        for each in panels
+    ]
+    # A known σ has no deviation, which a logarithmic scale would leave blank.
+    return [*hatched, Panel(MAP_NAME, uncertainty.clip(1e-6), map_scale(), MAP_COLOURS)]
 
 
 def row_name(variable: str, row: int) -> str:
@@ -86,10 +108,10 @@ def unexplained(sigma: Array, data: Array, fitted: Array, variable: str) -> list
     name = row_name(variable, worst)
     reach = float(np.nanpercentile(np.abs(left), 99)) or 1.0
     return [
-        ("reconstruction", sigma, Normalize(sigma.min(), sigma.max()), "viridis"),
-        (f"data {name}" + (", which fit worst" if len(data) > 1 else ""), data[worst], scale, colours),
-        (f"fitted {name}", fitted[worst], scale, colours),
-        ("data − fitted", left, Normalize(-reach, reach), "RdBu_r"),
+        Panel("reconstruction", sigma, Normalize(sigma.min(), sigma.max()), "viridis"),
+        Panel(f"data {name}" + (", which fit worst" if len(data) > 1 else ""), data[worst], scale, colours),
+        Panel(f"fitted {name}", fitted[worst], scale, colours),
+        Panel("data − fitted", left, Normalize(-reach, reach), "RdBu_r"),
     ]
 
 
@@ -166,11 +188,13 @@ class Sheet:
     def show(self, panels: list[Panel], title: str) -> Figure:
         self._title.set_text(plain(title))
         for column, raster, axes, image in self._images:
-            name, field, norm, cmap = panels[column]
+            name, field, norm, cmap, uncertainty = panels[column]
             image.set_data(raster.image(field))
             if image.get_cmap().name != cmap:
                 image.set_cmap(cmap)
-            image.set_norm(Normalize(norm.vmin, norm.vmax))
+            image.set_norm(type(norm)(norm.vmin, norm.vmax))
+            if uncertainty is not None:
+                hatch(axes, raster, uncertainty)
             axes.set_title(name, y=1.0)
         return self._figure
 

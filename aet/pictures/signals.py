@@ -12,6 +12,7 @@ from aet.data.drives.kinds import read_drive
 from aet.geometry.mesh import Mesh
 from aet.geometry.raster import rasters
 from aet.pictures.fields import Panel, draw_drive, draw_field, plain
+from aet.pictures.uncertainty import hatch
 
 
 def with_signals(mesh: Mesh, stored: Mapping[str, Any], panels: Sequence[Panel], title: str) -> Figure:
@@ -20,7 +21,7 @@ def with_signals(mesh: Mesh, stored: Mapping[str, Any], panels: Sequence[Panel],
     data = stored["signals"]
     fitted = stored.get("fitted_signals")
     drive = read_drive(mesh, stored)
-    columns = 2 if fitted is None and not panels else 4
+    columns = 2 if fitted is None and not panels else max(4, 1 + len(panels))
     figure = Figure(figsize=(4.1 * columns, 3.3 * (len(views) + 1)), layout="constrained")
     *above, below = figure.subplots(len(views) + 1, columns)
     for view, (first, *others) in zip(views, above, strict=True):
@@ -30,8 +31,10 @@ def with_signals(mesh: Mesh, stored: Mapping[str, Any], panels: Sequence[Panel],
             first.plot(*stored["transducers"][:, view.axes].T, "o", color="#0072b2", ms=3)
             first.autoscale()
         first.set_title("transducers in blue" if "transducers" in stored else "body")
-        for axes, (name, field, norm, cmap) in zip(others, panels, strict=False):
+        for axes, (name, field, norm, cmap, uncertainty) in zip(others, panels, strict=False):
             figure.colorbar(draw_field(axes, view, field, norm, cmap), ax=axes)
+            if uncertainty is not None:
+                hatch(axes, view, uncertainty)
             draw_drive(axes, view, mesh, drive)
             axes.set_title(name)
         for axes in others[len(panels) :]:

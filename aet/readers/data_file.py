@@ -31,6 +31,7 @@ _DRIVES = [name for kind in KINDS for name in kind.file_variables]
 # A run's own fields.npz has these too.
 _RESULTS = (
     "sigma",
+    "sigma_uncertainty",
     "measured_model_error",
     "fitted_power_density",
     "fitted_interior_data",

@@ -9,7 +9,10 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.inverse.iteration import Progress, Stop, begin, iterate
 from aet.inverse.method import Method
+from aet.inverse.observation import nodal_values
 from aet.inverse.penalties import Penalty
+from aet.inverse.problem import Diverged, Linearization
+from aet.reconstruction.coverage import warn_of_blind_parts
 from aet.reconstruction.history import History
 from aet.reconstruction.iterate import Callback, Iterate
 from aet.reconstruction.monitor import Monitor
@@ -110,7 +113,10 @@ def run_method(
     # What follows is then the same for such a resumed run.
     scaled.forget()
     chosen = monitor.choose(progress)
-    verdict = judge(scaled, chosen.state, history.residuals[: chosen.n + 1])
+    forwards = _linearised(scaled, chosen.state.sigma)
+    if forwards and chosen.state.stop != "diverged":
+        warn_of_blind_parts(scaled, [nodal_values(each) for each in forwards], method)
+    verdict = judge(scaled, chosen.state, forwards, history.residuals[: chosen.n + 1])
     if chosen.n < progress.n:  # its residual is the one that its sweep met
         chosen = replace(chosen, state=replace(chosen.state, residual=float(verdict.residuals.mean())))
     if scaled.space.comm.rank == 0:
@@ -123,6 +129,13 @@ def run_method(
         stopped_by_truth=monitor.uses_truth,
         verdict=verdict,
     )
+
+
+def _linearised(scaled: ScaledProblem, sigma: Array) -> list[Linearization] | None:
+    try:
+        return [each.operator.linearize(sigma) for each in scaled.problem.equations]
+    except Diverged:
+        return None
 
 
 def _truth(scaled: ScaledProblem) -> Array | None:

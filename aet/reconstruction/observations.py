@@ -38,6 +38,9 @@ class DataModel(Protocol):
     def modelled(self) -> Mask:
         """The nodes of the whole mesh whose quantity enters the data."""
 
+    def seen(self) -> Mask:
+        """The nodes of the whole mesh at which anything was measured. All ranks must call this together."""
+
     def equation(self, row: int, density: Operator, unit: float) -> Equation:
         """One row's equation, given its quantity and the size of a 1 of that in the user's units."""
 
@@ -56,6 +59,9 @@ class Nodal:
         self.nodes = self.space = nodes
         self.p = p
         self.modelled = data.drive.modelled(data.mesh)
+
+    def seen(self) -> Mask:
+        return np.asarray(~np.isnan(self._data.measured).all(axis=0))
 
     def equation(self, row: int, density: Operator, unit: float) -> Equation:
         space = self.nodes
@@ -130,6 +136,11 @@ class Acoustic:
     @property
     def modelled(self) -> Mask:
         return np.ones(self.nodes.size, bool)
+
+    def seen(self) -> Mask:
+        is_recorded = ~np.isnan(self.signals.values).all(axis=0)
+        any_signals = is_recorded * np.random.default_rng(0).standard_normal(len(is_recorded))
+        return np.asarray(self.nodes.gather(self.adjoint(any_signals)) != 0)
 
     def __call__(self, density: Array) -> Array:
         return self.nodes.dofs.cells.sums(self.sensing(self.nodes.to_dofs(density))) / self.gain

@@ -144,7 +144,13 @@ class OrderedVariation:
         return self.variation.value(self.space.to_dofs(z, "z"), smoothing)
 
     def prox(
-        self, target: Array, pull: Array | float, smoothing: float, bounds: Bounds, start: Array
+        self,
+        target: Array,
+        pull: Array | float,
+        smoothing: float,
+        bounds: Bounds,
+        start: Array,
+        weights: Array | None = None,
     ) -> Array:
         space = self.space
         if isinstance(bounds, KnownBounds):
@@ -155,6 +161,7 @@ class OrderedVariation:
             smoothing=smoothing,
             bounds=bounds,
             start=space.to_dofs(start, "start"),
+            weights=None if weights is None else space.to_dofs(weights, "weights"),
         )
         return space.from_dofs(found)
 

@@ -8,7 +8,7 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.data.dataset import Dataset
 from aet.fem.conduction import Conduction, conduction
-from aet.fem.model import Model, Units
+from aet.fem.model import Assembly, Model, Units
 from aet.fem.settings import Solver
 from aet.fem.total_variation import TotalVariation
 from aet.inverse.problem import Bounds, InverseProblem
@@ -35,6 +35,8 @@ class ScaledProblem:
         operators: The map from σ to the quantity, for each equation.
         units: For each equation, the quantity's value that is 1 in the problem.
         known_fault: What is known to be wrong with the model before any solve, or "".
+        assembly: Makes further matrices on the mesh.
+        solver: Settings of the linear solves.
     """
 
     data: Dataset
@@ -46,6 +48,8 @@ class ScaledProblem:
     variation: OrderedVariation
     units: Array
     known_fault: str
+    assembly: Assembly
+    solver: Solver
 
     @property
     def background(self) -> float:
@@ -118,4 +122,6 @@ def scale(
         variation=variation,
         units=units,
         known_fault=known_fault,
+        assembly=model.assembly,
+        solver=solver,
     )

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from aet.base.determined import MAP_MEASURES
 from aet.base.errors import InputError, first_line, require
 from aet.base.interfaces import described
 from aet.reconstruction.iterate import Iterate
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 _TAKEN = re.compile(
     r"sweep|seconds|solves|steps|residual|tolerance|n_delta|solve_seconds|model_error|noise_used|noise_level"
     r"|phantom|mesh|currents|quantity|noise|data|penalty|method|seed|seeds|variant|baseline|p|name|ranks"
-    r"|time_limit|checkpoint_every|save_every|stop_reason|stopped_by_truth|converged|fits|poor|poor_fits|sound"
+    r"|time_limit|checkpoint_every|save_every|uncertainty|stop_reason|stopped_by_truth|converged|fits|poor|poor_fits|sound"
     r"|complaint|run_id|artifact_uri|code_version|format_version|paired_seeds|speedup_.*|.*_std"
 )
 
@@ -32,7 +33,7 @@ def check_names(names: Iterable[object]) -> None:
         allowed = "a letter, followed by up to 39 letters, digits or underscores"
         is_word = isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII)
         require(bool(is_word), "the name of a score", allowed, name)
-        if name in SCORES or _TAKEN.fullmatch(str(name)):
+        if name in (*SCORES, *MAP_MEASURES) or _TAKEN.fullmatch(str(name)):
             raise InputError(f"scores.{name} needs another name, since the results have a column {name}")
 
 

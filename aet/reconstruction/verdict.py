@@ -12,7 +12,7 @@ from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
 from aet.data.noise_level import noise_in
 from aet.inverse.method import State
-from aet.inverse.problem import Diverged
+from aet.inverse.problem import Linearization
 from aet.physics import is_power_density, name_of
 from aet.reconstruction.scaled import ScaledProblem
 
@@ -125,13 +125,21 @@ class Verdict:
         return noise_in(self.data, self.p) or 0.0
 
 
-def judge(scaled: ScaledProblem, last: State, history: Sequence[float]) -> Verdict:
-    """The verdict on a run's `last` state. `history` is the mean residual after each sweep."""
+def judge(
+    scaled: ScaledProblem, last: State, forwards: Sequence[Linearization] | None, history: Sequence[float]
+) -> Verdict:
+    """The verdict on a run's `last` state.
+
+    Args:
+        scaled: The problem.
+        last: The state.
+        forwards: Each equation's operator at its σ, or None if that cannot be solved for.
+        history: The mean residual after each sweep.
+    """
     problem = scaled.problem
-    try:
-        residuals = np.array(problem.misfits(last.sigma)) / [each.size for each in problem.equations]
-    except Diverged:
-        residuals = np.full(len(problem.equations), last.residual)
+    residuals = np.full(len(problem.equations), last.residual)
+    for row, (equation, forward) in enumerate(zip(problem.equations, forwards or (), strict=False)):
+        residuals[row] = problem.data_space.norm(equation.residual(forward.value), problem.p) / equation.size
     bounds = problem.bounds
     is_on_bound = ((last.sigma <= bounds.lower) | (last.sigma >= bounds.upper)) & bounds.free
     return Verdict(

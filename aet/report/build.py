@@ -14,7 +14,7 @@ from aet.base.errors import InputError
 from aet.base.files import atomic, write_text
 from aet.base.scratch import scratch_folder
 from aet.config.schema import Report, check_columns
-from aet.report import curve_figures, field_figures, trend_figures
+from aet.report import curve_figures, field_figures, trend_figures, uncertainty_figures
 from aet.report.formats import Table, as_csv, as_markdown, as_text
 from aet.report.gallery import Gallery
 from aet.report.labels import caption, file_stem
@@ -118,6 +118,7 @@ def _plates(gallery: Gallery, summary: pd.DataFrame) -> Iterable[Plate]:
         field_figures.power_densities(gallery),
         field_figures.interior_data(gallery),
         field_figures.reconstructions(gallery),
+        uncertainty_figures.uncertainty_maps(gallery),
         curve_figures.histories(gallery),
         curve_figures.quality(gallery),
         curve_figures.against_solves(gallery),

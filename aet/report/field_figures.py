@@ -14,6 +14,7 @@ from aet.base.arrays import Array
 from aet.config.schema import USUAL_QUANTITY
 from aet.geometry.raster import rasters
 from aet.pictures.fields import data_colours, draw_drive, draw_field, row_name
+from aet.pictures.uncertainty import hatch
 from aet.report.gallery import Gallery
 from aet.report.labels import caption
 from aet.report.plates import Plate, field_grid, fitted, mark_truth, pages
@@ -54,7 +55,11 @@ def overview(gallery: Gallery) -> Iterator[Plate]:
     for panel in panels.flat:
         panel.set_axis_off()
     mark_truth(figure, pd.concat(runs for _, runs in rows))
-    yield Plate("overview", f"Reconstructions, with their sweeps and PSNR.{gallery.slice_note}", figure)
+    yield Plate(
+        "overview",
+        f"Reconstructions, with their sweeps and PSNR.{gallery.hatch_note}{gallery.slice_note}",
+        figure,
+    )
 
 
 def phantoms(gallery: Gallery) -> Iterator[Plate]:
@@ -100,7 +105,8 @@ def reconstructions(gallery: Gallery) -> Iterator[Plate]:
                 mark_truth(figure, shown[shown[across].isin(columns)])
                 yield Plate(
                     name,
-                    f"Reconstructions, {title}. Each row has one colour scale.{gallery.slice_note}",
+                    f"Reconstructions, {title}. Each row has one colour scale."
+                    f"{gallery.hatch_note}{gallery.slice_note}",
                     figure,
                 )
 
@@ -118,6 +124,8 @@ def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Norma
     for panel, cell, fields in zip(panels, cells, found, strict=True):
         if fields:
             image = _draw(panel, fields, fields.sigma, norm, "viridis")
+            if fields.uncertainty is not None:
+                hatch(panel, rasters(fields.mesh)[0], fields.uncertainty)
         else:
             panel.set(xticks=[], yticks=[], aspect="equal")
         if len(cell) and cell["stopped_by_truth"].iloc[0]:

@@ -64,6 +64,8 @@ class Gallery:
                 self.unread.append(run["run_id"])
                 self.notes.append(unread_note(run["run_id"]))
         self.slice_note = " Volumes show their central x₁x₂ slice." if has_volumes else ""
+        has_maps = self.runs["determined_share"].notna().any()
+        self.hatch_note = " Hatched parts are not determined by the data." if has_maps else ""
 
     def with_variants(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Runs or summary rows, with a `variant` that `styles` knows."""

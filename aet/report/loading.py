@@ -40,6 +40,7 @@ class StoredRun:
         history: A row for the start and for each sweep, with the columns of `history.csv`.
         result: The contents of `result.json`. What an earlier release did not measure is None.
         config: The contents of `config.yaml`.
+        sigma_uncertainty: Its uncertainty map, if it was run with `uncertainty=true`.
     """
 
     data: Dataset
@@ -47,6 +48,7 @@ class StoredRun:
     history: pd.DataFrame
     result: dict[str, Any]
     config: dict[str, Any]
+    sigma_uncertainty: Array | None = None
 
 
 def load_sweep(name: str) -> pd.DataFrame:
@@ -95,10 +97,17 @@ def _read(locate: Callable[[str], Path]) -> StoredRun:
         history = as_frame(folder.read_history(path))
     with reading(path := locate(folder.FIELDS)):
         data = read_dataset(path, _quantity(config.get("quantity", USUAL_QUANTITY)["_target_"]))
-        sigma = folder.Fields.read(path).sigma
+        fields = folder.Fields.read(path)
     scores = {name: result.get(name) for name in SCORES}
     later = {"solves": None, "stopped_by_truth": False, "scores": scores, **scores}
-    return StoredRun(data=data, sigma=sigma, history=history, result=later | result, config=config)
+    return StoredRun(
+        data=data,
+        sigma=fields.sigma,
+        history=history,
+        result=later | result,
+        config=config,
+        sigma_uncertainty=fields.uncertainty,
+    )
 
 
 def _quantity(target: str) -> Quantity:

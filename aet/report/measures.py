@@ -71,5 +71,19 @@ E_TV = _built_in_score("e_TV", SYMBOLS["e_TV"], digits=5)
 PSNR = _built_in_score("PSNR", "PSNR (dB)", digits=2)
 SSIM = _built_in_score("SSIM", "SSIM", digits=3)
 BUILT_IN_SCORES = (E_L1, E_TV, PSNR, SSIM)
+OF_THE_MAP = (
+    Measure("determined_share", "Determined", "determined share", digits=2, higher_is_better=True),
+    Measure(
+        "within_two_deviations",
+        "Within 2 dev.",
+        "errors within two deviations",
+        digits=2,
+        higher_is_better=True,
+    ),
+    Measure(
+        "error_correlation", "Correlation", "rank correlation with the error", digits=2, higher_is_better=True
+    ),
+    Measure("error_ratio", "Error ratio", "error of the less certain half", digits=1, higher_is_better=True),
+)
 # The costs that methods are compared in, by the word that ends their speed-up's name.
 COSTS = {"sweeps": SWEEPS, "solves": SOLVES, "time": TIME}

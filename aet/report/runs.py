@@ -13,7 +13,7 @@ from aet.base.errors import InputError
 from aet.config.schema import LATER_KEYS, LATER_PARAMETERS, OPERATIONAL, PARTS, Report, as_parameter, leaves
 from aet.reconstruction.scores import SCORES
 from aet.report.labels import value_label
-from aet.report.measures import BUILT_IN_SCORES, SOLVES, SWEEPS, TIME, Measure, own_score
+from aet.report.measures import BUILT_IN_SCORES, OF_THE_MAP, SOLVES, SWEEPS, TIME, Measure, own_score
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
 from aet.store.tracking import poor_fit
@@ -76,7 +76,12 @@ class StoredSweep:
     @property
     def measures(self) -> list[Measure]:
         """The columns of its tables."""
-        return [SWEEPS, *BUILT_IN_SCORES, *self.own_scores, SOLVES, TIME]
+        return [SWEEPS, *BUILT_IN_SCORES, *self.own_scores, *self.map_measures, SOLVES, TIME]
+
+    @property
+    def map_measures(self) -> list[Measure]:
+        """What any of its runs has measured of an uncertainty map."""
+        return [each for each in OF_THE_MAP if self.runs[each.name].notna().any()]
 
     @property
     def noise_levels(self) -> pd.Series:
@@ -87,6 +92,7 @@ class StoredSweep:
         """What `runs.csv` holds."""
         columns = [*_ALWAYS_LISTED, *self.axes, "stop_reason", *_METRICS, "run_id", "fits"]
         columns += ["solves", "stopped_by_truth", *(score.name for score in self.own_scores)]
+        columns += [each.name for each in self.map_measures]
         return self.runs.assign(noise_level=self.noise_levels)[list(dict.fromkeys(columns))]
 
 
@@ -152,7 +158,7 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
 
 
 def _results(outcomes: list[dict[str, Any]], own_scores: list[Measure]) -> pd.DataFrame:
-    numbers = [*_METRICS, "solves", "noise_used", *(score.name for score in own_scores)]
+    numbers = [*_METRICS, "solves", "noise_used", *(each.name for each in (*own_scores, *OF_THE_MAP))]
     texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "code.aet", "complaint"]
     results = pd.DataFrame(outcomes).reindex(columns=[*numbers, *texts])
     results[texts] = results[texts].astype(object).fillna("")

@@ -37,7 +37,7 @@ _SYMBOLS = {"alpha": "α", "beta": "β"}
 # These are told in a sentence of their own, or are what the phrase has said already.
 _TOLD_ELSEWHERE = ("noise.level", "noise.seed", "phantom.name")
 # A shipped part's key is left out if it has one of these values by default, and no run changes it.
-_OFF = (None, False, "auto")
+_OFF = (None, False, "auto", "uniform")
 
 
 def setting_paragraph(sweep: StoredSweep) -> str:

@@ -45,6 +45,7 @@ class Fields:
     Attributes:
         variable: The name of the data there: `power_density`, `interior_data` or `signals`.
         clean: Those data free of noise, if that is known, or else as `measured`.
+        uncertainty: `sigma_uncertainty`, if the run made that map.
     """
 
     mesh: Mesh
@@ -55,6 +56,7 @@ class Fields:
     clean: Array
     measured: Array
     fitted: Array | None
+    uncertainty: Array | None
     stored: Mapping[str, Any]
 
     @classmethod
@@ -73,6 +75,7 @@ class Fields:
             clean=stored.get(f"exact_{variable}", measured),
             measured=measured,
             fitted=stored.get(f"fitted_{variable}"),
+            uncertainty=stored.get("sigma_uncertainty"),
             stored=stored,
         )
 
@@ -171,12 +174,13 @@ def write_volume(path: Path, mesh: Mesh, fields: Mapping[str, Array]) -> None:
 
 
 def draw_picture(folder: Path, title: str) -> None:
-    from aet.pictures.fields import Sheet, comparison, unexplained
+    from aet.pictures.fields import Sheet, comparison, unexplained, with_map
     from aet.pictures.signals import with_signals
 
     fields = Fields.read(folder / FIELDS)
     if fields.variable == "signals":
-        figure = with_signals(fields.mesh, fields.stored, comparison(fields.sigma, fields.sigma_true), title)
+        panels = with_map(comparison(fields.sigma, fields.sigma_true), fields.uncertainty)
+        figure = with_signals(fields.mesh, fields.stored, panels, title)
         with atomic(folder / PICTURE) as scratch:
             return figure.savefig(scratch, dpi=100)
     if fields.fitted is None:
@@ -184,6 +188,10 @@ def draw_picture(folder: Path, title: str) -> None:
     else:
         used = np.where(fields.drive.modelled(fields.mesh), fields.measured, np.nan)
         panels = unexplained(fields.sigma, used, fields.fitted, fields.variable)
+    if fields.uncertainty is not None:
+        panels = with_map(panels, fields.uncertainty)
+        with atomic(folder / PICTURE) as scratch:
+            return Sheet(fields.mesh, fields.drive, len(panels)).show(panels, title).savefig(scratch, dpi=100)
     key = digest(
         fields.mesh.fingerprint, fields.drive.variable, *fields.drive.variables().values(), len(panels)
     )

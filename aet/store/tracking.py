@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from aet.base.determined import MAP_MEASURES
 from aet.base.errors import InputError, first_line
 from aet.base.files import FORMAT_VERSION, read_json, write_json
 from aet.base.fit import is_fit
@@ -17,7 +18,15 @@ from aet.store.attempt import Attempt
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
 
-_AS_IN_THE_RESULT = ("n_delta", *FINAL_SCORES, "steps", "solve_seconds", "tolerance", "model_error")
+_AS_IN_THE_RESULT: tuple[str, ...] = (
+    "n_delta",
+    *FINAL_SCORES,
+    "steps",
+    "solve_seconds",
+    "tolerance",
+    "model_error",
+)
+_AS_IN_THE_RESULT += (*MAP_MEASURES, "uncertainty_seconds")
 _SUMMARY = {name: name for name in _AS_IN_THE_RESULT} | {"noise_used": "noise_level"}
 _METRICS_AT_ONCE = 1000
 

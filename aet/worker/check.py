@@ -10,6 +10,7 @@ from aet.config.schema import RunConfig
 from aet.data.dataset import Dataset
 from aet.fem.ranks import WORLD
 from aet.geometry.marks import marked, with_tags
+from aet.reconstruction.coverage import warn_of_blind_parts
 from aet.reconstruction.preparation import prepare
 
 log = logging.getLogger(__name__)
@@ -21,6 +22,7 @@ def write_check(config: RunConfig, data: Dataset, path: Path, remarks: list[str]
     scaled = prepare(data, config.p, config.stop, config.bounds, config.solver)
     if scaled.known_fault:
         log.warning(scaled.known_fault)
+    warn_of_blind_parts(scaled, [*scaled.interior_data(scaled.problem.initial)], config.build("method"))
     if WORLD.rank > 0:
         return
     names = [name for name, cells in mesh.regions.items() if len(cells)]

@@ -11,6 +11,7 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.blas import loaded_blas
 from aet.base.cache import digest
+from aet.base.determined import MAP_MEASURES
 from aet.base.files import write_json
 from aet.base.interfaces import implements
 from aet.data.dataset import Dataset
@@ -20,6 +21,7 @@ from aet.reconstruction.driver import Finish
 from aet.reconstruction.history import History
 from aet.reconstruction.scaled import ScaledProblem
 from aet.reconstruction.scores import FINAL_SCORES, SCORES, higher_is_better, on_whole_mesh
+from aet.reconstruction.uncertainty import Uncertainty
 from aet.store import folder
 from aet.store.attempt import Attempt
 
@@ -65,14 +67,16 @@ def write_results(
     finish: Finish,
     history: History,
     predictions: dict[str, Array],
+    uncertainty: Uncertainty | None,
     warnings: list[str],
 ) -> None:
     """The fields, the history and last of all `result.json`, which stands for a whole folder."""
     data = scaled.data
     sigma = finish.sigma
-    data.save(attempt.folder / folder.FIELDS, sigma=sigma, **predictions)
+    mapped = {"sigma_uncertainty": uncertainty.deviation} if uncertainty else {}
+    data.save(attempt.folder / folder.FIELDS, sigma=sigma, **predictions, **mapped)
     folder.write_history(attempt.folder, history)
-    folder.write_volume(attempt.folder / folder.VOLUME, data.mesh, _for_paraview(data, sigma))
+    folder.write_volume(attempt.folder / folder.VOLUME, data.mesh, _for_paraview(data, sigma) | mapped)
     returned = finish.returned
     state = returned.state
     scores = {name: history.records[returned.n][name] for name in history.scoring.scores}
@@ -105,6 +109,9 @@ def write_results(
         "warnings": warnings if verdict.fits else [*warnings, verdict.complaint()],
         "attempt": attempt.id,
     }
+    if uncertainty:
+        result |= dict.fromkeys(MAP_MEASURES) | uncertainty.measures
+        result["uncertainty_seconds"] = uncertainty.seconds
     write_json(attempt.folder / folder.RESULT, result)
 
 

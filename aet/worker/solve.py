@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 
 from aet.base.arithmetic import arithmetic, arithmetic_with_packages, why_not_pinned
 from aet.base.arrays import Array
@@ -18,6 +19,7 @@ from aet.reconstruction.monitor import Monitor
 from aet.reconstruction.preparation import prepare
 from aet.reconstruction.scaled import ScaledProblem
 from aet.reconstruction.scoring import Scoring
+from aet.reconstruction.uncertainty import map_uncertainty
 from aet.store.attempt import Attempt
 from aet.worker import checkpoint, output
 from aet.worker.callbacks import Checkpoints, JournalEntries, SavedIterates
@@ -76,8 +78,16 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
     )
     writer.save(finish.end, origin)
     predictions = _predictions(scaled, finish)
+    uncertainty = None
+    if config.uncertainty and finish.returned.state.stop != "diverged":
+        uncertainty = map_uncertainty(scaled, finish.returned.state.sigma, partial(_tell_of_map, attempt))
     if WORLD.rank == 0:
-        output.write_results(attempt, scaled, finish, history, predictions, warnings)
+        output.write_results(attempt, scaled, finish, history, predictions, uncertainty, warnings)
+
+
+def _tell_of_map(attempt: Attempt, iteration: int) -> None:
+    if WORLD.rank == 0:
+        attempt.journal.write(map_iteration=iteration)
 
 
 def _advise_on_ranks(attempt: Attempt, scaled: ScaledProblem) -> None:
