@@ -91,6 +91,11 @@ def test_your_own_quantity(cli):
     assert Path("check.png").exists()
 
 
+def test_limited_views(cli):
+    follow("limited-views.md", cli)
+    assert 0 < result("arc")["determined_share"] < 1 and Path("map.png").exists()
+
+
 def test_marks(cli):
     follow("marks.md", cli)
     assert Path("check.png").exists()
