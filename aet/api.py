@@ -73,7 +73,7 @@ class Reconstruction:
         solves: The linear solves of the PDE that the method made, states and adjoints alike.
         stopped_by_truth: Whether a monitored score that uses the truth chose σ.
         sigma_uncertainty: With `uncertainty=True`, the standard deviation of log σ at each node, averaged
-            over a width of 2 % of the mesh's extent, or 4 % in 3D. A run that has diverged has none.
+            over a small width. A run that has diverged has none.
         determined_share: The share of the body in which that is below 0.05.
     """
 
@@ -231,9 +231,9 @@ def reconstruct(
     if not finish.verdict.fits:
         log.warning(finish.verdict.complaint())
     mapped = None
-    if uncertainty and finish.returned.state.stop != "diverged":
+    if uncertainty:
         show = partial(log.info, "mapping the uncertainty, iteration %d")
-        mapped = map_uncertainty(scaled, finish.returned.state.sigma, show)
+        mapped = map_uncertainty(scaled, finish.returned.state, show)
     return Reconstruction(
         sigma=finish.sigma,
         n_delta=finish.returned.n,

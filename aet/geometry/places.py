@@ -11,7 +11,7 @@ _OFF_CENTRE = 0.08
 
 
 def where(mesh: Mesh, nodes: Mask) -> str:
-    """Like `toward low x₂, round (0.01, -0.3)`, or `in the middle`."""
+    """Like `toward low x₂, centred at (0.01, -0.3)`, or `in the middle`."""
     centroid = np.average(mesh.points, axis=0, weights=mesh.weights)
     middle = np.average(mesh.points, axis=0, weights=mesh.weights * nodes)
     offsets = (middle - centroid) / np.ptp(mesh.points, axis=0)
@@ -21,7 +21,7 @@ def where(mesh: Mesh, nodes: Mask) -> str:
     if sides:
         digits = 2 - int(np.floor(np.log10(mesh.extent) + 0.3))
         place = ", ".join(f"{x:.10g}" for x in middle.round(digits) + 0.0)
-        return f"toward {' and '.join(sides)}, round ({place})"
+        return f"toward {' and '.join(sides)}, centred at ({place})"
     radii = np.linalg.norm(mesh.points - centroid, axis=1)
     ratio = np.average(radii, weights=mesh.weights * nodes) / np.average(radii, weights=mesh.weights)
     if ratio < 0.9:

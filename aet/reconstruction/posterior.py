@@ -103,12 +103,19 @@ class Posterior:
         return self._sigma * self._mass * self._forwards[row].adjoint(dual)
 
     def _preconditioner(self, diagonal: Array) -> Callable[[Array], Array]:
-        """With E = √(M D), the product (K + E) M⁻¹ (K + E) is within a factor of 2 of D + K M⁻¹ K."""
+        """With E = √(M D), the product (K + E) M⁻¹ (K + E) is within a factor of 2 of D + K M⁻¹ K.
+
+        A constant is added exactly. Some data do not feel σ's scale at all, and CG would find that too late.
+        """
+        sums = self._scaled.space.dofs.cells.sums
+        constant = self._free * np.ones((1, len(self._mass)))
+        stiffness = sums(constant @ self._precision(constant).T)
         root = Screened(self._scaled, self._diffusion, self._reaction + np.sqrt(diagonal / self._mass))
 
         def apply(residuals: Array) -> Array:
             halfway = self._mass * root.solve(residuals, _ROUGH)
-            return np.asarray(self._free * root.solve(halfway, _ROUGH))
+            level = sums(residuals @ constant.T) / stiffness
+            return np.asarray(self._free * root.solve(halfway, _ROUGH) + level * constant)
 
         return apply
 

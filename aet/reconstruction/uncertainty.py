@@ -1,5 +1,6 @@
 """The map of where a result can be trusted, and how well it foretells the error if there is a truth."""
 
+import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,14 +9,18 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.determined import DETERMINED_BELOW
+from aet.inverse.method import State
+from aet.inverse.problem import Diverged
 from aet.reconstruction.posterior import Posterior, Screened
 from aet.reconstruction.scaled import ScaledProblem
 
+log = logging.getLogger(__name__)
+
 # The map is of log σ averaged over this width, in extents: the standard deviation of the averaging kernel.
-# Meshes in 3D are coarser.
+# Meshes in 3D are coarser. It is never below the nodes' spacing, at which nothing would be averaged.
 WIDTH = {2: 0.02, 3: 0.04}
 _DRAWS = 24
-# So few draws would leave the map mottled. Its logarithm is therefore smoothed over so many widths.
+# So few draws would leave the map mottled. Its logarithm is therefore smoothed over so many times `WIDTH`.
 _MAP_WIDTHS = 1.5
 # Of the solves of the PDE. At 1e-3, their errors change the map by a tenth.
 _TOLERANCE = 1e-5
@@ -27,28 +32,40 @@ class Uncertainty:
 
     Attributes:
         deviation: The standard deviation of the averaged log σ, on the whole mesh. It is 0 where σ is known.
+        width: That of the average, in extents.
         measures: Those of `MAP_MEASURES` that apply.
         seconds: The time that it took.
     """
 
     deviation: Array
+    width: float
     measures: dict[str, float]
     seconds: float
 
 
-def map_uncertainty(scaled: ScaledProblem, sigma: Array, show: Callable[[int], None]) -> Uncertainty:
-    """At a result `sigma` in the problem's units. `show` is given the number of each iteration."""
+def map_uncertainty(scaled: ScaledProblem, last: State, show: Callable[[int], None]) -> Uncertainty | None:
+    """At a run's `last` state, if that can be done. `show` is given each iteration's number."""
+    if last.stop == "diverged":
+        return None
+    try:
+        return _mapped(scaled, last.sigma, show)
+    except Diverged as error:  # which must not cost the result
+        log.warning("the uncertainty could not be mapped: %s", error)
+        return None
+
+
+def _mapped(scaled: ScaledProblem, sigma: Array, show: Callable[[int], None]) -> Uncertainty:
     began = time.perf_counter()
     scaled.forget()
     with scaled.system.tightened(_TOLERANCE):
         draws = Posterior(scaled, sigma).draws(_DRAWS, show)
     space = scaled.space
-    width = WIDTH[space.dimension]
+    width = max(WIDTH[space.dimension], scaled.problem.spacing)
     average = _smoother(scaled, width)
     free = np.ones(space.owned) * scaled.problem.bounds.free
     variance = np.mean(average(draws) ** 2, axis=0)
     # Known nodes have no part in their neighbours' means.
-    sums, shares = _smoother(scaled, _MAP_WIDTHS * width)(
+    sums, shares = _smoother(scaled, _MAP_WIDTHS * WIDTH[space.dimension])(
         np.array([free * np.log(variance.clip(1e-30)), free])
     )
     deviation = space.gather(free * np.exp(free * sums / shares.clip(1e-30) / 2))
@@ -56,12 +73,12 @@ def map_uncertainty(scaled: ScaledProblem, sigma: Array, show: Callable[[int], N
     weights = scaled.data.mesh.weights
     measures = {"determined_share": float(weights @ (deviation < DETERMINED_BELOW) / weights.sum())}
     seconds = time.perf_counter() - began
-    if scaled.data.sigma_true is not None and deviation.any():
+    if scaled.data.sigma_true is not None and (scaled.data.sigma_true > 0).all():
         truth = space.restrict(scaled.data.sigma_true) / scaled.background
         errors = np.abs(space.gather(average(np.log(sigma / truth)[None])[0]))
         is_sought = deviation > 0
         measures |= _against_errors(deviation[is_sought], errors[is_sought], weights[is_sought])
-    return Uncertainty(deviation, measures, seconds)
+    return Uncertainty(deviation=deviation, width=width, measures=measures, seconds=seconds)
 
 
 def _smoother(scaled: ScaledProblem, width: float) -> Callable[[Array], Array]:

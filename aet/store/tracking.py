@@ -18,15 +18,16 @@ from aet.store.attempt import Attempt
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
 
-_AS_IN_THE_RESULT: tuple[str, ...] = (
+_AS_IN_THE_RESULT = (
     "n_delta",
     *FINAL_SCORES,
     "steps",
     "solve_seconds",
     "tolerance",
     "model_error",
+    *MAP_MEASURES,
+    "uncertainty_seconds",
 )
-_AS_IN_THE_RESULT += (*MAP_MEASURES, "uncertainty_seconds")
 _SUMMARY = {name: name for name in _AS_IN_THE_RESULT} | {"noise_used": "noise_level"}
 _METRICS_AT_ONCE = 1000
 

@@ -111,7 +111,7 @@ def write_results(
     }
     if uncertainty:
         result |= dict.fromkeys(MAP_MEASURES) | uncertainty.measures
-        result["uncertainty_seconds"] = uncertainty.seconds
+        result |= {"uncertainty_width": uncertainty.width, "uncertainty_seconds": uncertainty.seconds}
     write_json(attempt.folder / folder.RESULT, result)
 
 

@@ -79,8 +79,8 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
     writer.save(finish.end, origin)
     predictions = _predictions(scaled, finish)
     uncertainty = None
-    if config.uncertainty and finish.returned.state.stop != "diverged":
-        uncertainty = map_uncertainty(scaled, finish.returned.state.sigma, partial(_tell_of_map, attempt))
+    if config.uncertainty:
+        uncertainty = map_uncertainty(scaled, finish.returned.state, partial(_tell_of_map, attempt))
     if WORLD.rank == 0:
         output.write_results(attempt, scaled, finish, history, predictions, uncertainty, warnings)
 

@@ -35,10 +35,11 @@ def test_the_tv_kernels_give_the_slope_and_its_derivative(mesh):
     space, rng = P1Space(mesh), np.random.default_rng(0)
     cells, kernels = space.cells, space.variation_kernels
     stiffness = KernelMatrix(space, kernels, "tangent")
+    stiffness.further = (None,)  # no weights
     memory = np.zeros((cells.padded, 2 * mesh.dimension + 1))
     z, move = space.restrict(bumpy(mesh)), 1e-6 * rng.standard_normal(space.owned)
     before, after, slope = (
-        kernels.nodal("variation_slope", 0.3, 0, each, memory) for each in (z - move, z + move, z)
+        kernels.nodal("variation_slope", 0.3, 0, each, memory, None) for each in (z - move, z + move, z)
     )
     change = (space.variation(z + move, 0.3) - space.variation(z - move, 0.3)) / 2
     assert slope @ move == pytest.approx(change, rel=1e-5)

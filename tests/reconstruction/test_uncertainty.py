@@ -47,7 +47,7 @@ def dense_deviation(data, sigma):
         root = (stiffness + rate**2 * mass) / (0.5 * np.sqrt(8 * np.pi * rate))
     precision += root @ solve(mass, root)
     free = np.ones(size, bool) & problem.bounds.free
-    width = {2: 0.02, 3: 0.04}[mesh.dimension]
+    width = max({2: 0.02, 3: 0.04}[mesh.dimension], mesh.spacing)
     average = solve(mass + width**2 / 2 * stiffness, mass)[:, free]
     variance = np.sum(average * solve(precision[free][:, free], average.T).T, axis=1)
     return free * np.sqrt(variance)
@@ -73,6 +73,14 @@ def test_the_map_is_that_of_the_dense_posterior(case):
     ratios = np.log(found.sigma_uncertainty[is_free] / exact[is_free])
     # The deviation of 24 draws is itself uncertain by 14 %.
     assert abs(ratios.mean()) < 0.07 and ratios.std() < 0.16
+
+
+def test_a_scale_that_the_data_leave_open_is_undetermined():
+    data = aet.simulate(GEOMETRY, aet.Disk(0.035), quantity="current_density")
+    found = mapped(data)
+    assert found.determined_share == 0
+    # One mode makes up the map, so the draws' error of 14 % does not average out over the nodes.
+    np.testing.assert_allclose(found.sigma_uncertainty, dense_deviation(data, found.sigma), rtol=0.28)
 
 
 def test_with_many_draws_and_no_smoothing_it_is_exact(monkeypatch):
@@ -115,6 +123,10 @@ def test_a_map_that_has_not_converged_says_so(monkeypatch, caplog):
     monkeypatch.setattr(posterior, "_MOST_ITERATIONS", 1)
     mapped(aet.simulate(GEOMETRY, SMALL, aet.LimitedCurrents(), NOISE))
     assert "has not converged" in caplog.text
+
+
+def test_a_good_image_on_a_coarse_mesh_is_determined_whatever_its_truth(data):
+    assert mapped(replace(data, sigma_true=0 * data.sigma_true)).determined_share > 0.9
 
 
 def test_the_missed_inclusion_is_undetermined_and_the_found_one_is_not(caplog):
