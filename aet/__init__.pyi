@@ -2,7 +2,9 @@ from .acquisition.measurements import Measurements as Measurements
 from .acquisition.simulation import Simulation as Simulation
 from .acquisition.ultrasound import Ultrasound as Ultrasound
 from .api import Reconstruction as Reconstruction
+from .api import calibrate as calibrate
 from .api import electrode_voltages as electrode_voltages
+from .api import fit_voltages as fit_voltages
 from .api import inverse_problem as inverse_problem
 from .api import load as load
 from .api import plot as plot

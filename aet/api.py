@@ -20,6 +20,7 @@ from aet.acquisition.ultrasound import Ultrasound
 from aet.arguments import (
     MESHES,
     check_arguments,
+    checked_conductivity,
     checked_field,
     checked_quantity,
     checked_scores,
@@ -53,6 +54,8 @@ if TYPE_CHECKING:
     import dolfinx
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+    from aet.reconstruction.voltage_fit import VoltageFit
 
 log = logging.getLogger(__name__)
 
@@ -280,6 +283,44 @@ def recover_power_density(data: Dataset, *, p: float = 1.1) -> Dataset:
     return two_step.recover_power_density(_same_on_all_ranks(data), p)
 
 
+def calibrate(data: Dataset, *, p: float = 1.1) -> Dataset:
+    """The data as a perfect instrument would have given them. Their `calibration` says what was fitted.
+
+    Args:
+        data: A dataset with the signals of pulses, or with `measured_voltages`.
+        p: The noise level refers to the L^p norm.
+    """
+    from aet.reconstruction import calibration
+
+    check_arguments(p=p)
+    return calibration.calibrate(_same_on_all_ranks(data), p)
+
+
+def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None = None) -> "VoltageFit":
+    """The factor on σ and the contact impedance that explain the data's `measured_voltages` best.
+
+    The result has that `scale`, the `impedance` of each electrode, and the relative `misfit` that is left.
+
+    Args:
+        data: A dataset with electrodes and `measured_voltages`.
+        sigma: The conductivity at each node of `data.mesh`, or one number for a uniform body.
+        readings: If the instrument reads differences of voltages, the misfit can be of those. This has a row
+            for each reading, with its weight of each electrode.
+    """
+    from aet.fem.ranks import broadcast
+    from aet.reconstruction import voltage_fit
+
+    data = _same_on_all_ranks(data)
+    data.check_shapes()
+    if data.measured_voltages is None:
+        raise InputError("these data have no measured_voltages")
+    electrodes = np.shape(data.measured_voltages)[1]
+    if readings is not None and np.shape(readings)[1:] != (electrodes,):
+        raise InputError(f"readings must have a column for each of the {electrodes} electrodes")
+    weights = None if readings is None else np.asarray(readings, float)
+    return voltage_fit.fit_voltages(data, broadcast(checked_conductivity(sigma, data)), weights)
+
+
 def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:
     """The voltages that the data's electrodes would have, in a row of mean 0 for each pattern.
 
@@ -293,11 +334,7 @@ def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:
     check_arguments(data=data)
     if not data.drive.electrodes(data.mesh):
         raise InputError("these data have no electrodes")
-    nodes = len(data.mesh.points)
-    is_numeric = np.shape(sigma) in ((), (nodes,)) and np.asarray(sigma).dtype.kind in "biuf"
-    if not (is_numeric and (np.isfinite(sigma) & np.greater(sigma, 0)).all()):
-        raise InputError(f"sigma must be positive and finite: one number, or one for each of {nodes} nodes")
-    body = Body(data.mesh, data.drive, np.full(nodes, sigma, float))
+    body = Body(data.mesh, data.drive, checked_conductivity(sigma, data))
     return boundary_readings(broadcast(body))["electrode_voltages"]
 
 

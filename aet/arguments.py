@@ -95,6 +95,15 @@ def checked_field(name: str, field: object, data: Dataset) -> Array:
     return values
 
 
+def checked_conductivity(sigma: Any, data: Dataset) -> Array:
+    """One that can be solved for, at each node, from a field or from one number."""
+    nodes = len(data.mesh.points)
+    is_numeric = np.shape(sigma) in ((), (nodes,)) and np.asarray(sigma).dtype.kind in "biuf"
+    if not (is_numeric and (np.isfinite(sigma) & np.greater(sigma, 0)).all()):
+        raise InputError(f"sigma must be positive and finite: one number, or one for each of {nodes} nodes")
+    return np.full(nodes, sigma, float)
+
+
 def checked_sigma(sigma: object, data: Dataset) -> Array:
     """As `checked_field`. One that seems to be in a method's units gets a warning."""
     values = checked_field("sigma", sigma, data)

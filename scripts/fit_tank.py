@@ -1,4 +1,4 @@
-"""Fit one conductivity to the voltages measured on a tank of saline, and print the misfit.
+"""Fit one conductivity and contact impedance to the voltages measured on a tank of saline.
 
 python scripts/fit_tank.py datamat_1_0.mat
 
@@ -8,6 +8,7 @@ Impedance Tomography data archive", arXiv:1704.01178. It states no units, so onl
 
 import math
 import sys
+from dataclasses import replace
 
 import numpy as np
 from scipy.io import loadmat
@@ -15,19 +16,20 @@ from scipy.io import loadmat
 import aet
 
 RADIUS, WIDTH, ELECTRODES = 0.14, 0.025, 16
-# The contact is taken for nearly perfect, and not fitted.
-IMPEDANCE = 1e-5
 
 
 def main(path: str) -> None:
     stored = loadmat(path)
     coverage = ELECTRODES * WIDTH / (2 * math.pi * RADIUS)
-    electrodes = aet.ElectrodeCurrents(ELECTRODES, coverage, IMPEDANCE, stored["CurrentPattern"].T.tolist())
+    electrodes = aet.ElectrodeCurrents(ELECTRODES, coverage, pattern=stored["CurrentPattern"].T.tolist())
     tank = aet.simulate(aet.phantom("uniform"), currents=electrodes, noise=aet.Gaussian(0.1))
-    model, measured = stored["MeasPattern"].T @ aet.electrode_voltages(tank, 1.0).T, stored["Uel"]
-    resistivity = np.vdot(model, measured) / np.vdot(model, model)
-    misfit = np.linalg.norm(resistivity * model - measured) / np.linalg.norm(measured)
-    print(f"conductivity {1 / resistivity:.4g} in the file's units, relative misfit {100 * misfit:.2f} %")
+    # The file has differences between neighbouring electrodes, which give the voltages up to an offset.
+    differences = stored["MeasPattern"].T
+    voltages = np.linalg.lstsq(differences, stored["Uel"])[0].T
+    fit = aet.fit_voltages(replace(tank, measured_voltages=voltages), 1.0, readings=differences)
+    layer = fit.impedance[0] * fit.scale
+    print(f"conductivity {fit.scale:.4g} in the file's units; contact like {layer:.1g} diameters of saline")
+    print(f"relative misfit {100 * fit.misfit:.2f} %")
 
 
 if __name__ == "__main__":

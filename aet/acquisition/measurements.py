@@ -11,6 +11,7 @@ import numpy as np
 from aet.acquisition.source import SourceSettings
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.logs import silenced
 from aet.base.text import reading, rough_percent
 from aet.data.dataset import Dataset, refuse_signals
 from aet.data.drives.electrodes import check_impedance
@@ -43,6 +44,7 @@ class Measurements(SourceSettings):
         background: The conductivity to start from, in your unit. None takes the file's, or else estimates it.
         known_rim: σ is held at the background within this distance of the boundary, as a share of the mesh's
             extent. 0 takes the file's.
+        calibrate: Whether the instrument is fitted to the data, and not taken as they state it.
         path: An NPZ or MATLAB file in the layout of `fields.npz`, or a table of samples.
         fit_sound_speed: Whether the sound speed is fitted to the signals, and not taken as stated.
         two_step: Whether power densities are first recovered from the signals, and then used as the data.
@@ -68,22 +70,30 @@ class Measurements(SourceSettings):
         p: float,
         quantity: Quantity = POWER_DENSITY,
     ) -> Dataset:
-        """The file's data. Only a table needs `mesh` and `currents`, and only `two_step` uses MPI."""
+        """The file's data. Only a table needs `mesh` and `currents`, and only what solves uses MPI."""
         mesh = as_source(mesh)
-        if not self.two_step:
-            return self._read(mesh, currents, noise, p, quantity)
-        refuse_signals(quantity)
+        if not (self.two_step or self.calibrate):
+            data, samples = self._read(mesh, currents, noise, quantity)
+            return self._with_noise(data, samples, p)
         from aet.fem.ranks import from_first_rank
+        from aet.reconstruction.calibration import calibrate
         from aet.reconstruction.two_step import recover_power_density
 
-        data = from_first_rank(
-            partial(self._read, mesh, currents, noise, p, quantity), parts=[mesh, currents]
-        )
-        return recover_power_density(data, p)
+        if self.two_step:
+            refuse_signals(quantity)
+        read = partial(self._read, mesh, currents, noise, quantity)
+        data, samples = from_first_rank(read, parts=[mesh, currents, quantity])
+        if self.calibrate:
+            # What shows as noise depends on the pulse, so it is judged again afterwards.
+            with silenced(logging.getLogger("aet")):
+                stated = self._with_noise(data, samples, p)
+            data = replace(calibrate(stated, p), noise_level=data.noise_level, model_error=data.model_error)
+        data = self._with_noise(data, samples, p)
+        return recover_power_density(data, p) if self.two_step else data
 
     def _read(
-        self, mesh: MeshSource, currents: Currents, noise: Noise, p: float, quantity: Quantity
-    ) -> Dataset:
+        self, mesh: MeshSource, currents: Currents, noise: Noise, quantity: Quantity
+    ) -> tuple[Dataset, Samples | None]:
         path = Path(self.path)
         samples = None
         impedance = None if self.contact_impedance is None else np.array(self.contact_impedance, float)
@@ -105,15 +115,21 @@ class Measurements(SourceSettings):
                     log.warning("the mesh and the %d currents come from %s", len(data.currents), path)
             if self.fit_sound_speed and not (data.signals and data.sound_speed):
                 raise InputError("data.fit_sound_speed needs the signals of pulses, which it does not hold")
-            data = replace(
-                data,
-                noise_level=data.noise_level if noise.level is None else noise.level,
-                model_error=data.model_error if self.model_error is None else self.model_error,
-                background=self.background or data.background,
-                known_rim=self.known_rim or data.known_rim,
-                outliers=data.outliers or has_outliers(noise),
-                signals=data.signals and replace(data.signals, fit_sound_speed=self.fit_sound_speed),
-            )
+        configured = replace(
+            data,
+            noise_level=data.noise_level if noise.level is None else noise.level,
+            model_error=data.model_error if self.model_error is None else self.model_error,
+            background=self.background or data.background,
+            known_rim=self.known_rim or data.known_rim,
+            outliers=data.outliers or has_outliers(noise),
+            signals=data.signals and replace(data.signals, fit_sound_speed=self.fit_sound_speed),
+        )
+        return configured, samples
+
+    def _with_noise(self, data: Dataset, samples: Samples | None, p: float) -> Dataset:
+        """Checked, and with the noise level that they show if they have none."""
+        path = Path(self.path)
+        with reading(path):
             if not data.signals:
                 _check_interior_data(data, data.measured if samples is None else samples.values)
             elif data.signals.reference is not None:  # whose own noise is subtracted with it

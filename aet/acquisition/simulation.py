@@ -4,12 +4,13 @@ The command builds a source to check its config, and must not start MPI. So `loa
 """
 
 import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from aet.acquisition import imperfections
 from aet.acquisition.scene import Scene, build_scene
 from aet.acquisition.source import SourceSettings
 from aet.base.arrays import Array
@@ -40,16 +41,29 @@ class Simulation(SourceSettings):
             extent.
         include_model_error: Whether the tolerance includes the model error "always", or only where it matters
             ("auto").
+        calibrate: Whether the instrument is fitted to the data, and not taken as they state it.
+        gain: The data are this many times their true size.
+        gain_spread: Each pattern's data have a further gain, drawn evenly within this share of 1.
+        impedance_factor: The data state this many times the true contact impedance.
+        record_voltages: Whether the data have the electrodes' `measured_voltages`, without noise.
     """
 
     truth: Literal["representable", "sharp"] = "representable"
     include_model_error: Literal["auto", "always"] = field(default="auto", kw_only=True)
+    _: KW_ONLY
+    gain: float = 1.0
+    gain_spread: float = 0.0
+    impedance_factor: float = 1.0
+    record_voltages: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.truth in ("representable", "sharp"), "data.truth", "representable or sharp", self.truth)
         valid = self.include_model_error in ("auto", "always")
         require(valid, "data.include_model_error", "auto or always", self.include_model_error)
+        require(self.gain > 0, "data.gain", "above 0", self.gain)
+        require(0 <= self.gain_spread < 1, "data.gain_spread", "0 or more and below 1", self.gain_spread)
+        require(self.impedance_factor > 0, "data.impedance_factor", "above 0", self.impedance_factor)
 
     def load(
         self,
@@ -79,7 +93,24 @@ class Simulation(SourceSettings):
                 )
         with_noise = partial(self._dataset, scene, solved, quantity, self._background(phantom), noise, p)
         # Each rank adds the quantity itself, since a user's own may hold what cannot be sent.
-        return replace(from_first_rank(with_noise, parts=[noise]), quantity=quantity)
+        data = replace(from_first_rank(with_noise, parts=[noise]), quantity=quantity)
+        return self._as_recorded(data, scene, noise, p)
+
+    def _as_recorded(self, data: Dataset, scene: Scene, noise: Noise, p: float) -> Dataset:
+        """With the errors of the instrument's electrical side, and then calibrated if that is asked for."""
+        from aet.fem.forward import boundary_readings
+        from aet.reconstruction.calibration import calibrate
+
+        if (self.record_voltages or self.impedance_factor != 1) and not data.drive.electrodes(data.mesh):
+            raise InputError("data.record_voltages and data.impedance_factor need currents=electrodes")
+        if self.record_voltages:
+            data = replace(data, measured_voltages=boundary_readings(scene.fine_body())["electrode_voltages"])
+        if self.impedance_factor != 1:
+            data = imperfections.with_stated_impedance(data, self.impedance_factor)
+        if self.gain != 1 or self.gain_spread:
+            spread = self.gain_spread * imperfections.draws(noise.seed, kind=0, count=len(data.measured))
+            data = imperfections.with_gains(data, self.gain * (1 + spread))
+        return calibrate(data, p) if self.calibrate else data
 
     def _dataset(
         self,

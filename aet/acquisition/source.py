@@ -35,11 +35,13 @@ class SourceSettings:
         model_error: The relative model error that the tolerance allows for, or None for the source's own.
         background: The conductivity to start from, or None for the source's own.
         known_rim: σ is held at the background within this distance of the boundary, in extents of the mesh.
+        calibrate: Whether the instrument is fitted to the data, and not taken as they state it.
     """
 
     model_error: float | None = None
     background: float | None = None
     known_rim: float = field(default=0.0, kw_only=True)
+    calibrate: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_level(self.model_error or 0, "data.model_error")

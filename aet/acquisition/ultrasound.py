@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from aet.acquisition import imperfections
 from aet.acquisition.scene import Scene, build_scene
 from aet.acquisition.simulation import Simulation
 from aet.base.arrays import Array
@@ -48,6 +49,11 @@ class Ultrasound(Simulation):
         known_rim: σ is held at the background within this distance of the boundary, as a share of the mesh's
             extent.
         include_model_error: Has no effect, since the tolerance of signals always includes it.
+        calibrate: Whether the instrument is fitted to the data, and not taken as they state it.
+        gain: The data are this many times their true size.
+        gain_spread: Each pattern's data have a further gain, drawn evenly within this share of 1.
+        impedance_factor: The data state this many times the true contact impedance.
+        record_voltages: Whether the data have the electrodes' `measured_voltages`, without noise.
         beam: "pulses" from point transducers round the body, or a "focused" beam that is scanned over it.
         transducers: Their number.
         ring: The radius of the circle or sphere that they lie on, in extents of the mesh.
@@ -60,6 +66,10 @@ class Ultrasound(Simulation):
         fit_sound_speed: Whether the sound speed is fitted to the signals, and not taken as stated.
         reference: Whether the uniform body is recorded too, without noise.
         two_step: Whether power densities are first recovered from the signals, and then used as the data.
+        bandwidth: If given, each transducer rings at the pulse's frequency with this relative bandwidth. The
+            data still state the pulse that went in.
+        transducer_gains: Each transducer has a gain, drawn evenly within this share of 1.
+        transducer_delays: Each has a delay, drawn evenly within so many periods of 0.
     """
 
     beam: Literal["pulses", "focused"] = "pulses"
@@ -74,6 +84,9 @@ class Ultrasound(Simulation):
     fit_sound_speed: bool = False
     reference: bool = False
     two_step: bool = False
+    bandwidth: float | None = None
+    transducer_gains: float = 0.0
+    transducer_delays: float = 0.0
     gives_signals: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -91,6 +104,14 @@ class Ultrasound(Simulation):
         require(abs(error) <= 0.5, "data.sound_speed_error", "from -0.5 to 0.5", error)
         has_speed = self.beam == "pulses" or not (self.fit_sound_speed or error)
         require(has_speed, "data.beam", "pulses, for a sound speed to be wrong or fitted", self.beam)
+        valid = self.bandwidth is None or 0.2 <= self.bandwidth <= 10
+        require(valid, "data.bandwidth", "null or from 0.2 to 10", self.bandwidth)
+        for key, spread in {"gains": self.transducer_gains, "delays": self.transducer_delays}.items():
+            require(0 <= spread < 1, f"data.transducer_{key}", "0 or more and below 1", spread)
+        is_perfect = not (self.bandwidth or self.transducer_gains or self.transducer_delays)
+        require(
+            self.beam == "pulses" or is_perfect, "data.beam", "pulses, for imperfect transducers", self.beam
+        )
 
     def load(
         self,
@@ -114,20 +135,25 @@ class Ultrasound(Simulation):
         uniform = background if self.reference else None
         build = partial(build_scene, mesh, phantom, currents, is_sharp=self.truth == "sharp", may_nest=False)
         scene = from_first_rank(build, parts=[mesh, phantom, currents])
-        acoustics, fine_acoustics = self._acoustics(scene)
+        stated, fine_acoustics = self._acoustics(scene)
+        acoustics = stated
+        if self.bandwidth and isinstance(stated, Pulses):
+            acoustics = fine_acoustics = imperfections.through_a_resonance(stated, self.bandwidth)
         fine = solved_signals(fine_acoustics, scene.fine_body(), uniform)
         missed = fine - solved_signals(acoustics, scene.coarse, uniform)
+        if self.transducer_gains or self.transducer_delays:
+            fine = self._through_channels(fine, stated, noise.seed)
         exact = fine[0]
         reference = fine[1] if self.reference else None
         # What the model gets wrong for the reference too is subtracted with it.
         remaining = missed[0] - missed[1] if self.reference else missed[0]
         measured_error = np.linalg.norm(remaining, axis=1) / np.linalg.norm(exact, axis=1)
-        if isinstance(acoustics, Pulses):
-            acoustics = replace(acoustics, sound_speed=acoustics.sound_speed * (1 + self.sound_speed_error))
+        if isinstance(stated, Pulses):
+            stated = replace(stated, sound_speed=stated.sound_speed * (1 + self.sound_speed_error))
 
         def with_noise() -> Dataset:
             signals = Signals(
-                acoustics=acoustics,
+                acoustics=stated,
                 values=add_noise(SampleSpace(exact.shape[1]), exact, noise, p=2),
                 exact=exact,
                 reference=reference,
@@ -147,8 +173,14 @@ class Ultrasound(Simulation):
                 known_rim=self.known_rim,
             )
 
-        data = from_first_rank(with_noise, parts=[noise])
+        data = self._as_recorded(from_first_rank(with_noise, parts=[noise]), scene, noise, p)
         return recover_power_density(data, p) if self.two_step else data
+
+    def _through_channels(self, signals: Array, acoustics: Pulses | Pressures, seed: int) -> Array:
+        gains = 1 + self.transducer_gains * imperfections.draws(seed, kind=1, count=self.transducers)
+        periods = self.transducer_delays * imperfections.draws(seed, kind=2, count=self.transducers)
+        traces = signals.reshape(-1, *acoustics.shape)
+        return imperfections.through_channels(traces, gains, self.sampling * periods).reshape(signals.shape)
 
     def _acoustics(self, scene: Scene) -> tuple[Pulses, Pulses] | tuple[Pressures, Pressures]:
         """The true ones, on the coarse mesh and on the fine one."""

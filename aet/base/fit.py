@@ -2,8 +2,8 @@
 
 _WELL_ABOVE = 1.5
 # No mesh models data more closely than this, whatever tolerance was asked for.
-_LOWEST_TOLERANCE = 0.002
+LOWEST_TOLERANCE = 0.002
 
 
 def is_fit(residual: float, tolerance: float) -> bool:
-    return bool(residual <= _WELL_ABOVE * max(tolerance, _LOWEST_TOLERANCE))
+    return bool(residual <= _WELL_ABOVE * max(tolerance, LOWEST_TOLERANCE))

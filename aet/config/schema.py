@@ -31,12 +31,25 @@ FROM_FILE = "data file"
 OPERATIONAL = ("name", "ranks", "time_limit", "launcher", "score", "report")
 # What a run may return to a sweeper, besides its own scores.
 OBJECTIVES = (*SCORES, "residual", "n_delta", "steps", "solve_seconds", "solves")
+_PERFECT = {
+    "calibrate": False,
+    "gain": 1.0,
+    "gain_spread": 0.0,
+    "impedance_factor": 1.0,
+    "record_voltages": False,
+}
 # Keys that stored runs of earlier releases lack, with the value that those runs had in effect.
 LATER_KEYS: dict[str, dict[str, Any]] = {
     "aet.TPG": {"coast": False},
     "aet.Variational": {"weighting": "uniform"},
-    "aet.Simulation": {"include_model_error": "auto"},
-    "aet.Measurements": {"fit_sound_speed": False, "two_step": False, "contact_impedance": None},
+    "aet.Simulation": {"include_model_error": "auto", **_PERFECT},
+    "aet.Ultrasound": {**_PERFECT, "bandwidth": None, "transducer_gains": 0.0, "transducer_delays": 0.0},
+    "aet.Measurements": {
+        "fit_sound_speed": False,
+        "two_step": False,
+        "contact_impedance": None,
+        "calibrate": False,
+    },
     "aet.ElectrodeCurrents": {"groups": None, "from_file": True},
     "aet.Image": {"coordinates": "relative", "extent": None},
     "aet.read_shapes": {"coordinates": None},

@@ -12,6 +12,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.files import write_arrays
 from aet.data.acoustics import Signals
+from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
 from aet.geometry.dolfinx_mesh import as_mesh
@@ -30,6 +31,7 @@ _STORED_AS_THEY_ARE = (
     "measured_model_error",
     "noise_grain",
     "used_sound_speed",
+    "measured_voltages",
 )
 
 
@@ -60,6 +62,9 @@ class Dataset:
         quantity: What `interior_data` are, such as `aet.CurrentDensity()`.
         sigma_known: Where it is not NaN, σ is held at this value.
         known_rim: Elsewhere, σ is held at the background within this many extents of the mesh's boundary.
+        measured_voltages: Those of the electrodes, in a row for each pattern, with any offset in a row and
+            NaN for a missing one.
+        calibration: What `calibrate` has fitted, beside what was stated.
     """
 
     mesh: Mesh
@@ -80,6 +85,8 @@ class Dataset:
     quantity: Quantity = POWER_DENSITY
     sigma_known: Array | None = None
     known_rim: float = 0.0
+    measured_voltages: Array | None = None
+    calibration: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mesh", as_mesh(self.mesh))
@@ -152,6 +159,8 @@ class Dataset:
                 raise InputError(f"row {number} of the data is all missing or 0")
         if self.sigma_known is not None:
             check_known(np.asarray(self.sigma_known, float))
+        if self.measured_voltages is not None:
+            check_voltages(np.asarray(self.measured_voltages, float), self.drive)
 
     def save(self, path: str | Path, **more: Array | float) -> None:
         """Write the data in the layout of `fields.npz`, which `load` reads.
@@ -192,6 +201,21 @@ def check_known(sigma_known: Array) -> None:
         raise InputError(
             f"sigma_known must be positive and finite, or NaN where σ is unknown; {wrong} values are not"
         )
+
+
+def check_voltages(voltages: Array, drive: Drive) -> None:
+    if not isinstance(drive, Electrodes):
+        raise InputError("measured_voltages are those of electrodes, and these data have none")
+    if voltages.shape != drive.values.shape:
+        raise InputError(
+            f"the shapes do not match: measured_voltages is {voltages.shape}, but there are {len(drive)} "
+            f"patterns and {len(drive.impedance)} electrodes"
+        )
+    for number, row in enumerate(voltages, 1):
+        if np.isinf(row).any() or len(np.unique(row[~np.isnan(row)])) < 2:
+            raise InputError(
+                f"the measured_voltages of pattern {number} must be finite or NaN, and not all alike"
+            )
 
 
 def refuse_signals(quantity: Quantity) -> None:

@@ -12,14 +12,22 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.files import check_version
 from aet.base.limits import MAX_CELLS, MAX_NODES, MAX_VALUES, refuse_above
-from aet.data.dataset import DATA_VARIABLES, Dataset, check_known, data_variable, refuse_signals
+from aet.data.dataset import (
+    DATA_VARIABLES,
+    Dataset,
+    check_known,
+    check_voltages,
+    data_variable,
+    refuse_signals,
+)
 from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.kinds import KINDS, kind_of_drive, read_drive
+from aet.data.drives.protocol import Drive
 from aet.data.noise_level import check_level
 from aet.physics import POWER_DENSITY, Quantity, is_power_density, name_of
 from aet.readers import signal_variables
 from aet.readers.arrays import Variable, variables
-from aet.readers.axes import as_fields
+from aet.readers.axes import as_fields, orientations
 from aet.readers.mesh_variables import node_count, read_cells, read_points
 from aet.readers.square_patterns import oriented
 
@@ -48,6 +56,7 @@ _OPTIONAL = (
     "noise_grain",
     "known_rim",
     "doubtful",
+    "measured_voltages",
     "format_version",
 )
 _KNOWN = (*_REQUIRED, *_OPTIONAL, *_FIELDS, *signal_variables.NAMES, *_DRIVES)
@@ -130,6 +139,9 @@ def read_dataset(
         quantity=quantity,
         sigma_known=None if known is None else known[0],
         known_rim=_scalar(stored, "known_rim", 0.0),
+        measured_voltages=_voltages(stored["measured_voltages"], drive)
+        if "measured_voltages" in stored
+        else None,
     )
 
 
@@ -204,10 +216,19 @@ def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _hinted(variable: Variable) -> str:
-    if variable.field == "measured_voltages":
-        return f"{variable.name} (compare them with the result's electrode_voltages)"
     meant = difflib.get_close_matches(variable.field.lower(), _KNOWN, 1, 0.7)
     return variable.name[:40] + "".join(f" (to be read, it must be numbers named {name})" for name in meant)
+
+
+def _voltages(given: Array, drive: Drive) -> Array:
+    """A square matrix is taken the way in which it is more like the currents, as voltages are."""
+    readings = orientations(given, drive.values.shape) or [given]
+    if len(readings) > 1:
+        centred = (np.nan_to_num(each - np.nanmean(each, axis=1, keepdims=True)) for each in readings)
+        likeness = [np.vdot(each, drive.values) / (np.linalg.norm(each) or 1) for each in centred]
+        readings = [readings[np.argmax(likeness)]]
+    check_voltages(readings[0], drive)
+    return readings[0]
 
 
 def _scalar(stored: dict[str, Array], name: str, default: Any) -> Any:

@@ -11,6 +11,7 @@ from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError
 from aet.data.acoustics import Pulses, Sensing, Signals
 from aet.data.dataset import Dataset
+from aet.data.pulse_fit import Echoes
 from aet.inverse.observation import Observed, SampleSpace
 from aet.inverse.problem import Equation, Operator, Space
 from aet.reconstruction.ordering import OrderedSpace
@@ -199,10 +200,20 @@ class Acoustic:
             sensing=replace(self.sensing, kernel=pulses.kernel(self.shells)),
         )
 
+    def echoes(self, densities: Array, recording: Array) -> Echoes:
+        """Those of this rank's power densities, for pulses, with the recording that they are to explain."""
+        assert isinstance(self.signals.acoustics, Pulses)
+        return Echoes(
+            self.signals.acoustics, self.shells, self._gathered(densities), self.signals.shaped(recording)
+        )
+
+    def _gathered(self, densities: Array) -> Array:
+        own = [self.sensing.gathered(self.nodes.to_dofs(density)) for density in densities]
+        return self.nodes.dofs.cells.sums(np.array(own))
+
     def correlation(self, densities: Array, recording: Array) -> Callable[[float | None], float]:
         """Of these power densities' signals with a recording, as a function of the sound speed."""
-        own = [self.sensing.gathered(self.nodes.to_dofs(density)) for density in densities]
-        gathered = self.nodes.dofs.cells.sums(np.array(own))
+        gathered = self._gathered(densities)
         observed = ~np.isnan(recording)
         recording = np.nan_to_num(recording)
 

@@ -1,4 +1,4 @@
-"""The sound speed that signals show.
+"""The sound speed that signals show, and whether their pulse is the stated one.
 
 The echoes of the body's rim, where H jumps to 0, hardly depend on its inside. So a uniform body's signals
 align with the data at the true speed, before anything is reconstructed.
@@ -7,6 +7,7 @@ align with the data at the true speed, before anything is reconstructed.
 import logging
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -14,21 +15,28 @@ from scipy.optimize import minimize_scalar
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.data.acoustics import Pulses
+from aet.data.pulse_fit import Echoes
 from aet.reconstruction.observations import Acoustic
 
 log = logging.getLogger(__name__)
 
 _RANGE = 1.15
+# A scan reaches further, so that a peak beyond the range is not taken for one at its end.
+_BEYOND = 2 * math.log(_RANGE)
 # Below this correlation, the echoes are not found.
 _ALIKE = 0.3
 # An error of the speed that moves the farthest echo by this share of a wavelength spoils the image.
 _SPOILING = 0.02
 # With fewer transducers, the inside of the body shifts the estimate by more than that.
 _ENOUGH = 4
+# Another pulse is needed if it explains this share of the recording's norm, and leaves less than that share
+# of the stated pulse's misfit. The inside of a body, which the uniform one lacks, does neither.
+_EXPLAINED = 0.15
+_LEFT = 0.7
 
 
 def check_sound_speed(observation: Acoustic, uniform: Array) -> tuple[Acoustic, str]:
-    """The observation with its speed fitted, if that is asked for, and a complaint if the speed is wrong.
+    """The observation with its speed fitted, if that is asked for, and any complaint about speed or pulse.
 
     `uniform` are the power densities of a uniform body.
     """
@@ -46,7 +54,9 @@ def check_sound_speed(observation: Acoustic, uniform: Array) -> tuple[Acoustic, 
     best = _peak(correlation, stated, wavelength)
     most_opposite = _peak(lambda speed: -correlation(speed), stated, wavelength)
     _check_sign(correlation(best), -correlation(most_opposite))
-    complaint = ""
+    echoes = observation.echoes(uniform, recording)
+    if complaint := _wrong_pulse(echoes, observation, best):
+        return observation, complaint
     if correlation(best) < _ALIKE or not 1 / _RANGE < best / stated < _RANGE:
         log.warning(
             "the signals show no echo of the body's rim at any sound speed within 15%% of %.5g, so it is "
@@ -60,7 +70,45 @@ def check_sound_speed(observation: Acoustic, uniform: Array) -> tuple[Acoustic, 
         complaint = (
             f"the echoes show a sound speed of {best:.5g}, not {stated:.5g}: set data.fit_sound_speed=true"
         )
+        if echoes.with_free_pulse(stated).misfit < echoes.misfit(replace(pulses, sound_speed=best)):
+            complaint = (
+                f"the echoes come as at a sound speed of {best:.5g}, but another pulse or a delay "
+                "explains them better: set data.calibrate=true, and data.fit_sound_speed=true if the "
+                "speed is in doubt"
+            )
     return observation, complaint
+
+
+def _wrong_pulse(echoes: Echoes, observation: Acoustic, best_speed: float) -> str:
+    """A complaint, if a free pulse explains the recording far better than the stated one at any speed."""
+    signals = observation.signals
+    pulses = signals.acoustics
+    assert isinstance(pulses, Pulses)
+    has_reference = signals.reference is not None
+    stated = min(echoes.misfit(pulses), echoes.misfit(replace(pulses, sound_speed=best_speed)))
+    if stated < _EXPLAINED or not (has_reference or len(pulses.transducers) >= _ENOUGH):
+        return ""
+    fit = echoes.with_free_transducers if has_reference else echoes.with_free_pulse
+    free = min(fit(speed).misfit for speed in (pulses.sound_speed, best_speed))
+    if free > _LEFT * stated or stated**2 - free**2 < _EXPLAINED**2:
+        return ""
+    recording = "the reference shows" if has_reference else "the echoes of the rim show"
+    return (
+        f"{recording} another pulse than the stated one, or other gains and delays of the transducers: "
+        f"set data.calibrate=true{'' if has_reference else ', and record a reference if you can'}"
+    )
+
+
+def speed_for_any_pulse(echoes: Echoes, observation: Acoustic) -> float:
+    """The time between the echoes of the near and the far rim tells the speed, whatever the pulse is."""
+    pulses = observation.signals.acoustics
+    assert isinstance(pulses, Pulses)
+
+    def likeness(speed: float) -> float:
+        return -echoes.with_free_pulse(speed).misfit
+
+    wavelength = pulses.period * pulses.sound_speed / observation.shells[-1]
+    return _peak(likeness, pulses.sound_speed, 2 * wavelength, reach=math.log(_RANGE))
 
 
 def _check_sign(alike: float, opposite: float) -> None:
@@ -70,10 +118,11 @@ def _check_sign(alike: float, opposite: float) -> None:
         )
 
 
-def _peak(correlation: Callable[[float], float], stated: float, wavelength: float) -> float:
+def _peak(
+    correlation: Callable[[float], float], stated: float, wavelength: float, reach: float = _BEYOND
+) -> float:
     """A scan in steps that move the farthest echo by an eighth of its wavelength, then a line search."""
     step = min(0.02, wavelength / 8)
-    reach = 2 * math.log(_RANGE)  # so that a peak beyond the range is not taken for one at its end
     best = max(stated * np.exp(np.arange(-reach, reach, step)), key=correlation)
     found = minimize_scalar(
         lambda shift: -correlation(best * (1 + shift)), bounds=(-step, step), options={"xatol": 1e-8}

@@ -78,6 +78,8 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
         noise_grain=grain,
         known_fault=known_fault,
         used_sound_speed=scaled.data.sound_speed,
+        measured_voltages=data.measured_voltages,
+        calibration=data.calibration,
     )
 
 

@@ -2,25 +2,32 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.base.fit import is_fit
+from aet.base.fit import LOWEST_TOLERANCE, is_fit
 from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
 from aet.data.noise_level import noise_in
 from aet.inverse.method import State
 from aet.inverse.problem import Linearization
 from aet.physics import is_power_density, name_of
+from aet.reconstruction.leftover import Leftover, examine
 from aet.reconstruction.scaled import ScaledProblem
+from aet.reconstruction.voltage_fit import judge_voltages
 
 log = logging.getLogger(__name__)
 
 # One current may miss its tolerance by this much more than the mean may.
 _ONE_CURRENT = 2.0
 _NOTHING_BELOW = 0.01
+# A residual has structure if it is so many times its tolerance, and its neighbouring values correlate so.
+_BEYOND_NOISE = 1.15
+_STRUCTURED = 0.25
+# From this correlation on, it is smooth. A mesh's error is not: it changes its sign at each edge of σ.
+_SMOOTH = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +38,9 @@ class Verdict:
         residuals: The relative residual of each equation.
         history: The mean residual after each sweep.
         on_bounds: The share of the nodes at which σ rests on a bound.
-        known_fault: What was known to be wrong with the model before the solve.
+        known_fault: What was known to be wrong with the model before the solve, or the voltages show.
+        leftover: What the residuals are like.
+        suspicion: What is amiss with the measured voltages, if it is too little for a poor fit.
     """
 
     data: Dataset
@@ -42,6 +51,8 @@ class Verdict:
     history: Sequence[float]
     on_bounds: float
     known_fault: str
+    leftover: Leftover = field(default_factory=Leftover)
+    suspicion: str = ""
 
     @property
     def tolerances(self) -> Array:
@@ -52,6 +63,7 @@ class Verdict:
         each_fits = map(is_fit, self.residuals / _ONE_CURRENT, self.tolerances)
         return (
             not self.known_fault
+            and not self._has_unequal_gains()
             and self.stop_reason != "diverged"
             and is_fit(self.residuals.mean(), self.tolerances.mean())
             and all(each_fits)
@@ -72,6 +84,14 @@ class Verdict:
                 rough_percent(self.on_bounds),
                 f", and check {suspect}" if suspect else "",
             )
+        if self.suspicion:
+            log.warning(self.suspicion)
+        if self.fits and self._has_structure() and not self._was_cut_short():
+            log.warning(
+                "the residual is %.2g times its tolerance and has structure, so the model is amiss; %s",
+                self.residuals.mean() / self.tolerances.mean(),
+                self._wrong_model(),
+            )
         residual = self.residuals.mean()
         if len(self.history) == 1 and self.fits and residual > max(2 * self._noise(), _NOTHING_BELOW):
             log.warning(
@@ -80,6 +100,32 @@ class Verdict:
                 rough_percent(residual),
                 rough_percent(self.tolerances.mean()),
             )
+
+    def _has_structure(self) -> bool:
+        """Beyond what the tolerance allows for. Noise that is known to be correlated is structure itself."""
+        is_beyond = self.residuals.mean() > _BEYOND_NOISE * max(self.tolerances.mean(), LOWEST_TOLERANCE)
+        return bool(is_beyond and self.leftover.correlation > _STRUCTURED and not self.data.noise_grain)
+
+    def _has_unequal_gains(self) -> bool:
+        """No σ makes one pattern's power density larger everywhere than another's."""
+        is_nodal_power = is_power_density(self.data.quantity) and not self.data.signals
+        are_unequal = self.leftover.gain_spread > max(self.tolerances.mean(), self.residuals.mean())
+        return is_nodal_power and bool(are_unequal) and self._has_structure()
+
+    def _is_falling(self) -> bool:
+        halfway = self.history[len(self.history) // 2 - 1]
+        return bool(self.residuals.mean() < 0.97 * halfway and self.on_bounds < 0.01)
+
+    def _was_cut_short(self) -> bool:
+        return self.stop_reason in ("max_sweeps", "monitor") and (
+            self._is_falling() or len(self.history) == 1
+        )
+
+    def _wrong_model(self) -> str:
+        if self.data.signals:
+            pulse = "" if self.data.calibration else "the pulse (set data.calibrate=true), "
+            return f"suspect {pulse}a sound speed that varies, attenuation, or the mesh near the electrodes"
+        return "the noise may be correlated, or the currents or electrodes other than stated"
 
     def _likeliest_cause(self) -> str:
         residual = self.residuals.mean()
@@ -90,10 +136,15 @@ class Verdict:
             )
         if self.on_bounds > 0.5:
             return "σ is held by its bounds: check the currents' amplitude, data.background and the units"
+        if self._has_unequal_gains() and residual < 0.15:  # more than that is no matter of gains
+            return (
+                f"the patterns' gains differ by {rough_percent(self.leftover.gain_spread)} or more: check "
+                "the currents' amplitudes, or record measured_voltages and set data.calibrate=true"
+            )
         noise = self._noise()
         if residual < 1.5 * noise:
             return f"the data show about {rough_percent(noise)} noise: raise noise.level"
-        is_falling = residual < 0.97 * self.history[len(self.history) // 2 - 1] and self.on_bounds < 0.01
+        is_falling = self._is_falling()
         if self.stop_reason == "max_sweeps" and is_falling:
             return "it was still falling: raise stop.max_sweeps"
         if self.stop_reason == "monitor" and (is_falling or len(self.history) == 1):
@@ -104,8 +155,11 @@ class Verdict:
         if self.data.known is not None and residual >= 0.03:
             return "σ may be held at wrong values: check data.known_rim, sigma_known and data.background"
         if self.data.signals:
+            return f"check the sound speed, the transducers and the patterns' order; {self._wrong_model()}"
+        if self.leftover.correlation > _SMOOTH and residual < 0.1:
             return (
-                "check the sound speed, the transducers and the order of the patterns, or record a reference"
+                "the residual is smooth, so the noise may be correlated, which no estimate from neighbours "
+                f"sees: give a noise.level above {rough_percent(residual)}, and the file's noise_grain"
             )
         if residual < 0.03:
             return "the mesh may be too coarse for the body: refine it, or raise data.model_error"
@@ -140,6 +194,13 @@ def judge(
     residuals = np.full(len(problem.equations), last.residual)
     for row, (equation, forward) in enumerate(zip(problem.equations, forwards or (), strict=False)):
         residuals[row] = problem.data_space.norm(equation.residual(forward.value), problem.p) / equation.size
+    about_voltages, is_poor = "", False
+    if forwards and scaled.data.measured_voltages is not None:
+        about_voltages, is_poor = judge_voltages(
+            scaled.data, scaled.background * scaled.space.gather(last.sigma)
+        )
+    # Only a residual beyond its tolerance is looked into, which spares the usual run the work.
+    is_large = residuals.mean() > problem.tau * scaled.data.levels.mean()
     bounds = problem.bounds
     is_on_bound = ((last.sigma <= bounds.lower) | (last.sigma >= bounds.upper)) & bounds.free
     return Verdict(
@@ -150,5 +211,7 @@ def judge(
         residuals=residuals,
         history=history,
         on_bounds=scaled.space.sum(float(is_on_bound.sum())) / scaled.space.size,
-        known_fault=scaled.known_fault,
+        known_fault=scaled.known_fault or (about_voltages if is_poor else ""),
+        leftover=examine(scaled, forwards) if forwards and is_large else Leftover(),
+        suspicion="" if is_poor else about_voltages,
     )

@@ -38,6 +38,8 @@ _SYMBOLS = {"alpha": "α", "beta": "β"}
 _TOLD_ELSEWHERE = ("noise.level", "noise.seed", "phantom.name")
 # A shipped part's key is left out if it has one of these values by default, and no run changes it.
 _OFF = (None, False, "auto", "uniform")
+# These are off at their default of 1.
+_FACTORS = ("gain", "impedance_factor")
 
 
 def setting_paragraph(sweep: StoredSweep) -> str:
@@ -145,7 +147,11 @@ def _off_by_default(target: str) -> dict[str, str]:
     if name == target or name not in dir(aet):
         return {}
     defaults = {key: each.default for key, each in inspect.signature(getattr(aet, name)).parameters.items()}
-    return {key: as_parameter(value).removesuffix(".0") for key, value in defaults.items() if value in _OFF}
+    return {
+        key: as_parameter(value).removesuffix(".0")
+        for key, value in defaults.items()
+        if value in _OFF or key in _FACTORS
+    }
 
 
 def _values(runs: pd.DataFrame, key: str) -> str:

@@ -34,7 +34,8 @@ PROVENANCE, LOG, PICTURE, VOLUME, ITERATES = (
     "fields.vtu",
     "iterates",
 )
-OUTPUTS = (RESULT, FIELDS, HISTORY, CONFIG, PROVENANCE, PICTURE, VOLUME, ITERATES)
+CALIBRATION = "calibration.png"
+OUTPUTS = (RESULT, FIELDS, HISTORY, CONFIG, PROVENANCE, PICTURE, CALIBRATION, VOLUME, ITERATES)
 _last_sheet: dict[str, Any] = {}
 
 
@@ -171,6 +172,13 @@ def write_volume(path: Path, mesh: Mesh, fields: Mapping[str, Array]) -> None:
     cells = [("triangle" if mesh.dimension == 2 else "tetra", mesh.cells)]
     with atomic(path) as scratch:
         meshio.vtu.write(scratch, meshio.Mesh(points, cells, point_data=dict(fields)), compression=None)
+
+
+def draw_calibration(folder: Path, calibration: Mapping[str, Any]) -> None:
+    from aet.pictures.calibration import fitted_instrument
+
+    with atomic(folder / CALIBRATION) as scratch:
+        fitted_instrument(calibration).savefig(scratch, dpi=100)
 
 
 def draw_picture(folder: Path, title: str) -> None:

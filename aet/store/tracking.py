@@ -72,6 +72,8 @@ class Tracker:
                 mark = f" ({folder.BY_TRUTH})" if result.get("stopped_by_truth") else ""
                 mark += "" if result.get("fits", True) else ": POOR FIT"
                 folder.draw_picture(self._folder, self._attempt.title + mark)
+            if result.get("calibration"):
+                folder.draw_calibration(self._folder, result["calibration"])
         except (OSError, InputError) as error:
             say(f"could not draw the picture: {first_line(error)}")
         reason, provenance = result["stop_reason"], read_json(self._folder / folder.PROVENANCE)

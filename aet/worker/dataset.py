@@ -21,6 +21,6 @@ def acquire(config: RunConfig) -> Dataset:
         loaded, source, mesh, config.build("phantom"), currents, config.build("noise"), config.p, quantity
     )
     # Where nothing is solved, one rank can do it.
-    if type(source) is Measurements and not source.two_step and is_shipped(quantity):
+    if type(source) is Measurements and not (source.two_step or source.calibrate) and is_shipped(quantity):
         return from_first_rank(load, parts=[mesh, currents])
     return load() if is_shipped(source) else shared_dataset(load())

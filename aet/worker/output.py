@@ -105,6 +105,7 @@ def write_results(
         "alpha": state.alpha if implements(state, HasWeight) else None,
         "nodes": len(sigma),
         "peak_memory_mb": _peak_memory_mb(),
+        "calibration": data.calibration,
         "fits": verdict.fits,
         "warnings": warnings if verdict.fits else [*warnings, verdict.complaint()],
         "attempt": attempt.id,

@@ -8,5 +8,6 @@ data:
   contact_impedance: null
   fit_sound_speed: false
   two_step: false
+  calibrate: false
 noise:
   level: null  # from the file, or else estimated

@@ -4,3 +4,8 @@ model_error: null
 include_model_error: auto
 background: null
 known_rim: 0
+calibrate: false
+gain: 1.0
+gain_spread: 0.0
+impedance_factor: 1.0
+record_voltages: false

@@ -15,3 +15,11 @@ sound_speed_error: 0
 fit_sound_speed: false
 reference: false
 two_step: false
+calibrate: false
+gain: 1.0
+gain_spread: 0.0
+impedance_factor: 1.0
+record_voltages: false
+bandwidth: null
+transducer_gains: 0.0
+transducer_delays: 0.0

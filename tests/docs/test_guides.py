@@ -96,6 +96,12 @@ def test_limited_views(cli):
     assert 0 < result("arc")["determined_share"] < 1 and Path("map.png").exists()
 
 
+@pytest.mark.slow
+def test_calibrating(cli):
+    follow("calibrating.md", cli)
+    assert result("calibrated")["fits"] and result("calibrated")["PSNR"] > 25
+
+
 def test_marks(cli):
     follow("marks.md", cli)
     assert Path("check.png").exists()

@@ -1,0 +1,167 @@
+"""The pulse that a recording shows, with each transducer's gain and delay.
+
+A signal is the pulse convolved with the body's *echoes*: the power density summed over thin shells round
+the transducer. For known echoes it is linear in the pulse, which is sought as a sum of cubic B-splines.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.optimize import minimize_scalar
+
+from aet.base.arrays import Array
+from aet.data.acoustics import Pulses
+
+# All in periods of the stated pulse: the splines' spacing, how far the real pulse may reach beyond the
+# stated one, and how far one transducer's delay may lie from the others'.
+_KNOTS = 1 / 6
+_RINGING = 2.5
+_LATEST = 0.6
+_FINE = 1 / 48
+_TURNS = 4
+# A transducer below this share of the median gain is dead.
+_DEAD = 0.2
+_SPLINE = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
+
+
+@dataclass(frozen=True, eq=False)
+class PulseFit:
+    """What explains a recording best.
+
+    Attributes:
+        pulses: With the pulse as it arrives, on average over the transducers.
+        gains: Of each transducer, with a mean of 1. A dead one has NaN.
+        delays: Of each transducer, with a mean of 0.
+        misfit: The norm of what is left, relative to the recording's.
+    """
+
+    pulses: Pulses
+    gains: Array
+    delays: Array
+    misfit: float
+
+    def undone(self, recording: Array) -> Array:
+        """A recording (patterns × transducers × times) without the transducers' gains and delays."""
+        times = self.pulses.times
+        samples = np.arange(len(times))
+        corrected = np.empty_like(recording)
+        for number, (gain, delay) in enumerate(zip(self.gains, self.delays, strict=True)):
+            places = np.interp(times + delay, times, samples)
+            traces = recording[:, number]
+            # Unlike a spline, the sinc leaves white noise as it is.
+            shifted = np.nan_to_num(traces) @ np.sinc(places - samples[:, None])
+            is_missing = np.isnan(traces[:, np.rint(places).astype(int)])
+            corrected[:, number] = np.where(is_missing, np.nan, shifted / gain)
+        return corrected
+
+
+class Echoes:
+    """A body's echoes, and the recording that they are to explain.
+
+    Args:
+        stated: The pulses as the file has them.
+        radii: Of the shells.
+        sums: The power density in each shell (patterns × transducers × shells).
+        recording: Patterns × transducers × times, with NaN for missing values.
+    """
+
+    def __init__(self, stated: Pulses, radii: Array, sums: Array, recording: Array) -> None:
+        self._stated = stated
+        self._radii = radii
+        # Each pattern counts alike, whatever its amplitude.
+        sizes = np.sqrt(np.nanmean(recording**2, axis=(1, 2), keepdims=True))
+        self._sums = sums / sizes
+        self._is_given = ~np.isnan(recording)
+        self._recording = np.nan_to_num(recording / sizes)
+
+    def misfit(self, pulses: Pulses) -> float:
+        """With the best factor on these pulses."""
+        model = self._sums @ pulses.kernel(self._radii).toarray() * self._is_given
+        return self._misfit(model * np.vdot(model, self._recording) / (np.vdot(model, model) or 1))
+
+    def with_free_pulse(self, speed: float) -> PulseFit:
+        """With all transducers alike."""
+        count = len(self._stated.transducers)
+        pulses = self._pulse(replace(self._stated, sound_speed=speed), np.ones(count), np.zeros(count))
+        return PulseFit(pulses, np.ones(count), np.zeros(count), self.misfit(pulses))
+
+    def with_free_transducers(self, speed: float) -> PulseFit:
+        """The pulse and the transducers are fitted in turns."""
+        fit = self.with_free_pulse(speed)
+        for _ in range(_TURNS):
+            fine_times, fine = self._finely(fit.pulses)
+            found = [self._transducer(number, fine_times, fine) for number in range(len(fit.gains))]
+            gains, delays = np.transpose(found)
+            is_live = gains > _DEAD * np.median(gains)
+            gains = np.where(is_live, gains / gains[is_live].mean(), 0)
+            delays = np.where(is_live, delays - delays[is_live].mean(), 0)
+            pulses = self._pulse(replace(self._stated, sound_speed=speed), gains, delays)
+            fine_times, fine = self._finely(pulses)
+            delayed = [self._delayed(number, delay, fine_times, fine) for number, delay in enumerate(delays)]
+            misfit = self._misfit(gains[:, None] * np.stack(delayed, axis=1))
+            fit = PulseFit(pulses, np.where(is_live, gains, np.nan), delays, misfit)
+        return fit
+
+    def _misfit(self, model: Array) -> float:
+        return float(np.linalg.norm(model - self._recording) / np.linalg.norm(self._recording))
+
+    def _finely(self, pulses: Pulses) -> tuple[Array, Array]:
+        """Close times round the recorded ones, and the signals of these pulses at them."""
+        period = self._stated.period
+        times = np.arange(pulses.times[0] - 2 * period, pulses.times[-1] + 2 * period, _FINE * period)
+        return times, self._sums @ replace(pulses, times=times).kernel(self._radii).toarray()
+
+    def _delayed(self, number: int, delay: float, fine_times: Array, fine: Array) -> Array:
+        """One transducer's signals at the recorded times, with 0 where the recording is missing."""
+        signals = [np.interp(self._stated.times - delay, fine_times, each) for each in fine[:, number]]
+        return np.asarray(signals * self._is_given[:, number])
+
+    def _transducer(self, number: int, fine_times: Array, fine: Array) -> tuple[float, float]:
+        """The gain and the delay with which one transducer's signals fit best."""
+        recorded = self._recording[:, number]
+        model = partial(self._delayed, number, fine_times=fine_times, fine=fine)
+
+        def unlikeness(delay: float) -> float:
+            signals = model(delay)
+            return float(-np.vdot(signals, recorded) / (np.linalg.norm(signals) or 1))
+
+        step = self._stated.period / 8
+        reach = _LATEST * self._stated.period
+        rough = min(np.arange(-reach, reach + step / 2, step), key=unlikeness)
+        found = minimize_scalar(
+            unlikeness, bounds=(rough - step, rough + step), options={"xatol": step / 100}
+        )
+        best = model(found.x)
+        return float(np.vdot(best, recorded) / (np.vdot(best, best) or 1)), float(found.x)
+
+    def _pulse(self, stated: Pulses, gains: Array, delays: Array) -> Pulses:
+        """The least-squares pulse for these gains and delays."""
+        period = stated.period
+        spacing = max(_KNOTS * period, float(np.median(np.diff(stated.times))))
+        is_strong = np.abs(stated.pulse) > 0.02 * np.abs(stated.pulse).max()
+        first, last = stated.pulse_times[is_strong][[0, -1]] + _RINGING * period * np.array([-1, 1])
+        knots = np.arange(first, last + spacing, spacing)
+
+        # Each spline's signal is the same function of time, shifted by its knot.
+        arrivals = self._radii / stated.sound_speed
+        lags = np.arange(arrivals[0] - 2 * spacing, arrivals[-1] + 2 * spacing, _FINE * period)
+        of_one_spline = -stated.coupling * self._sums @ _spline((lags - arrivals[:, None]) / spacing)
+        normal = np.zeros((len(knots), len(knots)))
+        load = np.zeros(len(knots))
+        for pattern, number in np.ndindex(self._recording.shape[:2]):
+            shifts = stated.times - delays[number] - knots[:, None]
+            columns = np.interp(shifts, lags, of_one_spline[pattern, number], 0, 0)
+            columns *= gains[number] * self._is_given[pattern, number]
+            normal += columns @ columns.T
+            load += columns @ self._recording[pattern, number]
+        heights = np.linalg.lstsq(normal, load, rcond=1e-8)[0]
+
+        pulse_times = np.arange(knots[0] - 2 * spacing, knots[-1] + 2 * spacing, _FINE * period)
+        pulse = heights @ _spline((pulse_times - knots[:, None]) / spacing)
+        return replace(stated, pulse=pulse, pulse_times=pulse_times)
+
+
+def _spline(x: Array) -> Array:
+    return np.asarray(np.nan_to_num(_SPLINE(x)))

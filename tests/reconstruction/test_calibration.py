@@ -1,0 +1,166 @@
+"""Instruments that are not as their data say. They are spoilt here, with none of the calibration's code."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import result
+from scipy.ndimage import shift
+from scipy.signal import lfilter
+from scipy.spatial.distance import cdist
+from spectral import Tank
+
+import aet
+
+GEOMETRY = aet.phantom("geometry")
+DISK = aet.Disk(0.035)
+
+
+def solved(data):
+    found = aet.reconstruct(data, aet.Variational(), aet.TV(), stop=aet.Stop(max_sweeps=80))
+    return aet.score(data, found.sigma)["PSNR"], found.fits
+
+
+@pytest.fixture(scope="module")
+def tank(tmp_path_factory):
+    """Power densities and voltages of the Fourier solution."""
+    body = Tank()
+    given = body.uniform_mesh(aet.Disk(np.pi / 159.5).build())
+    exact = body.power_density(given["electrode_currents"], given["points"])
+    noise = 0.02 * np.median(exact, axis=1, keepdims=True) * np.random.default_rng(0).normal(size=exact.shape)
+    voltages = body.solve(given["electrode_currents"])[0] + [[1], [-2], [0.5]]
+    voltages[0, 3] = np.nan
+    path = tmp_path_factory.mktemp("tank") / "tank.npz"
+    known = {"noise_level": 0.02, "sigma_true": body.conductivity(given["points"]), "background": body.water}
+    np.savez(path, **given, **known, power_density=exact + noise, measured_voltages=voltages.T)
+    return aet.load(path)
+
+
+@pytest.fixture(scope="module")
+def sound():
+    beam = aet.Ultrasound(transducers=16, reference=True, sampling=10)
+    return aet.simulate(GEOMETRY, DISK, noise=aet.Gaussian(0.03), ultrasound=beam)
+
+
+def spoilt(data, gains, delays, reference=True):
+    """Each trace passes a low-pass filter, and gets its transducer's gain and its delay in samples."""
+
+    def recorded(rows):
+        traces = lfilter([0.4], [1, -0.6], data.signals.shaped(rows))
+        moved = [gain * shift(traces[:, k], (0, delays[k])) for k, gain in enumerate(gains)]
+        return np.stack(moved, axis=1).reshape(rows.shape)
+
+    signals = data.signals
+    noise = signals.values - signals.exact
+    values = recorded(signals.exact) + 0.7 * noise
+    of_uniform = recorded(signals.reference) if reference else None
+    return replace(data, signals=replace(signals, values=values, exact=None, reference=of_uniform))
+
+
+def test_sound_voltages_raise_no_alarm_and_calibrating_does_no_harm(tank, caplog):
+    psnr, fits = solved(tank)
+    calibrated, still_fits = solved(aet.calibrate(tank))
+    assert fits and still_fits and calibrated > psnr - 0.5 and not caplog.text
+
+
+@pytest.mark.parametrize(("gains", "factor"), [([0.6, 0.6, 0.6], 1), ([1.3, 0.9, 1.1], 8)])
+def test_gains_and_an_impedance_show_in_the_voltages_and_are_fitted(tank, gains, factor, caplog):
+    drive = replace(tank.drive, impedance=factor * tank.drive.impedance)
+    wrong = replace(tank, interior_data=np.c_[gains] * tank.measured, currents=drive)
+    assert not solved(wrong)[1] and "measured voltages differ" in caplog.text
+    calibrated = aet.calibrate(wrong)
+    np.testing.assert_allclose(calibrated.calibration["pattern_gains"], gains, rtol=0.02)
+    np.testing.assert_allclose(calibrated.drive.impedance, tank.drive.impedance, rtol=0.3)
+    psnr, fits = solved(calibrated)
+    assert fits and psnr > solved(tank)[0] - 1
+
+
+def test_voltages_of_other_electrodes_are_not_blamed_on_a_gain(tank, caplog):
+    assert not solved(replace(tank, measured_voltages=np.roll(tank.measured_voltages, 1, axis=1)))[1]
+    assert "check the electrodes' places, widths and order" in caplog.text
+
+
+@pytest.mark.parametrize("reference", [True, False])
+def test_a_pulse_gains_and_delays_are_named_and_fitted(sound, reference, caplog):
+    rng = np.random.default_rng(1)
+    gains = rng.uniform(0.8, 1.2, 16)
+    delays = rng.uniform(-1, 1, 16)
+    wrong = spoilt(sound, gains, delays, reference)
+    psnr, fits = solved(wrong)
+    assert not fits and "another pulse" in caplog.text and "echoes show a sound speed" not in caplog.text
+    calibrated = aet.calibrate(wrong)
+    fitted = calibrated.calibration
+    step = np.diff(sound.signals.acoustics.times)[0]
+    np.testing.assert_allclose(fitted["transducer_gains"], gains / gains.mean(), atol=0.05)
+    np.testing.assert_allclose(np.divide(fitted["transducer_delays"], step), delays - delays.mean(), atol=0.2)
+    better, fits = solved(calibrated)
+    assert fits and better > max(psnr + 5, solved(sound)[0] - 3)
+
+
+def test_a_dead_transducer_is_left_out_and_the_speed_is_fitted_with_the_pulse(sound):
+    wrong = spoilt(sound, np.r_[0, np.ones(15)], np.zeros(16))
+    pulses = replace(wrong.signals.acoustics, sound_speed=1560)
+    calibrated = aet.calibrate(
+        replace(wrong, signals=replace(wrong.signals, acoustics=pulses, fit_sound_speed=True))
+    )
+    assert calibrated.sound_speed == pytest.approx(1500, rel=0.002)
+    is_missing = np.isnan(calibrated.signals.shaped(calibrated.measured)).all(axis=(0, 2))
+    assert np.flatnonzero(is_missing).tolist() == [0] and solved(calibrated)[1]
+
+
+def test_unequal_gains_are_no_fit_even_if_the_residual_is_small(data, caplog):
+    wrong = replace(data, interior_data=np.c_[[1.06, 0.94, 1]] * data.measured, exact_interior_data=None)
+    found = aet.reconstruct(wrong, stop=aet.Stop(max_sweeps=300))
+    assert found.residual < 1.5 * 1.05 * data.noise_level
+    assert not found.fits and "gains differ" in caplog.text
+
+
+def test_correlated_noise_is_not_blamed_on_the_mesh(data, caplog, tmp_path):
+    kernel = np.exp(-((cdist(data.mesh.points, data.mesh.points) / 0.12) ** 2))
+    noise = np.random.default_rng(0).normal(size=data.measured.shape) @ kernel
+    values = data.exact_interior_data * (1 + 0.05 * noise / noise.std())
+    unstated = replace(data, noise_level=None, exact_interior_data=None, measured_model_error=None)
+    replace(unstated, interior_data=values).save(tmp_path / "a.npz")
+    assert not aet.reconstruct(aet.load(tmp_path / "a.npz"), aet.Variational(), aet.TV()).fits
+    assert "noise may be correlated" in caplog.text and "too coarse" not in caplog.text
+
+
+def test_attenuation_shows_as_structure(sound, caplog):
+    signals = sound.signals
+    fading = np.linspace(1, 0.8, len(signals.acoustics.times))
+    values = (
+        (signals.shaped(signals.exact) * fading).reshape(signals.values.shape)
+        + signals.values
+        - signals.exact
+    )
+    solved(replace(sound, signals=replace(signals, values=values, exact=None, reference=None)))
+    assert "attenuation" in caplog.text
+
+
+def test_what_cannot_be_calibrated_says_what_to_record(data, tank):
+    with pytest.raises(aet.InputError, match="record the electrodes' measured_voltages"):
+        aet.calibrate(data)
+    with pytest.raises(aet.InputError, match="measured_voltages is"):
+        aet.calibrate(replace(tank, measured_voltages=tank.measured_voltages[:2]))
+
+
+@pytest.mark.slow
+def test_a_simulated_instrument_is_calibrated_on_two_ranks_and_its_data_serve_again(cli):
+    method = ["method=variational", "penalty=tv"]
+    instrument = [
+        "data.gain=0.7",
+        "data.gain_spread=0.1",
+        "data.impedance_factor=5",
+        "data.record_voltages=true",
+    ]
+    instrument += ["data=ultrasound", "data.transducers=12", "data.bandwidth=1", "data.transducer_delays=0.1"]
+    body = ["mesh=coarse", "currents=electrodes", "currents.electrodes=8"]
+    done = cli("run", *body, *instrument, *method, "data.calibrate=true", "ranks=2", "hydra.run.dir=a")
+    assert done.status == 0 and "calibrated: the contact impedance is" in done.err, done.err
+    first = result("a")
+    assert first["fits"] and first["PSNR"] > 22 and Path("a/calibration.png").exists()
+    assert first["calibration"]["stated_contact_impedance"][0] == pytest.approx(0.1)
+    assert first["calibration"]["contact_impedance"][0] == pytest.approx(0.02, rel=0.3)
+    assert cli("run", "data=file", "data.path=a/fields.npz", *method, "hydra.run.dir=b").status == 0
+    assert result("b")["fits"] and result("b")["PSNR"] == pytest.approx(first["PSNR"], abs=0.5)
