@@ -211,11 +211,9 @@ def check_voltages(voltages: Array, drive: Drive) -> None:
             f"the shapes do not match: measured_voltages is {voltages.shape}, but there are {len(drive)} "
             f"patterns and {len(drive.impedance)} electrodes"
         )
-    for number, row in enumerate(voltages, 1):
-        if np.isinf(row).any() or len(np.unique(row[~np.isnan(row)])) < 2:
-            raise InputError(
-                f"the measured_voltages of pattern {number} must be finite or NaN, and not all alike"
-            )
+    is_telling = [len(np.unique(row[~np.isnan(row)])) > 1 for row in voltages]
+    if np.isinf(voltages).any() or not any(is_telling):
+        raise InputError("measured_voltages must be finite or NaN, and differ between some electrodes")
 
 
 def refuse_signals(quantity: Quantity) -> None:

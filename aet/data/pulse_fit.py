@@ -32,7 +32,8 @@ class PulseFit:
 
     Attributes:
         pulses: With the pulse as it arrives, on average over the transducers.
-        gains: Of each transducer, with a mean of 1. A dead one has NaN.
+        gains: Of each transducer, with a mean size of 1. One of reversed polarity has a negative one, and a
+            dead one NaN.
         delays: Of each transducer, with a mean of 0.
         misfit: The norm of what is left, relative to the recording's.
     """
@@ -94,8 +95,9 @@ class Echoes:
             fine_times, fine = self._finely(fit.pulses)
             found = [self._transducer(number, fine_times, fine) for number in range(len(fit.gains))]
             gains, delays = np.transpose(found)
-            is_live = gains > _DEAD * np.median(gains)
-            gains = np.where(is_live, gains / gains[is_live].mean(), 0)
+            sizes = np.abs(gains)
+            is_live = sizes > _DEAD * np.median(sizes)
+            gains = np.where(is_live, gains / sizes[is_live].mean(), 0)
             delays = np.where(is_live, delays - delays[is_live].mean(), 0)
             pulses = self._pulse(replace(self._stated, sound_speed=speed), gains, delays)
             fine_times, fine = self._finely(pulses)
@@ -125,7 +127,7 @@ class Echoes:
 
         def unlikeness(delay: float) -> float:
             signals = model(delay)
-            return float(-np.vdot(signals, recorded) / (np.linalg.norm(signals) or 1))
+            return float(-abs(np.vdot(signals, recorded)) / (np.linalg.norm(signals) or 1))
 
         step = self._stated.period / 8
         reach = _LATEST * self._stated.period

@@ -12,10 +12,10 @@ _STATED: dict[str, Any] = {"color": "0.55", "linestyle": "--", "label": "stated"
 _FITTED: dict[str, Any] = {"color": "#0072b2", "label": "fitted"}
 # By their keys: the title, what is counted along the axis, and the stated value if the key has none.
 _LISTS = {
-    "transducer_gains": ("gains", "transducer", 1),
+    "transducer_gains": ("gains of the transducers", "transducer", 1),
     "transducer_delays": ("delays", "transducer", 0),
     "contact_impedance": ("contact impedance", "electrode", None),
-    "pattern_gains": ("gains", "pattern", 1),
+    "pattern_gains": ("gains of the patterns", "pattern", 1),
 }
 
 
@@ -45,4 +45,4 @@ def _draw_list(axes: Axes, calibration: Mapping[str, Any], key: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(title=title, xlabel=counted)
     if usual != 0:
-        axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
+        axes.set_ylim(min(0, axes.get_ylim()[0]), 1.15 * axes.get_ylim()[1])

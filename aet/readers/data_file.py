@@ -139,7 +139,7 @@ def read_dataset(
         quantity=quantity,
         sigma_known=None if known is None else known[0],
         known_rim=_scalar(stored, "known_rim", 0.0),
-        measured_voltages=_voltages(stored["measured_voltages"], drive)
+        measured_voltages=_voltages(stored["measured_voltages"], drive, path)
         if "measured_voltages" in stored
         else None,
     )
@@ -220,14 +220,19 @@ def _hinted(variable: Variable) -> str:
     return variable.name[:40] + "".join(f" (to be read, it must be numbers named {name})" for name in meant)
 
 
-def _voltages(given: Array, drive: Drive) -> Array:
+def _voltages(given: Array, drive: Drive, path: Path) -> Array | None:
     """A square matrix is taken the way in which it is more like the currents, as voltages are."""
     readings = orientations(given, drive.values.shape) or [given]
     if len(readings) > 1:
-        centred = (np.nan_to_num(each - np.nanmean(each, axis=1, keepdims=True)) for each in readings)
+        masked = map(np.ma.masked_invalid, readings)
+        centred = ((each - each.mean(axis=1, keepdims=True)).filled(0) for each in masked)
         likeness = [np.vdot(each, drive.values) / (np.linalg.norm(each) or 1) for each in centred]
         readings = [readings[np.argmax(likeness)]]
-    check_voltages(readings[0], drive)
+    try:
+        check_voltages(readings[0], drive)
+    except InputError as error:  # the data themselves can still be used
+        log.warning("%s: its measured_voltages are not read: %s", path, error)
+        return None
     return readings[0]
 
 

@@ -24,7 +24,7 @@ from aet.reconstruction.observations import Acoustic
 from aet.reconstruction.ordering import OrderedSpace
 from aet.reconstruction.preparation import prepare
 from aet.reconstruction.sound_speed import speed_for_any_pulse
-from aet.reconstruction.voltage_fit import VoltageFit, fit_voltages
+from aet.reconstruction.voltage_fit import OPPOSITE_SIGN, POOR_MISFIT, VoltageFit, fit_voltages
 
 log = logging.getLogger(__name__)
 
@@ -32,16 +32,24 @@ _TURNS = 4
 _PILOT = Stop(max_sweeps=60)
 # A turn that changes σ by less than this share is the last.
 _SETTLED = 0.02
+# A background that is off by this factor is more likely a mistake than a measurement.
+_OTHER_UNIT = 1.6
 
 
 @dataclass(frozen=True, eq=False)
 class _Instrument:
-    """What has been fitted so far. `gains` has one for each row of the data."""
+    """What has been fitted so far.
+
+    Attributes:
+        gains: One for each row of the data.
+        reference_gains: The same for a reference, which may have been recorded on another day.
+    """
 
     background: float
     gains: Array
     sound: PulseFit | None = None
     voltages: VoltageFit | None = None
+    reference_gains: Array | None = None
 
 
 def calibrate(stated: Dataset, p: float) -> Dataset:
@@ -60,10 +68,26 @@ def calibrate(stated: Dataset, p: float) -> Dataset:
         log.warning("the pulse's size is fitted, so σ's scale is open; give data.background, or the voltages")
     with silenced(logging.getLogger("aet")):  # what is wrong with the stated instrument is about to be mended
         instrument = _fitted(stated, p, has_pulses, has_voltages)
+    _warn_of_doubts(stated, instrument)
     calibration = _as_plain(stated, instrument)
     for line in _described(calibration):
         log.info("calibrated: %s", line)
     return replace(_corrected(stated, instrument), calibration=calibration)
+
+
+def _warn_of_doubts(stated: Dataset, instrument: _Instrument) -> None:
+    if instrument.voltages and instrument.voltages.misfit > POOR_MISFIT:
+        log.warning(
+            "the calibration has failed, as it leaves %s of the voltages unexplained; check the electrodes' "
+            "places and order, and write NaN for the voltages of a broken lead",
+            rough_percent(instrument.voltages.misfit),
+        )
+    if stated.background and not 1 / _OTHER_UNIT < instrument.background / stated.background < _OTHER_UNIT:
+        log.warning(
+            "the voltages show a background of %.3g, not the stated %.3g; check their unit and the currents'",
+            instrument.background,
+            stated.background,
+        )
 
 
 def _fitted(stated: Dataset, p: float, has_pulses: bool, has_voltages: bool) -> _Instrument:
@@ -71,6 +95,8 @@ def _fitted(stated: Dataset, p: float, has_pulses: bool, has_voltages: bool) -> 
     if has_voltages:
         # The image of a wrong instrument is a worse start than none.
         voltages = fit_voltages(stated, uniform)
+        if voltages.scale <= 0:
+            raise InputError(OPPOSITE_SIGN)
         instrument = _Instrument(voltages.scale, np.ones(len(stated.measured)), voltages=voltages)
     else:
         instrument = _Instrument(
@@ -80,9 +106,10 @@ def _fitted(stated: Dataset, p: float, has_pulses: bool, has_voltages: bool) -> 
     has_reference = stated.signals is not None and stated.signals.reference is not None
     is_settled = has_reference and not has_voltages  # no image is needed then
     for turn in range(_TURNS + 1):
-        if has_pulses:
-            body = instrument.background * uniform if has_reference else sigma
-            instrument = replace(instrument, sound=_fitted_sound(stated, instrument, body))
+        if has_reference:
+            instrument = _fitted_to_the_reference(stated, instrument, has_pulses)
+        elif has_pulses:
+            instrument = replace(instrument, sound=_fitted_sound(stated, instrument, sigma))
         if has_voltages:
             instrument = replace(instrument, gains=_gains(stated, instrument, sigma))
         if is_settled or turn == _TURNS:
@@ -132,9 +159,27 @@ def _fitted_sound(stated: Dataset, instrument: _Instrument, sigma: Array) -> Pul
     assert acoustic and stated.sound_speed
     signals = acoustic.signals
     recording = signals.values if signals.reference is None else signals.reference
-    echoes = acoustic.echoes(densities, recording / instrument.gains[:, None])
+    gains = instrument.gains if instrument.reference_gains is None else instrument.reference_gains
+    # Their mean is left to the pulse, or the two would trade against each other from turn to turn.
+    echoes = acoustic.echoes(densities, recording * gains.mean() / gains[:, None])
     speed = speed_for_any_pulse(echoes, acoustic) if signals.fit_sound_speed else stated.sound_speed
     return echoes.with_free_transducers(speed)
+
+
+def _fitted_to_the_reference(stated: Dataset, instrument: _Instrument, has_pulses: bool) -> _Instrument:
+    """The transducers' gains and the patterns' are fitted in turns, as each would bias the other."""
+    assert stated.signals and stated.signals.reference is not None
+    reference = replace(stated, signals=replace(stated.signals, values=stated.signals.reference))
+    uniform = np.full(len(stated.mesh.points), instrument.background)
+    for _ in range(_TURNS):
+        if has_pulses:
+            instrument = replace(instrument, sound=_fitted_sound(stated, instrument, uniform))
+        before = 1.0 if instrument.reference_gains is None else instrument.reference_gains
+        gains = _gains(reference, instrument, uniform)
+        instrument = replace(instrument, gains=gains, reference_gains=gains)
+        if np.ptp(gains / before) < _SETTLED / 10:
+            break
+    return instrument
 
 
 def _gains(stated: Dataset, instrument: _Instrument, sigma: Array) -> Array:
@@ -164,21 +209,22 @@ def _corrected(stated: Dataset, instrument: _Instrument) -> Dataset:
             exact_interior_data=None if exact is None else exact / gains,
         )
     sound = instrument.sound
+    reference_gains = instrument.gains if instrument.reference_gains is None else instrument.reference_gains
 
-    def corrected(recording: Array | None) -> Any:
+    def corrected(recording: Array | None, gains: Array) -> Any:
         if recording is None:
             return None
         undone = sound.undone(signals.shaped(recording)) if sound else recording
-        return undone.reshape(recording.shape) / gains
+        return undone.reshape(recording.shape) / gains[:, None]
 
     return replace(
         data,
         signals=replace(
             signals,
             acoustics=sound.pulses if sound else signals.acoustics,
-            values=corrected(signals.values),
-            exact=corrected(signals.exact),
-            reference=corrected(signals.reference),
+            values=corrected(signals.values, instrument.gains),
+            exact=corrected(signals.exact, instrument.gains),
+            reference=corrected(signals.reference, reference_gains),
             fit_sound_speed=False,
         ),
     )
@@ -187,13 +233,14 @@ def _corrected(stated: Dataset, instrument: _Instrument) -> Dataset:
 def _as_plain(stated: Dataset, instrument: _Instrument) -> dict[str, Any]:
     """Numbers and lists, as `result.json` holds them."""
     plain: dict[str, Any] = {}
+    if instrument.voltages or instrument.reference_gains is not None:
+        plain["pattern_gains"] = instrument.gains.tolist()
     if instrument.voltages and isinstance(stated.drive, Electrodes):
         plain |= {
             "background": instrument.background,
             "stated_background": stated.background,
             "contact_impedance": instrument.voltages.impedance.tolist(),
             "stated_contact_impedance": stated.drive.impedance.tolist(),
-            "pattern_gains": instrument.gains.tolist(),
             "voltage_misfit": instrument.voltages.misfit,
         }
     if (
@@ -220,13 +267,14 @@ def _described(calibration: dict[str, Any]) -> list[str]:
         return low if low == high else f"from {low} to {high}"
 
     lines = []
-    if "pattern_gains" in calibration:
+    if "contact_impedance" in calibration:
         misfit = rough_percent(calibration["voltage_misfit"])
         lines += [
             f"the contact impedance is {span('contact_impedance')}, not {span('stated_contact_impedance')}",
             f"the background is {calibration['background']:.3g}, and {misfit} of the voltages is unexplained",
-            f"the patterns' gains are {span('pattern_gains')}",
         ]
+    if "pattern_gains" in calibration:
+        lines.append(f"the patterns' gains are {span('pattern_gains')}")
     if "pulse" in calibration:
         times = calibration["pulse_times"]
         as_stated = np.interp(times, calibration["stated_pulse_times"], calibration["stated_pulse"], 0, 0)

@@ -123,7 +123,7 @@ class Verdict:
 
     def _wrong_model(self) -> str:
         if self.data.signals:
-            pulse = "" if self.data.calibration else "the pulse (set data.calibrate=true), "
+            pulse = "" if self.data.calibration else "the pulse or gains (set data.calibrate=true), "
             return f"suspect {pulse}a sound speed that varies, attenuation, or the mesh near the electrodes"
         return "the noise may be correlated, or the currents or electrodes other than stated"
 

@@ -18,7 +18,8 @@ _THINNEST = 1e-6
 _THICKEST = 10.0
 # A sound image leaves about 1 % of the voltages. From the first share on it gets a warning.
 _NOTABLE = 0.02
-_POOR = 0.05
+POOR_MISFIT = 0.05
+OPPOSITE_SIGN = "the measured_voltages have the opposite sign to the currents; change that of one of them"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,9 @@ def judge_voltages(data: Dataset, sigma: Array) -> tuple[str, bool]:
         return "", False
     finding = f"the measured voltages differ from the model's by {rough_percent(misfit)}"
     fit = fit_voltages(data, sigma)
-    if fit.misfit > max(misfit / 2, _NOTABLE / 2):
+    if fit.scale <= 0:
+        cause = OPPOSITE_SIGN
+    elif data.calibration or fit.misfit > max(misfit / 2, _NOTABLE / 2):
         cause = "no gain or contact impedance explains that: check the electrodes' places, widths and order"
     else:
         factor = fit.impedance.mean() / _electrodes(data).impedance.mean()
@@ -51,9 +54,9 @@ def judge_voltages(data: Dataset, sigma: Array) -> tuple[str, bool]:
             f"they fit {fit.scale:.3g} times this σ and {factor:.2g} times the contact impedance, so the "
             "data's gain or that impedance may be wrong: set data.calibrate=true"
         )
-        if misfit < _POOR:
+        if misfit < POOR_MISFIT:
             cause += ", but first check the electrodes' places, which can look the same"
-    return f"{finding}; {cause}", misfit > _POOR
+    return f"{finding}; {cause}", misfit > POOR_MISFIT
 
 
 def voltage_misfit(data: Dataset, sigma: Array) -> float:
@@ -97,7 +100,8 @@ def _compared(data: Dataset, sigma: Array, impedance: Array) -> tuple[Array, Arr
     drive = replace(_electrodes(data), impedance=impedance)
     model = boundary_readings(Body(data.mesh, drive, sigma))["electrode_voltages"]
     measured = np.asarray(data.measured_voltages, float)
-    both = np.where(np.isnan(measured), np.nan, [model, measured])
-    model, measured = np.nan_to_num(both - np.nanmean(both, axis=2, keepdims=True))
+    is_missing = np.isnan(measured)
+    both = np.ma.array([model, measured], mask=[is_missing, is_missing])
+    model, measured = (both - both.mean(axis=2, keepdims=True)).filled(0)
     sizes = np.abs(drive.values).max(axis=1, keepdims=True)  # each pattern counts alike
     return model / sizes, measured / sizes

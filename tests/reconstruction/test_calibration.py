@@ -109,6 +109,40 @@ def test_a_dead_transducer_is_left_out_and_the_speed_is_fitted_with_the_pulse(so
     assert np.flatnonzero(is_missing).tolist() == [0] and solved(calibrated)[1]
 
 
+def test_a_reference_shows_the_patterns_gains_and_a_reversed_transducer(sound):
+    signals = sound.signals
+    factors = np.multiply.outer([0.7, 1, 1.3], np.where(np.arange(16) == 3, -1, 1))[..., None]
+    values, reference = (
+        (factors * signals.shaped(each)).reshape(3, -1) for each in (signals.values, signals.reference)
+    )
+    calibrated = aet.calibrate(
+        replace(sound, signals=replace(signals, values=values, exact=None, reference=reference))
+    )
+    gains = np.array(calibrated.calibration["pattern_gains"])
+    np.testing.assert_allclose(gains / gains[1], [0.7, 1, 1.3], rtol=0.01)
+    assert calibrated.calibration["transducer_gains"][3] == pytest.approx(-1, abs=0.02)
+    assert solved(calibrated)[0] > solved(sound)[0] - 0.5
+
+
+def test_voltages_find_a_gain_that_has_drifted_since_the_reference():
+    beam = aet.Ultrasound(transducers=12, reference=True, record_voltages=True)
+    data = aet.simulate(GEOMETRY, DISK, aet.ElectrodeCurrents(8), aet.Gaussian(0.05), ultrasound=beam)
+    drifted = replace(data.signals, values=0.8 * data.signals.values, exact=None)
+    calibrated = aet.calibrate(replace(data, signals=drifted))
+    np.testing.assert_allclose(calibrated.calibration["pattern_gains"], 0.8, rtol=0.04)
+    psnr, fits = solved(calibrated)
+    assert fits and psnr > solved(data)[0] - 1
+
+
+def test_voltages_of_the_wrong_sign_unit_or_shape_are_named(tank, caplog, tmp_path):
+    with pytest.raises(aet.InputError, match="opposite sign"):
+        aet.calibrate(replace(tank, measured_voltages=-tank.measured_voltages))
+    aet.calibrate(replace(tank, measured_voltages=1000 * tank.measured_voltages * [[1], [np.nan], [1]]))
+    assert "check their unit" in caplog.text
+    replace(tank, measured_voltages=np.diff(tank.measured_voltages)).save(tmp_path / "a.npz")
+    assert aet.load(tmp_path / "a.npz").measured_voltages is None and "are not read" in caplog.text
+
+
 def test_unequal_gains_are_no_fit_even_if_the_residual_is_small(data, caplog):
     wrong = replace(data, interior_data=np.c_[[1.06, 0.94, 1]] * data.measured, exact_interior_data=None)
     found = aet.reconstruct(wrong, stop=aet.Stop(max_sweeps=300))

@@ -1,0 +1,52 @@
+"""How often sound data from a file get a poor fit or a warning about the instrument.
+
+python benchmarks/false_alarms.py [SEEDS]
+"""
+
+import logging
+import sys
+import tempfile
+from dataclasses import replace
+from logging.handlers import BufferingHandler
+from pathlib import Path
+
+import aet
+
+DISK = aet.Disk(0.025)
+ELECTRODES = aet.ElectrodeCurrents()
+PHANTOMS = ("geometry", "heart_lungs", "brain")
+SOURCES = {
+    "power densities and voltages": (aet.Simulation(truth="sharp", record_voltages=True), 0.04),
+    "signals": (aet.Ultrasound(truth="sharp"), 0.1),
+    "signals and a reference": (aet.Ultrasound(truth="sharp", reference=True), 0.1),
+}
+ALARMS = ("POOR FIT", "has structure", "measured voltages")
+
+
+def as_measured(data: aet.Dataset, path: Path) -> aet.Dataset:
+    """Without what only a simulation knows: the exact data, and the model's error."""
+    signals = data.signals and replace(data.signals, exact=None)
+    replace(data, signals=signals, exact_interior_data=None, model_error=0, measured_model_error=None).save(
+        path
+    )
+    return aet.load(path)
+
+
+def main(seeds: str = "20") -> None:
+    said = BufferingHandler(capacity=1000)
+    logging.getLogger("aet").addHandler(said)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (source, level) in SOURCES.items():
+            alarms = []
+            for seed in range(int(seeds)):
+                phantom = PHANTOMS[seed % len(PHANTOMS)]
+                data = source.load(DISK, aet.phantom(phantom), ELECTRODES, aet.Gaussian(level, seed), p=1.1)
+                said.flush()
+                aet.reconstruct(as_measured(data, Path(folder, "data.npz")), aet.Variational(), aet.TV())
+                lines = [record.getMessage() for record in said.buffer]
+                alarms += [f"{phantom}: {line}" for line in lines if any(each in line for each in ALARMS)][:1]
+            print(f"{name}: {len(alarms)} of {seeds}", *alarms, sep="\n  ", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
