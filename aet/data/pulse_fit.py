@@ -21,6 +21,8 @@ _RINGING = 2.5
 _LATEST = 0.6
 _FINE = 1 / 48
 _TURNS = 4
+# The weight of the penalty on a pulse's tails, one period beyond the stated pulse.
+_SHORTNESS = 1e-3
 # A transducer below this share of the median gain is dead.
 _DEAD = 0.2
 _SPLINE = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
@@ -143,8 +145,8 @@ class Echoes:
         period = stated.period
         spacing = max(_KNOTS * period, float(np.median(np.diff(stated.times))))
         is_strong = np.abs(stated.pulse) > 0.02 * np.abs(stated.pulse).max()
-        first, last = stated.pulse_times[is_strong][[0, -1]] + _RINGING * period * np.array([-1, 1])
-        knots = np.arange(first, last + spacing, spacing)
+        first, last = stated.pulse_times[is_strong][[0, -1]]
+        knots = np.arange(first - _RINGING * period, last + _RINGING * period + spacing, spacing)
 
         # Each spline's signal is the same function of time, shifted by its knot.
         arrivals = self._radii / stated.sound_speed
@@ -158,6 +160,9 @@ class Echoes:
             columns *= gains[number] * self._is_given[pattern, number]
             normal += columns @ columns.T
             load += columns @ self._recording[pattern, number]
+        # The near and the far rim cancel at some frequencies. Of the pulses that fit, take a short one.
+        beyond = (knots - knots.clip(first, last)) / period
+        normal += _SHORTNESS * np.diag(normal).mean() * np.diag(beyond**2)
         heights = np.linalg.lstsq(normal, load, rcond=1e-8)[0]
 
         pulse_times = np.arange(knots[0] - 2 * spacing, knots[-1] + 2 * spacing, _FINE * period)
