@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from aet.base.arrays import Array
 from aet.data.acoustics import Pulses
@@ -54,7 +53,7 @@ def through_a_resonance(pulses: Pulses, bandwidth: float) -> Pulses:
     lags = np.arange(0, -np.log(_FAINT) / decay, step)
     response = np.exp(-decay * lags) * np.cos(frequency * lags)
     response /= abs(response @ np.exp(-1j * frequency * lags))
-    pulse = fftconvolve(pulses.pulse, response)
+    pulse = np.convolve(pulses.pulse, response)
     return replace(pulses, pulse=pulse, pulse_times=pulses.pulse_times[0] + step * np.arange(len(pulse)))
 
 

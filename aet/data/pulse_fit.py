@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import BSpline
-from scipy.optimize import minimize_scalar
+import scipy  # which loads its parts on first use, so a run without signals is spared them
 
 from aet.base.arrays import Array
 from aet.data.acoustics import Pulses
@@ -25,7 +24,6 @@ _TURNS = 4
 _SHORTNESS = 1e-3
 # A transducer below this share of the median gain is dead.
 _DEAD = 0.2
-_SPLINE = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +132,7 @@ class Echoes:
         step = self._stated.period / 8
         reach = _LATEST * self._stated.period
         rough = min(np.arange(-reach, reach + step / 2, step), key=unlikeness)
-        found = minimize_scalar(
+        found = scipy.optimize.minimize_scalar(
             unlikeness, bounds=(rough - step, rough + step), options={"xatol": step / 100}
         )
         best = model(found.x)
@@ -171,4 +169,5 @@ class Echoes:
 
 
 def _spline(x: Array) -> Array:
-    return np.asarray(np.nan_to_num(_SPLINE(x)))
+    cubic = scipy.interpolate.BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
+    return np.asarray(np.nan_to_num(cubic(x)))
