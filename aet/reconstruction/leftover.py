@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from aet.base.arrays import Array
 from aet.data.acoustics import Pulses
+from aet.fem.ranks import from_first_rank
+from aet.geometry.mesh import Mesh
 from aet.inverse.problem import Linearization
 from aet.reconstruction.scaled import ScaledProblem
 
@@ -37,13 +40,19 @@ def examine(scaled: ScaledProblem, forwards: Sequence[Linearization]) -> Leftove
     residuals = np.array([equation.residual(forward.value) for equation, forward in pairs])
     signals = scaled.data.signals
     if not signals:
-        first, second = np.divmod(scaled.data.mesh.edges, scaled.space.size)
-        correlations = [_correlation(row[first], row[second]) for row in scaled.space.gather(residuals)]
+        # One rank is enough to hold all the mesh's edges.
+        along_edges = partial(_along_edges, scaled.data.mesh, scaled.space.gather(residuals))
+        correlations = from_first_rank(along_edges)
     elif isinstance(signals.acoustics, Pulses):
         correlations = [_correlation(each[:, 1:], each[:, :-1]) for each in signals.shaped(residuals)]
     else:  # nothing tells which pressure fields are neighbours
         correlations = [0.0]
     return Leftover(correlation=float(np.mean(correlations)), gain_spread=float(np.ptp(gains)))
+
+
+def _along_edges(mesh: Mesh, residuals: Array) -> list[float]:
+    first, second = np.divmod(mesh.edges, len(mesh.points))
+    return [_correlation(row[first], row[second]) for row in residuals]
 
 
 def _correlation(first: Array, second: Array) -> float:
