@@ -127,7 +127,7 @@ def _guess(mesh: MarkedMesh, choice: Choice, expected: int) -> None:
     if len(groups) > 2:
         large = _outsized(mesh, groups, _NAMED_LID)
         choice.leave_out(filter(_LID.fullmatch, large), "lids")
-    while groups and (contacts := _shared_nodes(groups).astype(bool).sum(axis=1) - 1).any():
+    while groups and (contacts := _contacts(groups)).any():
         # A wall touches all the electrodes, and each of those touches only the wall.
         walls = [name for name, count in zip(groups, contacts, strict=True) if count == contacts.max()]
         if contacts.max() >= 2 and 2 * len(walls) < len(groups):
@@ -169,6 +169,11 @@ def _shared_nodes(groups: Mapping[str, Indices]) -> sparse.csr_array:
     nodes = np.concatenate([*groups.values()])
     membership = sparse.csr_array((np.ones(len(nodes), int), (owners, nodes)), (len(groups), nodes.max() + 1))
     return membership @ membership.T
+
+
+def _contacts(groups: Mapping[str, Indices]) -> Indices:
+    """How many other groups each one touches."""
+    return np.asarray(_shared_nodes(groups).astype(bool).sum(axis=1) - 1)
 
 
 def _umbrellas(groups: Mapping[str, Indices]) -> list[str]:
