@@ -300,6 +300,7 @@ def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None 
     """The factor on σ and the contact impedance that explain the data's `measured_voltages` best.
 
     The result has that `scale`, the `impedance` of each electrode, and the relative `misfit` that is left.
+    The impedances keep their stated ratios, unless other ratios explain the voltages far better.
 
     Args:
         data: A dataset with electrodes and `measured_voltages`.
@@ -308,7 +309,7 @@ def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None 
             for each reading, with its weight of each electrode.
     """
     from aet.fem.ranks import broadcast
-    from aet.reconstruction import voltage_fit
+    from aet.reconstruction.voltage_fit import VoltageComparison
 
     data = _same_on_all_ranks(data)
     data.check_shapes()
@@ -318,7 +319,7 @@ def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None 
     if readings is not None and np.shape(readings)[1:] != (electrodes,):
         raise InputError(f"readings must have a column for each of the {electrodes} electrodes")
     weights = None if readings is None else np.asarray(readings, float)
-    return voltage_fit.fit_voltages(data, broadcast(checked_conductivity(sigma, data)), weights)
+    return VoltageComparison(data, broadcast(checked_conductivity(sigma, data)), weights).fit()
 
 
 def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:

@@ -20,7 +20,7 @@ SOURCES = {
     "signals": (aet.Ultrasound(truth="sharp"), 0.1),
     "signals and a reference": (aet.Ultrasound(truth="sharp", reference=True), 0.1),
 }
-ALARMS = ("POOR FIT", "has structure", "measured voltages")
+ALARMS = ("POOR FIT", "has structure", "measured voltages", "half of the electrodes")
 
 
 def as_measured(data: aet.Dataset, path: Path) -> aet.Dataset:

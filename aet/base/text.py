@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -95,3 +95,10 @@ def percent(value: float) -> str:
 def rough_percent(value: float) -> str:
     """To two digits, and never with an exponent."""
     return percent(float(f"{value:.2g}")) if value >= 1e-6 else "0%"
+
+
+def span(values: Collection[float], digits: int = 3) -> str:
+    """Like "from 0.8 to 1.2", or one number if they all round to it."""
+    low = f"{min(values):.{digits}g}"
+    high = f"{max(values):.{digits}g}"
+    return low if low == high else f"from {low} to {high}"

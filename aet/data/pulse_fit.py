@@ -79,32 +79,47 @@ class Echoes:
 
     def misfit(self, pulses: Pulses) -> float:
         """With the best factor on these pulses."""
-        model = self._sums @ pulses.kernel(self._radii).toarray() * self._is_given
+        model = self._signals(pulses)
         return self._misfit(model * np.vdot(model, self._recording) / (np.vdot(model, model) or 1))
 
+    def pattern_gains(self, pulses: Pulses) -> Array:
+        """How much larger each pattern's recording is than these pulses make it."""
+        return self._pattern_gains(self._signals(pulses))
+
     def with_free_pulse(self, speed: float) -> PulseFit:
-        """With all transducers alike."""
-        count = len(self._stated.transducers)
-        pulses = self._pulse(replace(self._stated, sound_speed=speed), np.ones(count), np.zeros(count))
+        """With all transducers and patterns alike."""
+        patterns, count, _ = self._recording.shape
+        pulses = self._pulse(speed, np.ones((patterns, count)), np.zeros(count))
         return PulseFit(pulses, np.ones(count), np.zeros(count), self.misfit(pulses))
 
     def with_free_transducers(self, speed: float) -> PulseFit:
-        """The pulse and the transducers are fitted in turns."""
-        fit = self.with_free_pulse(speed)
+        """The transducers, the patterns' gains and the pulse bias each other, so they take turns."""
+        patterns, count, _ = self._recording.shape
+        of_patterns = np.ones(patterns)
+        pulses = self.with_free_pulse(speed).pulses
         for _ in range(_TURNS):
-            fine_times, fine = self._finely(fit.pulses)
-            found = [self._transducer(number, fine_times, fine) for number in range(len(fit.gains))]
-            gains, delays = np.transpose(found)
-            sizes = np.abs(gains)
-            is_live = sizes > _DEAD * np.median(sizes)
-            gains = np.where(is_live, gains / sizes[is_live].mean(), 0)
-            delays = np.where(is_live, delays - delays[is_live].mean(), 0)
-            pulses = self._pulse(replace(self._stated, sound_speed=speed), gains, delays)
             fine_times, fine = self._finely(pulses)
-            delayed = [self._delayed(number, delay, fine_times, fine) for number, delay in enumerate(delays)]
-            misfit = self._misfit(gains[:, None] * np.stack(delayed, axis=1))
-            fit = PulseFit(pulses, np.where(is_live, gains, np.nan), delays, misfit)
-        return fit
+            expected = of_patterns[:, None, None] * fine
+            gains, delays = np.transpose([self._transducer(k, fine_times, expected) for k in range(count)])
+            is_live = np.abs(gains) > _DEAD * np.median(np.abs(gains))
+            gains = np.where(is_live, gains, 0)
+            of_patterns = self._pattern_gains(gains[:, None] * self._all_delayed(delays, fine_times, fine))
+            # What they all have in common is left to the pulse.
+            of_patterns /= of_patterns.mean()
+            gains /= np.abs(gains[is_live]).mean()
+            delays = np.where(is_live, delays - delays[is_live].mean(), 0)
+            factors = np.outer(of_patterns, gains)
+            pulses = self._pulse(speed, factors, delays)
+        fine_times, fine = self._finely(pulses)
+        misfit = self._misfit(factors[..., None] * self._all_delayed(delays, fine_times, fine))
+        return PulseFit(pulses, np.where(is_live, gains, np.nan), delays, misfit)
+
+    def _signals(self, pulses: Pulses) -> Array:
+        return np.asarray(self._sums @ pulses.kernel(self._radii).toarray() * self._is_given)
+
+    def _pattern_gains(self, model: Array) -> Array:
+        squares = np.sum(model**2, axis=(1, 2))
+        return np.asarray(np.sum(model * self._recording, axis=(1, 2)) / np.where(squares, squares, 1))
 
     def _misfit(self, model: Array) -> float:
         return float(np.linalg.norm(model - self._recording) / np.linalg.norm(self._recording))
@@ -119,6 +134,10 @@ class Echoes:
         """One transducer's signals at the recorded times, with 0 where the recording is missing."""
         signals = [np.interp(self._stated.times - delay, fine_times, each) for each in fine[:, number]]
         return np.asarray(signals * self._is_given[:, number])
+
+    def _all_delayed(self, delays: Array, fine_times: Array, fine: Array) -> Array:
+        each = [self._delayed(number, delay, fine_times, fine) for number, delay in enumerate(delays)]
+        return np.stack(each, axis=1)
 
     def _transducer(self, number: int, fine_times: Array, fine: Array) -> tuple[float, float]:
         """The gain and the delay with which one transducer's signals fit best."""
@@ -138,8 +157,9 @@ class Echoes:
         best = model(found.x)
         return float(np.vdot(best, recorded) / (np.vdot(best, best) or 1)), float(found.x)
 
-    def _pulse(self, stated: Pulses, gains: Array, delays: Array) -> Pulses:
-        """The least-squares pulse for these gains and delays."""
+    def _pulse(self, speed: float, gains: Array, delays: Array) -> Pulses:
+        """The least-squares pulse for these gains (patterns × transducers) and the transducers' delays."""
+        stated = replace(self._stated, sound_speed=speed)
         period = stated.period
         spacing = max(_KNOTS * period, float(np.median(np.diff(stated.times))))
         is_strong = np.abs(stated.pulse) > 0.02 * np.abs(stated.pulse).max()
@@ -155,7 +175,7 @@ class Echoes:
         for pattern, number in np.ndindex(self._recording.shape[:2]):
             shifts = stated.times - delays[number] - knots[:, None]
             columns = np.interp(shifts, lags, of_one_spline[pattern, number], 0, 0)
-            columns *= gains[number] * self._is_given[pattern, number]
+            columns *= gains[pattern, number] * self._is_given[pattern, number]
             normal += columns @ columns.T
             load += columns @ self._recording[pattern, number]
         # The near and the far rim cancel at some frequencies. Of the pulses that fit, take a short one.

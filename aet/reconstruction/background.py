@@ -54,14 +54,20 @@ def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) 
         implied = _along_the_rim(scaled_by(implied))
     if not given:
         log.warning("no data.background is given; estimated %.4g from the data", implied)
-    elif not 1 / _REFUTED < implied / given < _REFUTED:
+    elif are_at_odds(implied, given):
         log.warning(
             "the data imply a background of about %.3g, not %.3g; check data.background, "
-            "the currents' amplitude and the units",
+            "the currents' amplitude and the units%s",
             implied,
             given,
+            ", and if those are right, set data.calibrate=true" if data.signals and data.sound_speed else "",
         )
     return given or implied
+
+
+def are_at_odds(found: float, given: float) -> bool:
+    """Whether two backgrounds differ by so much that one of them is likely a mistake."""
+    return not 1 / _REFUTED < found / given < _REFUTED
 
 
 def _uniform_fit(scaled: ScaledProblem) -> float:

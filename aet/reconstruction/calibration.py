@@ -1,8 +1,7 @@
 """Fitting the instrument to what a dataset holds, in turns with a first image of σ."""
 
 import logging
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,53 +9,38 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.logs import silenced
 from aet.base.text import rough_percent
-from aet.data.acoustics import Pulses
 from aet.data.body import Body
 from aet.data.dataset import Dataset
-from aet.data.drives.electrodes import Electrodes
 from aet.data.pulse_fit import PulseFit
 from aet.fem.forward import Forward
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.penalties import TV
 from aet.inverse.variational import Variational
 from aet.physics import is_power_density
+from aet.reconstruction.background import are_at_odds
+from aet.reconstruction.instrument import Instrument, describe
 from aet.reconstruction.observations import Acoustic
 from aet.reconstruction.ordering import OrderedSpace
 from aet.reconstruction.preparation import prepare
 from aet.reconstruction.sound_speed import speed_for_any_pulse
-from aet.reconstruction.voltage_fit import OPPOSITE_SIGN, POOR_MISFIT, VoltageFit, fit_voltages
+from aet.reconstruction.voltage_fit import OPPOSITE_SIGN, POOR_MISFIT, VoltageComparison
 
 log = logging.getLogger(__name__)
 
-_TURNS = 4
+_TURNS = 6
 _PILOT = Stop(max_sweeps=60)
-# A turn that changes σ by less than this share is the last.
-_SETTLED = 0.02
-# A background that is off by this factor is more likely a mistake than a measurement.
-_OTHER_UNIT = 1.6
-
-
-@dataclass(frozen=True, eq=False)
-class _Instrument:
-    """What has been fitted so far.
-
-    Attributes:
-        gains: One for each row of the data.
-        reference_gains: The same for a reference, which may have been recorded on another day.
-    """
-
-    background: float
-    gains: Array
-    sound: PulseFit | None = None
-    voltages: VoltageFit | None = None
-    reference_gains: Array | None = None
+# A turn is the last if it changes σ and the ratios of the patterns' gains by less than these shares.
+_STEADY_SIGMA = 0.02
+_STEADY_GAINS = 0.003
+# The part of the body within this many extents of its boundary is taken to be mostly of the background.
+_OUTER = 0.08
 
 
 def calibrate(stated: Dataset, p: float) -> Dataset:
     """The dataset as a perfect instrument would have given it. Every rank must call this with the same."""
     stated.check_shapes()
-    has_pulses = bool(stated.signals and stated.sound_speed)
     has_voltages = stated.measured_voltages is not None
+    has_pulses = bool(stated.signals and stated.sound_speed)
     if not (has_pulses or has_voltages):
         raise InputError(
             "data.calibrate has nothing to calibrate from: record the electrodes' measured_voltages, or the "
@@ -67,22 +51,30 @@ def calibrate(stated: Dataset, p: float) -> Dataset:
     if not (stated.background or has_voltages):
         log.warning("the pulse's size is fitted, so σ's scale is open; give data.background, or the voltages")
     with silenced(logging.getLogger("aet")):  # what is wrong with the stated instrument is about to be mended
-        instrument = _fitted(stated, p, has_pulses, has_voltages)
-    _warn_of_doubts(stated, instrument)
-    calibration = _as_plain(stated, instrument)
-    for line in _described(calibration):
+        instrument = _fitted(stated, p)
+    _warn_of_doubts(instrument)
+    record = instrument.record()
+    for line in describe(record):
         log.info("calibrated: %s", line)
-    return replace(_corrected(stated, instrument), calibration=calibration)
+    return replace(instrument.corrected(), calibration=record)
 
 
-def _warn_of_doubts(stated: Dataset, instrument: _Instrument) -> None:
+def _has_reference(data: Dataset) -> bool:
+    return data.signals is not None and data.signals.reference is not None
+
+
+def _warn_of_doubts(instrument: Instrument) -> None:
+    stated = instrument.stated
     if instrument.voltages and instrument.voltages.misfit > POOR_MISFIT:
         log.warning(
             "the calibration has failed, as it leaves %s of the voltages unexplained; check the electrodes' "
             "places and order, and write NaN for the voltages of a broken lead",
             rough_percent(instrument.voltages.misfit),
         )
-    if stated.background and not 1 / _OTHER_UNIT < instrument.background / stated.background < _OTHER_UNIT:
+    voltages = stated.measured_voltages
+    if voltages is not None and np.isnan(voltages)[stated.drive.values != 0].all():
+        log.warning("no voltage is of an electrode that carries current, so the impedance cannot be checked")
+    if stated.background and are_at_odds(instrument.background, stated.background):
         log.warning(
             "the voltages show a background of %.3g, not the stated %.3g; check their unit and the currents'",
             instrument.background,
@@ -90,40 +82,38 @@ def _warn_of_doubts(stated: Dataset, instrument: _Instrument) -> None:
         )
 
 
-def _fitted(stated: Dataset, p: float, has_pulses: bool, has_voltages: bool) -> _Instrument:
-    uniform = np.ones(len(stated.mesh.points))
-    if has_voltages:
-        # The image of a wrong instrument is a worse start than none.
-        voltages = fit_voltages(stated, uniform)
-        if voltages.scale <= 0:
-            raise InputError(OPPOSITE_SIGN)
-        instrument = _Instrument(voltages.scale, np.ones(len(stated.measured)), voltages=voltages)
-    else:
-        instrument = _Instrument(
-            stated.background or prepare(stated, p).background, np.ones(len(stated.measured))
-        )
-    sigma = instrument.background * uniform
-    has_reference = stated.signals is not None and stated.signals.reference is not None
-    is_settled = has_reference and not has_voltages  # no image is needed then
-    for turn in range(_TURNS + 1):
-        if has_reference:
-            instrument = _fitted_to_the_reference(stated, instrument, has_pulses)
-        elif has_pulses:
-            instrument = replace(instrument, sound=_fitted_sound(stated, instrument, sigma))
-        if has_voltages:
-            instrument = replace(instrument, gains=_gains(stated, instrument, sigma))
-        if is_settled or turn == _TURNS:
+def _fitted(stated: Dataset, p: float) -> Instrument:
+    """It starts from a uniform body, since the image of a wrong instrument is a worse start than none."""
+    instrument = _first_guess(stated, p)
+    sigma = np.full(len(stated.mesh.points), instrument.background)
+    instrument = _with_pulse_and_gains(instrument, sigma)
+    if not instrument.voltages:
+        if _has_reference(stated):
+            return instrument  # no image is needed
+        # So far, the patterns' gains only make up for the inclusions that a uniform body lacks.
+        instrument = replace(instrument, gains=np.ones_like(instrument.gains))
+    for _ in range(_TURNS):
+        last_sigma = sigma
+        last_gains = instrument.gains
+        instrument, sigma = _with_scale(instrument, _pilot(instrument.corrected(), p))
+        instrument = _with_pulse_and_gains(instrument, sigma)
+        change = np.linalg.norm(sigma - last_sigma) / np.linalg.norm(sigma)
+        if change < _STEADY_SIGMA and np.ptp(instrument.gains / last_gains) < _STEADY_GAINS:
             break
-        before = sigma
-        sigma = _pilot(_corrected(stated, instrument), p)
-        if has_voltages:
-            voltages = fit_voltages(stated, sigma)
-            sigma = voltages.scale * sigma
-            instrument = replace(instrument, voltages=voltages, background=_along_the_rim(stated, sigma))
-        else:
-            sigma = sigma * instrument.background / _along_the_rim(stated, sigma)
-        is_settled = bool(np.linalg.norm(sigma - before) < _SETTLED * np.linalg.norm(sigma))
     return instrument
+
+
+def _first_guess(stated: Dataset, p: float) -> Instrument:
+    ones = np.ones(len(stated.measured))
+    if stated.measured_voltages is None:
+        background = stated.background or prepare(stated, p).background
+        return Instrument(stated, background, gains=ones, reference_gains=ones)
+    # A factor on each impedance would make up for the inclusions that a uniform body lacks.
+    guess = stated.background or 1.0
+    voltages = VoltageComparison(stated, np.full(len(stated.mesh.points), guess)).with_one_factor()
+    if voltages.scale <= 0:
+        raise InputError(OPPOSITE_SIGN)
+    return Instrument(stated, voltages.scale * guess, gains=ones, reference_gains=ones, voltages=voltages)
 
 
 def _pilot(data: Dataset, p: float) -> Array:
@@ -132,158 +122,79 @@ def _pilot(data: Dataset, p: float) -> Array:
     return scaled.background * scaled.space.gather(state.sigma)
 
 
-def _along_the_rim(data: Dataset, sigma: Array) -> float:
-    """The median in the outer part of the body, which is taken to be mostly of the background."""
-    mesh = data.mesh
-    is_outer = mesh.near_boundary(0.08 * mesh.extent) & data.drive.modelled(mesh)
-    return float(np.median(sigma[is_outer] if is_outer.any() else sigma))
+def _with_scale(instrument: Instrument, sigma: Array) -> tuple[Instrument, Array]:
+    """σ at the scale that the voltages show, with their impedance, or else at that of the background."""
+    stated = instrument.stated
+    mesh = stated.mesh
+    is_outer = mesh.near_boundary(_OUTER * mesh.extent) & stated.drive.modelled(mesh)
+    outer = float(np.median(sigma[is_outer] if is_outer.any() else sigma))
+    if not instrument.voltages:
+        return instrument, sigma * instrument.background / outer
+    voltages = VoltageComparison(stated, sigma).fit()
+    return replace(instrument, voltages=voltages, background=voltages.scale * outer), voltages.scale * sigma
 
 
-def _with_impedance(stated: Dataset, instrument: _Instrument) -> Dataset:
-    drive = stated.drive
-    if instrument.voltages is None or not isinstance(drive, Electrodes):
-        return stated
-    return replace(stated, currents=replace(drive, impedance=instrument.voltages.impedance))
-
-
-def _observed(data: Dataset, sigma: Array) -> tuple[Acoustic | None, OrderedSpace, Array]:
-    """How signals follow from the power densities, if there are any, and this rank's part of those."""
-    forward = Forward(Body(data.mesh, data.drive, sigma))
-    space = OrderedSpace(forward.space)
-    densities = np.array([space.from_dofs(row) for row in forward.at_nodes()])
-    return Acoustic.of(data, data.signals, space) if data.signals else None, space, densities
-
-
-def _fitted_sound(stated: Dataset, instrument: _Instrument, sigma: Array) -> PulseFit:
-    acoustic, _, densities = _observed(_with_impedance(stated, instrument), sigma)
-    assert acoustic and stated.sound_speed
-    signals = acoustic.signals
-    recording = signals.values if signals.reference is None else signals.reference
-    gains = instrument.gains if instrument.reference_gains is None else instrument.reference_gains
-    # Their mean is left to the pulse, or the two would trade against each other from turn to turn.
-    echoes = acoustic.echoes(densities, recording * gains.mean() / gains[:, None])
-    speed = speed_for_any_pulse(echoes, acoustic) if signals.fit_sound_speed else stated.sound_speed
-    return echoes.with_free_transducers(speed)
-
-
-def _fitted_to_the_reference(stated: Dataset, instrument: _Instrument, has_pulses: bool) -> _Instrument:
-    """The transducers' gains and the patterns' are fitted in turns, as each would bias the other."""
-    assert stated.signals and stated.signals.reference is not None
-    reference = replace(stated, signals=replace(stated.signals, values=stated.signals.reference))
-    uniform = np.full(len(stated.mesh.points), instrument.background)
-    for _ in range(_TURNS):
-        if has_pulses:
-            instrument = replace(instrument, sound=_fitted_sound(stated, instrument, uniform))
-        before = 1.0 if instrument.reference_gains is None else instrument.reference_gains
-        gains = _gains(reference, instrument, uniform)
-        instrument = replace(instrument, gains=gains, reference_gains=gains)
-        if np.ptp(gains / before) < _SETTLED / 10:
-            break
-    return instrument
-
-
-def _gains(stated: Dataset, instrument: _Instrument, sigma: Array) -> Array:
-    """How much larger each row of the data is than `sigma` would make it."""
-    data = _corrected(stated, replace(instrument, gains=np.ones(len(stated.measured))))
-    acoustic, space, densities = _observed(data, sigma)
-    is_given = ~np.isnan(data.measured)
-    if acoustic:
-        model = acoustic.gain * np.array([acoustic(row) for row in densities])
-        weights = is_given * model
+def _with_pulse_and_gains(instrument: Instrument, sigma: Array) -> Instrument:
+    """A reference shows both, and else the data do, as those of a body with this σ."""
+    body = _KnownBody(instrument, sigma)
+    if _has_reference(instrument.stated):
+        uniform = _KnownBody(instrument, np.full_like(sigma, instrument.background), is_reference=True)
+        instrument = replace(instrument, sound=uniform.sound())
+        gains = uniform.gains(instrument)
+        instrument = replace(instrument, reference_gains=gains)
+        if not instrument.voltages:  # which would show gains that have drifted since the reference
+            return replace(instrument, gains=gains)
     else:
-        model = space.gather(densities)
-        weights = is_given * data.mesh.weights * data.drive.modelled(data.mesh)
-    return np.asarray(
-        np.sum(weights * np.nan_to_num(data.measured), axis=1) / np.sum(weights * model, axis=1)
-    )
+        instrument = replace(instrument, sound=body.sound())
+    gains = body.gains(instrument)
+    if instrument.voltages and instrument.voltages.misfit < POOR_MISFIT:
+        # Where σ is too high, a pattern's power and its voltages both come out too low, which is no gain.
+        gains /= instrument.voltages.pattern_factors
+    return replace(instrument, gains=gains)
 
 
-def _corrected(stated: Dataset, instrument: _Instrument) -> Dataset:
-    data = replace(_with_impedance(stated, instrument), background=instrument.background)
-    gains = instrument.gains[:, None]
-    if not (signals := stated.signals):
-        exact = stated.exact_interior_data
-        return replace(
-            data,
-            interior_data=stated.measured / gains,
-            exact_interior_data=None if exact is None else exact / gains,
-        )
-    sound = instrument.sound
-    reference_gains = instrument.gains if instrument.reference_gains is None else instrument.reference_gains
+class _KnownBody:
+    """A body whose σ is taken as known, so that its recording shows the instrument.
 
-    def corrected(recording: Array | None, gains: Array) -> Any:
-        if recording is None:
+    Args:
+        instrument: Has the stated data, and the contact impedance.
+        sigma: At all nodes, in the data's units.
+        is_reference: Whether its recording is the reference, and not the data.
+    """
+
+    def __init__(self, instrument: Instrument, sigma: Array, is_reference: bool = False) -> None:
+        self._stated = instrument.stated
+        self._is_reference = is_reference
+        forward = Forward(Body(self._stated.mesh, instrument.drive, sigma))
+        self._space = OrderedSpace(forward.space)
+        self._densities = np.array([self._space.from_dofs(row) for row in forward.at_nodes()])
+
+    def sound(self) -> PulseFit | None:
+        """The pulse and the transducers that explain the recording, if it is of pulses."""
+        stated = self._stated
+        if not (stated.signals and stated.sound_speed):
             return None
-        undone = sound.undone(signals.shaped(recording)) if sound else recording
-        return undone.reshape(recording.shape) / gains[:, None]
+        acoustic = Acoustic.of(stated, stated.signals, self._space)
+        echoes = acoustic.echoes(self._densities, self._recording(stated))
+        speed = (
+            speed_for_any_pulse(echoes, acoustic) if stated.signals.fit_sound_speed else stated.sound_speed
+        )
+        return echoes.with_free_transducers(speed)
 
-    return replace(
-        data,
-        signals=replace(
-            signals,
-            acoustics=sound.pulses if sound else signals.acoustics,
-            values=corrected(signals.values, instrument.gains),
-            exact=corrected(signals.exact, instrument.gains),
-            reference=corrected(signals.reference, reference_gains),
-            fit_sound_speed=False,
-        ),
-    )
+    def gains(self, instrument: Instrument) -> Array:
+        """How much larger each row of the recording is than the body makes it with this instrument."""
+        ones = np.ones_like(instrument.gains)
+        data = replace(instrument, gains=ones, reference_gains=ones).corrected()
+        recording = self._recording(data)
+        if data.signals:
+            acoustic = Acoustic.of(data, data.signals, self._space)
+            model = acoustic.gain * np.array([acoustic(row) for row in self._densities])
+            weights = model
+        else:
+            model = self._space.gather(self._densities)
+            weights = data.mesh.weights * data.drive.modelled(data.mesh)
+        weights = weights * ~np.isnan(recording)
+        return np.asarray(np.nansum(weights * recording, axis=1) / np.sum(weights * model, axis=1))
 
-
-def _as_plain(stated: Dataset, instrument: _Instrument) -> dict[str, Any]:
-    """Numbers and lists, as `result.json` holds them."""
-    plain: dict[str, Any] = {}
-    if instrument.voltages or instrument.reference_gains is not None:
-        plain["pattern_gains"] = instrument.gains.tolist()
-    if instrument.voltages and isinstance(stated.drive, Electrodes):
-        plain |= {
-            "background": instrument.background,
-            "stated_background": stated.background,
-            "contact_impedance": instrument.voltages.impedance.tolist(),
-            "stated_contact_impedance": stated.drive.impedance.tolist(),
-            "voltage_misfit": instrument.voltages.misfit,
-        }
-    if (
-        (sound := instrument.sound)
-        and stated.signals
-        and isinstance(pulses := stated.signals.acoustics, Pulses)
-    ):
-        plain |= {
-            "pulse": sound.pulses.pulse.tolist(),
-            "pulse_times": sound.pulses.pulse_times.tolist(),
-            "stated_pulse": pulses.pulse.tolist(),
-            "stated_pulse_times": pulses.pulse_times.tolist(),
-            "transducer_gains": np.nan_to_num(sound.gains).tolist(),
-            "transducer_delays": sound.delays.tolist(),
-            "sound_speed": sound.pulses.sound_speed,
-            "stated_sound_speed": pulses.sound_speed,
-        }
-    return plain
-
-
-def _described(calibration: dict[str, Any]) -> list[str]:
-    def span(name: str) -> str:
-        low, high = (f"{each(calibration[name]):.3g}" for each in (min, max))
-        return low if low == high else f"from {low} to {high}"
-
-    lines = []
-    if "contact_impedance" in calibration:
-        misfit = rough_percent(calibration["voltage_misfit"])
-        lines += [
-            f"the contact impedance is {span('contact_impedance')}, not {span('stated_contact_impedance')}",
-            f"the background is {calibration['background']:.3g}, and {misfit} of the voltages is unexplained",
-        ]
-    if "pattern_gains" in calibration:
-        lines.append(f"the patterns' gains are {span('pattern_gains')}")
-    if "pulse" in calibration:
-        times = calibration["pulse_times"]
-        as_stated = np.interp(times, calibration["stated_pulse_times"], calibration["stated_pulse"], 0, 0)
-        change = np.linalg.norm(calibration["pulse"] - as_stated) / np.linalg.norm(as_stated)
-        lines += [
-            f"the pulse differs from the stated one by {rough_percent(change)}",
-            f"the transducers' gains are {span('transducer_gains')}",
-            f"their delays are {span('transducer_delays')}",
-        ]
-        if calibration["sound_speed"] != calibration["stated_sound_speed"]:
-            lines.append(f"the sound speed is {calibration['sound_speed']:.6g}")
-    return lines
+    def _recording(self, data: Dataset) -> Array:
+        return np.asarray(data.signals.reference) if self._is_reference and data.signals else data.measured

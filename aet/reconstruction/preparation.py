@@ -46,8 +46,10 @@ def prepare(
     known_fault = data.known_fault
     if data.signals:
         acoustic = Acoustic.of(data, data.signals, space)
-        uniform = scale_by(data, model, acoustic, data.background or 1.0).interior_data(np.ones(space.owned))
-        acoustic, known_fault = check_sound_speed(acoustic, uniform)
+        as_stated = scale_by(data, model, acoustic, data.background or 1.0)
+        uniform = as_stated.interior_data(np.ones(space.owned))
+        acoustic, known_fault = check_sound_speed(acoustic, uniform, as_stated.units)
+        del as_stated  # so that its factor is freed before the next is made
         data = replace(data, signals=acoustic.signals)
         observation = acoustic
     else:

@@ -14,6 +14,7 @@ from scipy.optimize import minimize_scalar
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.text import span
 from aet.data.acoustics import Pulses
 from aet.data.pulse_fit import Echoes
 from aet.reconstruction.observations import Acoustic
@@ -33,12 +34,14 @@ _ENOUGH = 4
 # of the stated pulse's misfit. The inside of a body, which the uniform one lacks, does neither.
 _EXPLAINED = 0.15
 _LEFT = 0.7
+# A reference whose size is off by this factor spoils the image's contrast.
+_WRONG_SIZE = 1.2
 
 
-def check_sound_speed(observation: Acoustic, uniform: Array) -> tuple[Acoustic, str]:
+def check_sound_speed(observation: Acoustic, uniform: Array, units: Array) -> tuple[Acoustic, str]:
     """The observation with its speed fitted, if that is asked for, and any complaint about speed or pulse.
 
-    `uniform` are the power densities of a uniform body.
+    `uniform` are the power densities of a body that is all of the background, each row in its one of `units`.
     """
     signals = observation.signals
     pulses = signals.acoustics
@@ -54,7 +57,7 @@ def check_sound_speed(observation: Acoustic, uniform: Array) -> tuple[Acoustic, 
     best = _peak(correlation, stated, wavelength)
     most_opposite = _peak(lambda speed: -correlation(speed), stated, wavelength)
     _check_sign(correlation(best), -correlation(most_opposite))
-    echoes = observation.echoes(uniform, recording)
+    echoes = observation.echoes(units[:, None] * uniform, recording)
     if complaint := _wrong_pulse(echoes, observation, best):
         return observation, complaint
     if correlation(best) < _ALIKE or not 1 / _RANGE < best / stated < _RANGE:
@@ -76,7 +79,23 @@ def check_sound_speed(observation: Acoustic, uniform: Array) -> tuple[Acoustic, 
                 "explains them better: set data.calibrate=true, and data.fit_sound_speed=true if the "
                 "speed is in doubt"
             )
-    return observation, complaint
+    return observation, complaint or _wrong_size(echoes, observation)
+
+
+def _wrong_size(echoes: Echoes, observation: Acoustic) -> str:
+    """A complaint, if the reference is larger or smaller than the stated background makes it."""
+    signals = observation.signals
+    background = observation.data.background
+    if signals.reference is None or not background:
+        return ""
+    assert isinstance(signals.acoustics, Pulses)
+    gains = echoes.pattern_gains(signals.acoustics)
+    if gains.min() > 1 / _WRONG_SIZE and gains.max() < _WRONG_SIZE:
+        return ""
+    return (
+        f"the reference is {span(gains, digits=2)} times as large as a background of {background:.3g} makes "
+        "it: check data.background and the currents, and if they are right, set data.calibrate=true"
+    )
 
 
 def _wrong_pulse(echoes: Echoes, observation: Acoustic, best_speed: float) -> str:
@@ -114,7 +133,8 @@ def speed_for_any_pulse(echoes: Echoes, observation: Acoustic) -> float:
 def _check_sign(alike: float, opposite: float) -> None:
     if opposite > max(alike + _ALIKE / 2, _ALIKE):
         raise InputError(
-            "the signals have the opposite sign to −coupling · ∫ p H dx; change the sign of coupling"
+            "the signals have the opposite sign to −coupling · ∫ p H dx; change the sign of coupling, "
+            "or set data.calibrate=true if pulses may be delayed"
         )
 
 

@@ -10,13 +10,15 @@ from aet.base.arrays import Array
 from aet.base.fit import LOWEST_TOLERANCE, is_fit
 from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
+from aet.data.drives.electrodes import Electrodes
 from aet.data.noise_level import noise_in
 from aet.inverse.method import State
 from aet.inverse.problem import Linearization
 from aet.physics import is_power_density, name_of
+from aet.reconstruction.electrode_checks import VoltageConflict, blotchiness, voltage_conflict
 from aet.reconstruction.leftover import Leftover, examine
 from aet.reconstruction.scaled import ScaledProblem
-from aet.reconstruction.voltage_fit import judge_voltages
+from aet.reconstruction.voltage_fit import POOR_MISFIT
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +30,9 @@ _BEYOND_NOISE = 1.15
 _STRUCTURED = 0.25
 # From this correlation on, it is smooth. A mesh's error is not: it changes its sign at each edge of σ.
 _SMOOTH = 0.6
+# Noise makes σ vary round an electrode by a factor of up to about 2, if the penalty is not TV.
+_BLOTCHED = 2.5
+_ELECTRODES = "the electrodes' places, widths and order"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +43,10 @@ class Verdict:
         residuals: The relative residual of each equation.
         history: The mean residual after each sweep.
         on_bounds: The share of the nodes at which σ rests on a bound.
-        known_fault: What was known to be wrong with the model before the solve, or the voltages show.
+        known_fault: What was known to be wrong with the model before the solve.
         leftover: What the residuals are like.
-        suspicion: What is amiss with the measured voltages, if it is too little for a poor fit.
+        voltages: How the measured voltages contradict σ, if they do.
+        blotchiness: The factor by which σ varies round a typical electrode.
     """
 
     data: Dataset
@@ -52,7 +58,8 @@ class Verdict:
     on_bounds: float
     known_fault: str
     leftover: Leftover = field(default_factory=Leftover)
-    suspicion: str = ""
+    voltages: VoltageConflict | None = None
+    blotchiness: float = 1.0
 
     @property
     def tolerances(self) -> Array:
@@ -60,20 +67,14 @@ class Verdict:
 
     @property
     def fits(self) -> bool:
-        each_fits = map(is_fit, self.residuals / _ONE_CURRENT, self.tolerances)
-        return (
-            not self.known_fault
-            and not self._has_unequal_gains()
-            and self.stop_reason != "diverged"
-            and is_fit(self.residuals.mean(), self.tolerances.mean())
-            and all(each_fits)
-        )
+        return not self.known_fault and not self._is_refuted_by_voltages() and self._residual_fits()
 
     def complaint(self) -> str:
         figures = (
             f"the residual is {self.residuals.mean():.3g} and the tolerance {self.tolerances.mean():.3g}"
         )
-        return f"POOR FIT: {figures}; {self.known_fault or self._likeliest_cause()}"
+        cause = self._about_voltages() if self._is_refuted_by_voltages() else self._likeliest_cause()
+        return f"POOR FIT: {figures}; {self.known_fault or cause}"
 
     def warn(self) -> None:
         """Of what is amiss even where σ fits."""
@@ -84,8 +85,14 @@ class Verdict:
                 rough_percent(self.on_bounds),
                 f", and check {suspect}" if suspect else "",
             )
-        if self.suspicion:
-            log.warning(self.suspicion)
+        if self.voltages and self.fits:
+            log.warning(self._about_voltages())
+        if self.blotchiness > _BLOTCHED and self._residual_fits() and not self.known_fault:
+            log.warning(
+                "σ varies by a factor of %.2g or more round half of the electrodes, so do not trust it "
+                "there; check their places, widths and contact impedance, or refine the mesh near them",
+                self.blotchiness,
+            )
         if self.fits and self._has_structure() and not self._was_cut_short():
             log.warning(
                 "the residual is %.2g times its tolerance and has structure, so the model is amiss; %s",
@@ -100,6 +107,38 @@ class Verdict:
                 rough_percent(residual),
                 rough_percent(self.tolerances.mean()),
             )
+
+    def _residual_fits(self) -> bool:
+        each_fits = map(is_fit, self.residuals / _ONE_CURRENT, self.tolerances)
+        return (
+            not self._has_unequal_gains()
+            and self.stop_reason != "diverged"
+            and is_fit(self.residuals.mean(), self.tolerances.mean())
+            and all(each_fits)
+        )
+
+    def _is_refuted_by_voltages(self) -> bool:
+        """A small conflict is enough if the image, too, shows that the electrodes are not as stated."""
+        if self.voltages is None:
+            return False
+        return self.voltages.misfit > POOR_MISFIT or self.blotchiness > _BLOTCHED
+
+    def _about_voltages(self) -> str:
+        assert self.voltages
+        if self.voltages.explanation:
+            cause = self.voltages.explanation
+            if self.voltages.misfit < POOR_MISFIT:
+                cause += f", but first check {_ELECTRODES}, which can look the same"
+        elif not self._residual_fits():  # so σ may be to blame, and not the electrodes
+            cause = self._likeliest_cause()
+        else:
+            cause = (
+                f"no gain or contact impedance explains that: check {_ELECTRODES}, and that the data "
+                "determine σ everywhere"
+            )
+        return (
+            f"the measured voltages differ from the model's by {rough_percent(self.voltages.misfit)}; {cause}"
+        )
 
     def _has_structure(self) -> bool:
         """Beyond what the tolerance allows for. Noise that is known to be correlated is structure itself."""
@@ -129,6 +168,7 @@ class Verdict:
 
     def _likeliest_cause(self) -> str:
         residual = self.residuals.mean()
+        tolerance = self.tolerances.mean()
         ratios = self.residuals / self.tolerances.clip(1e-9)
         if self.stop_reason == "diverged":
             return (
@@ -137,16 +177,19 @@ class Verdict:
         if self.on_bounds > 0.5:
             return "σ is held by its bounds: check the currents' amplitude, data.background and the units"
         if self._has_unequal_gains() and residual < 0.15:  # more than that is no matter of gains
+            record = "record measured_voltages and " if self.data.measured_voltages is None else ""
             return (
                 f"the patterns' gains differ by {rough_percent(self.leftover.gain_spread)} or more: check "
-                "the currents' amplitudes, or record measured_voltages and set data.calibrate=true"
+                f"the currents' amplitudes, or {record}set data.calibrate=true"
             )
         noise = self._noise()
-        if residual < 1.5 * noise:
+        if residual < 1.5 * noise and not (self._has_structure() and noise < _BEYOND_NOISE * tolerance):
             return f"the data show about {rough_percent(noise)} noise: raise noise.level"
         is_falling = self._is_falling()
         if self.stop_reason == "max_sweeps" and is_falling:
-            return "it was still falling: raise stop.max_sweeps"
+            # σ can go on making up for a wrong pulse for long.
+            otherwise = f"; if that is no help, {self._wrong_model()}" if self.data.signals else ""
+            return f"it was still falling: raise stop.max_sweeps{otherwise}"
         if self.stop_reason == "monitor" and (is_falling or len(self.history) == 1):
             return "stop.monitor chose an iterate at which it was still falling: try a larger stop.patience"
         if len(ratios) > 2 and ratios.max() > 2 * np.sort(ratios)[-2]:
@@ -194,11 +237,12 @@ def judge(
     residuals = np.full(len(problem.equations), last.residual)
     for row, (equation, forward) in enumerate(zip(problem.equations, forwards or (), strict=False)):
         residuals[row] = problem.data_space.norm(equation.residual(forward.value), problem.p) / equation.size
-    about_voltages, is_poor = "", False
-    if forwards and scaled.data.measured_voltages is not None:
-        about_voltages, is_poor = judge_voltages(
-            scaled.data, scaled.background * scaled.space.gather(last.sigma)
-        )
+    conflict = None
+    blotches = 1.0
+    if forwards and isinstance(scaled.data.drive, Electrodes):
+        sigma = scaled.background * scaled.space.gather(last.sigma)
+        conflict = voltage_conflict(scaled.data, sigma)
+        blotches = blotchiness(scaled.data.mesh, scaled.data.drive, sigma)
     # Only a residual beyond its tolerance is looked into, which spares the usual run the work.
     is_large = residuals.mean() > problem.tau * scaled.data.levels.mean()
     bounds = problem.bounds
@@ -211,7 +255,8 @@ def judge(
         residuals=residuals,
         history=history,
         on_bounds=scaled.space.sum(float(is_on_bound.sum())) / scaled.space.size,
-        known_fault=scaled.known_fault or (about_voltages if is_poor else ""),
+        known_fault=scaled.known_fault,
         leftover=examine(scaled, forwards) if forwards and is_large else Leftover(),
-        suspicion="" if is_poor else about_voltages,
+        voltages=conflict,
+        blotchiness=blotches,
     )

@@ -4,22 +4,30 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import least_squares, minimize_scalar
 
 from aet.base.arrays import Array
-from aet.base.text import rough_percent
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
 from aet.fem.forward import boundary_readings
 
+# A sound image leaves up to about the first share of the voltages, and one that leaves the second is poor.
+SOUND_MISFIT = 0.01
+POOR_MISFIT = 0.05
+OPPOSITE_SIGN = "the measured_voltages have the opposite sign to the currents; change that of one of them"
+
 # The impedances that are tried, as the thickness in extents of a layer of the body that would resist alike.
 _THINNEST = 1e-6
 _THICKEST = 10.0
-# A sound image leaves about 1 % of the voltages. From the first share on it gets a warning.
-_NOTABLE = 0.02
-POOR_MISFIT = 0.05
-OPPOSITE_SIGN = "the measured_voltages have the opposite sign to the currents; change that of one of them"
+# To move the impedance from the stated one by a factor e, the misfit must fall by about this share.
+_RELUCTANCE = 0.1
+# Impedances that differ from each other by factors e count like this misfit.
+_UNEVENNESS = 0.005
+# An error in a pattern's size counts by this weight only, or impedances would take up σ's errors near them.
+_SIZE_WEIGHT = 0.5
+_WIDEST_FACTOR = 1e3
+_MOST_STEPS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,80 +36,132 @@ class VoltageFit:
 
     Attributes:
         scale: The factor on the conductivity that was given.
-        impedance: The contact impedance of each electrode. They keep the ratios that the data state.
+        impedance: The contact impedance of each electrode. They keep the ratios that the data state, unless
+            other ratios explain the voltages far better.
         misfit: The norm of the voltages that are left unexplained, relative to the measured ones.
+        pattern_factors: How much larger each pattern's measured voltages are than the fitted ones.
     """
 
     scale: float
     impedance: Array
     misfit: float
+    pattern_factors: Array
 
 
-def judge_voltages(data: Dataset, sigma: Array) -> tuple[str, bool]:
-    """A complaint if the measured voltages contradict `sigma`, and whether that makes it a poor fit."""
-    misfit = voltage_misfit(data, sigma)
-    if misfit < _NOTABLE:
-        return "", False
-    finding = f"the measured voltages differ from the model's by {rough_percent(misfit)}"
-    fit = fit_voltages(data, sigma)
-    if fit.scale <= 0:
-        cause = OPPOSITE_SIGN
-    elif data.calibration or fit.misfit > max(misfit / 2, _NOTABLE / 2):
-        cause = "no gain or contact impedance explains that: check the electrodes' places, widths and order"
-    else:
-        factor = fit.impedance.mean() / _electrodes(data).impedance.mean()
-        cause = (
-            f"they fit {fit.scale:.3g} times this σ and {factor:.2g} times the contact impedance, so the "
-            "data's gain or that impedance may be wrong: set data.calibrate=true"
+class VoltageComparison:
+    """The measured voltages, against those that a conductivity gives.
+
+    Since U(cσ, z) = U(σ, cz)/c, only the products cz need a search, and the scale c follows from them.
+
+    Args:
+        data: With electrodes and their `measured_voltages`.
+        sigma: At each node, in the data's units.
+        readings: If given, what is compared are these combinations of the electrodes' voltages.
+    """
+
+    def __init__(self, data: Dataset, sigma: Array, readings: Array | None = None) -> None:
+        assert isinstance(data.drive, Electrodes)
+        self._mesh = data.mesh
+        self._drive = data.drive
+        self._sigma = sigma
+        self._readings = readings
+        measured = np.asarray(data.measured_voltages, float)
+        self._is_missing = np.isnan(measured)
+        self._measured = self._comparable(measured)
+        self._size = float(np.linalg.norm(self._measured))
+
+    def misfit(self) -> float:
+        """With σ and the impedance as they are given, relative to the measured voltages."""
+        return float(np.linalg.norm(self._model(self._drive.impedance) - self._measured) / self._size)
+
+    def fit(self) -> VoltageFit:
+        """With one factor on all the impedances, or else one on each, if that explains far more."""
+        alike = self.with_one_factor()
+        electrodes = len(alike.impedance)
+        differences = int(((~self._is_missing).sum(axis=1) - 1).clip(0).sum())
+        spare = differences - electrodes - 1
+        if alike.misfit < SOUND_MISFIT or alike.scale <= 0 or spare < electrodes / 2:
+            return alike
+        each = self._with_a_factor_on_each(alike)
+        by_chance = alike.misfit * math.sqrt(
+            spare / differences
+        )  # what so many unknowns would leave of noise
+        return each if each.misfit < by_chance / 2 else alike
+
+    def with_one_factor(self) -> VoltageFit:
+        """The impedances keep their stated ratios."""
+        stated = self._drive.impedance
+
+        def misfit_at(log_factor: float) -> float:
+            return self._with_best_scale(math.exp(log_factor) * stated).misfit
+
+        # The misfit is flat toward both ends, so a scan must find the valley first.
+        thickness = stated.mean() * np.median(self._sigma) / self._mesh.extent
+        ends = np.log(np.array([_THINNEST, _THICKEST]) / thickness)
+        tried, step = np.linspace(ends[0], ends[1], 8, retstep=True)
+        rough = min(tried, key=misfit_at)
+        found = minimize_scalar(misfit_at, bounds=(rough - step, rough + step), options={"xatol": 0.01})
+        # Some voltages hardly feel the impedance, such as those of electrodes that carry no current. It would
+        # then follow the errors of σ, so it stays unless it explains more than a sound image leaves.
+        improvement = math.hypot(misfit_at(0), SOUND_MISFIT) / math.hypot(found.fun, SOUND_MISFIT)
+        is_telling = math.log(improvement) > _RELUCTANCE * abs(found.x)
+        return self._with_best_scale(math.exp(found.x) * stated if is_telling else stated)
+
+    def _with_a_factor_on_each(self, alike: VoltageFit) -> VoltageFit:
+        start = alike.scale * alike.impedance
+        count = len(start)
+        areas = [self._mesh.areas(facets).sum() for facets in self._drive.electrodes(self._mesh)]
+        current_densities = self._drive.values / areas
+        penalty = (np.eye(count) - 1 / count) * _UNEVENNESS / math.sqrt(count)  # on their differences only
+
+        def residual(log_factors: Array) -> Array:
+            model = self._model(start * np.exp(log_factors)) / alike.scale
+            return np.r_[self._unlike_the_measured(model), penalty @ log_factors]
+
+        def jacobian(log_factors: Array) -> Array:
+            """Roughly: an impedance adds its own drop of voltage, and leaves the current's way as it is."""
+            drops = current_densities * alike.impedance * np.exp(log_factors)
+            columns = [self._unlike_the_measured(self._comparable(drops * one)) for one in np.eye(count)]
+            return np.r_[np.transpose(columns), penalty]
+
+        reach = math.log(_WIDEST_FACTOR)
+        found = least_squares(
+            residual, np.zeros(count), jacobian, bounds=(-reach, reach), ftol=1e-3, max_nfev=_MOST_STEPS
         )
-        if misfit < POOR_MISFIT:
-            cause += ", but first check the electrodes' places, which can look the same"
-    return f"{finding}; {cause}", misfit > POOR_MISFIT
+        return self._with_best_scale(start * np.exp(found.x))
+
+    def _unlike_the_measured(self, voltages: Array) -> Array:
+        """As one vector, what no factor on the measured ones explains. Unequal factors count in part."""
+        common = np.vdot(voltages, self._measured) / self._size**2
+        forgiven = _SIZE_WEIGHT * common + (1 - _SIZE_WEIGHT) * _factors(self._measured, voltages)
+        return np.ravel(voltages - forgiven[:, None] * self._measured) / self._size
+
+    def _with_best_scale(self, products: Array) -> VoltageFit:
+        model = self._model(products)
+        resistance = np.vdot(model, self._measured) / np.vdot(model, model)
+        fitted = resistance * model
+        return VoltageFit(
+            scale=float(1 / resistance),
+            impedance=products * resistance,
+            misfit=float(np.linalg.norm(fitted - self._measured) / self._size),
+            pattern_factors=_factors(fitted, self._measured),
+        )
+
+    def _model(self, impedance: Array) -> Array:
+        body = Body(self._mesh, replace(self._drive, impedance=impedance), self._sigma)
+        return self._comparable(boundary_readings(body)["electrode_voltages"])
+
+    def _comparable(self, voltages: Array) -> Array:
+        """Less each pattern's offset, and 0 where none was measured. Each pattern counts alike."""
+        given = np.ma.array(voltages, mask=self._is_missing)
+        rows = (given - given.mean(axis=1, keepdims=True)).filled(0)
+        rows /= np.abs(self._drive.values).max(axis=1, keepdims=True)
+        return np.asarray(rows if self._readings is None else rows @ self._readings.T)
 
 
-def voltage_misfit(data: Dataset, sigma: Array) -> float:
-    """Of the voltages that `sigma` gives, in the data's units, relative to the measured ones."""
-    model, measured = _compared(data, sigma, _electrodes(data).impedance)
-    return float(np.linalg.norm(model - measured) / np.linalg.norm(measured))
-
-
-def fit_voltages(data: Dataset, sigma: Array, readings: Array | None = None) -> VoltageFit:
-    """Since U(cσ, z) = U(σ, cz)/c, only the product cz needs a search. See `aet.fit_voltages`."""
-    stated = _electrodes(data).impedance
-    one_extent = stated / stated.mean() * data.mesh.extent / np.median(sigma)
-
-    def fit_at(log_thickness: float) -> VoltageFit:
-        product = math.exp(log_thickness) * one_extent
-        model, measured = _compared(data, sigma, product)
-        if readings is not None:
-            model = model @ readings.T
-            measured = measured @ readings.T
-        resistance = np.vdot(model, measured) / np.vdot(model, model)
-        misfit = np.linalg.norm(resistance * model - measured) / np.linalg.norm(measured)
-        return VoltageFit(scale=float(1 / resistance), impedance=product * resistance, misfit=float(misfit))
-
-    def misfit_at(log_thickness: float) -> float:
-        return fit_at(log_thickness).misfit
-
-    # The misfit is flat toward both ends, so a scan must find the valley first.
-    tried, step = np.linspace(math.log(_THINNEST), math.log(_THICKEST), 8, retstep=True)
-    rough = min(tried, key=misfit_at)
-    found = minimize_scalar(misfit_at, bounds=(rough - step, rough + step), options={"xatol": 0.01})
-    return fit_at(found.x)
-
-
-def _electrodes(data: Dataset) -> Electrodes:
-    assert isinstance(data.drive, Electrodes)
-    return data.drive
-
-
-def _compared(data: Dataset, sigma: Array, impedance: Array) -> tuple[Array, Array]:
-    """The model's voltages and the measured ones, less each row's offset, and 0 where none is given."""
-    drive = replace(_electrodes(data), impedance=impedance)
-    model = boundary_readings(Body(data.mesh, drive, sigma))["electrode_voltages"]
-    measured = np.asarray(data.measured_voltages, float)
-    is_missing = np.isnan(measured)
-    both = np.ma.array([model, measured], mask=[is_missing, is_missing])
-    model, measured = (both - both.mean(axis=2, keepdims=True)).filled(0)
-    sizes = np.abs(drive.values).max(axis=1, keepdims=True)  # each pattern counts alike
-    return model / sizes, measured / sizes
+def _factors(rows: Array, targets: Array) -> Array:
+    """The one on each row that brings it nearest to its target, or 1 for a row of zeros."""
+    squares = np.sum(rows**2, axis=1)
+    return np.asarray(
+        np.divide(np.sum(rows * targets, axis=1), squares, out=np.ones(len(rows)), where=squares > 0)
+    )

@@ -76,6 +76,62 @@ def test_gains_and_an_impedance_show_in_the_voltages_and_are_fitted(tank, gains,
     assert fits and psnr > solved(tank)[0] - 1
 
 
+def with_impedance(data, impedance):
+    return replace(data, currents=replace(data.drive, impedance=np.full(8, impedance)))
+
+
+def with_voltages(currents, noise=0.04):
+    source = aet.Simulation(truth="sharp", record_voltages=True)
+    return source.load(DISK, aet.phantom("heart_lungs"), currents, aet.Gaussian(noise), p=1.1)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "loss"), [("trigonometric", 0.5), pytest.param("adjacent", 1.5, marks=pytest.mark.slow)]
+)
+def test_one_bad_contact_is_named_and_fitted(pattern, loss, caplog):
+    impedances = [0.02, 0.02, 0.3, 0.02, 0.01, 0.02, 0.04, 0.02]
+    right = with_voltages(aet.ElectrodeCurrents(8, impedance=impedances, pattern=pattern))
+    wrong = with_impedance(right, 0.02)
+    assert not solved(wrong)[1] and "most at electrode 3" in caplog.text
+    calibrated = aet.calibrate(wrong)
+    np.testing.assert_allclose(calibrated.drive.impedance, impedances, atol=0.3 * np.median(impedances))
+    psnr, fits = solved(calibrated)
+    assert fits and psnr > solved(right)[0] - loss
+
+
+def test_adjacent_patterns_without_the_driven_electrodes_voltages_take_no_harm(caplog):
+    """Here a pattern's gain can pass for σ near its electrodes, and the impedance hardly shows."""
+    data = with_voltages(aet.ElectrodeCurrents(8, pattern="adjacent"), noise=0.02)
+    passive = replace(data, measured_voltages=np.where(data.drive.values, np.nan, data.measured_voltages))
+    calibrated = aet.calibrate(passive)
+    assert "the impedance cannot be checked" in caplog.text
+    np.testing.assert_allclose(calibrated.calibration["pattern_gains"], 1, atol=0.02)
+    np.testing.assert_allclose(calibrated.drive.impedance, 0.02, rtol=0.05)
+    assert solved(calibrated)[0] > solved(passive)[0] - 0.5
+
+
+def test_square_voltages_are_read_by_rows_or_by_columns(tmp_path):
+    data = with_voltages(aet.ElectrodeCurrents(8, pattern="adjacent"))
+    for stored in (data.measured_voltages, data.measured_voltages.T):
+        replace(data, measured_voltages=stored).save(tmp_path / "a.npz")
+        np.testing.assert_array_equal(aet.load(tmp_path / "a.npz").measured_voltages, data.measured_voltages)
+
+
+def test_turned_electrodes_show_in_the_image_with_or_without_calibration(tank, caplog):
+    turn = np.exp(2j * np.pi / 160)  # by one edge of the rim
+    z = tank.mesh.points @ [1, 1j] * turn
+    turned = replace(tank, currents=replace(tank.drive, numbers=Tank().electrodes(np.c_[z.real, z.imag])))
+    for data in (turned, aet.calibrate(turned)):
+        caplog.clear()
+        solved(data)
+        assert "round half of the electrodes" in caplog.text
+
+
+def test_unequal_gains_with_voltages_are_not_blamed_on_the_electrodes(tank, caplog):
+    assert not solved(replace(tank, interior_data=np.c_[[1.15, 0.85, 1]] * tank.measured))[1]
+    assert "gains differ" in caplog.text and "electrodes' places" not in caplog.text
+
+
 def test_voltages_of_other_electrodes_are_not_blamed_on_a_gain(tank, caplog):
     assert not solved(replace(tank, measured_voltages=np.roll(tank.measured_voltages, 1, axis=1)))[1]
     assert "check the electrodes' places, widths and order" in caplog.text
@@ -122,6 +178,19 @@ def test_a_reference_shows_the_patterns_gains_and_a_reversed_transducer(sound):
     np.testing.assert_allclose(gains / gains[1], [0.7, 1, 1.3], rtol=0.01)
     assert calibrated.calibration["transducer_gains"][3] == pytest.approx(-1, abs=0.02)
     assert solved(calibrated)[0] > solved(sound)[0] - 0.5
+
+
+def test_a_reference_of_the_wrong_size_is_no_fit(sound, caplog):
+    signals = sound.signals
+    weak = replace(signals, values=0.7 * signals.values, exact=None, reference=0.7 * signals.reference)
+    assert not solved(replace(sound, signals=weak))[1] and "the reference is 0.7 times" in caplog.text
+
+
+def test_signals_alone_show_the_patterns_gains(sound):
+    values = np.c_[[1.1, 0.9, 1]] * sound.signals.values
+    signals = replace(sound.signals, values=values, exact=None, reference=None)
+    calibrated = aet.calibrate(replace(sound, signals=signals))
+    np.testing.assert_allclose(calibrated.calibration["pattern_gains"], [1.1, 0.9, 1], atol=0.02)
 
 
 def test_voltages_find_a_gain_that_has_drifted_since_the_reference():
@@ -177,6 +246,15 @@ def test_what_cannot_be_calibrated_says_what_to_record(data, tank):
         aet.calibrate(data)
     with pytest.raises(aet.InputError, match="measured_voltages is"):
         aet.calibrate(replace(tank, measured_voltages=tank.measured_voltages[:2]))
+
+
+@pytest.mark.slow
+def test_a_ball_is_calibrated():
+    source = aet.Simulation(truth="sharp", record_voltages=True)
+    data = source.load(aet.Ball(0.1), aet.phantom("spheres"), aet.ElectrodeCurrents(8), aet.Gaussian(), p=1.1)
+    wrong = replace(data, interior_data=0.7 * data.measured, exact_interior_data=None)
+    psnr, fits = solved(aet.calibrate(with_impedance(wrong, 0.2)))
+    assert fits and psnr > solved(data)[0] - 1 and not solved(wrong)[1]
 
 
 @pytest.mark.slow
