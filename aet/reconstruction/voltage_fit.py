@@ -24,10 +24,9 @@ _THICKEST = 10.0
 _RELUCTANCE = 0.1
 # Impedances that differ from each other by factors e count like this misfit.
 _UNEVENNESS = 0.005
-# An error in a pattern's size counts by this weight only, or impedances would take up σ's errors near them.
-_SIZE_WEIGHT = 0.5
 _WIDEST_FACTOR = 1e3
 _MOST_STEPS = 15
+_FEWEST_PASSIVE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +60,7 @@ class VoltageComparison:
 
     def __init__(self, data: Dataset, sigma: Array, readings: Array | None = None) -> None:
         assert isinstance(data.drive, Electrodes)
+        self._data = data
         self._mesh = data.mesh
         self._drive = data.drive
         self._sigma = sigma
@@ -83,9 +83,8 @@ class VoltageComparison:
         if alike.misfit < SOUND_MISFIT or alike.scale <= 0 or spare < electrodes / 2:
             return alike
         each = self._with_a_factor_on_each(alike)
-        by_chance = alike.misfit * math.sqrt(
-            spare / differences
-        )  # what so many unknowns would leave of noise
+        # So many unknowns would leave this much even of mere noise.
+        by_chance = alike.misfit * math.sqrt(spare / differences)
         return each if each.misfit < by_chance / 2 else alike
 
     def with_one_factor(self) -> VoltageFit:
@@ -128,13 +127,24 @@ class VoltageComparison:
         found = least_squares(
             residual, np.zeros(count), jacobian, bounds=(-reach, reach), ftol=1e-3, max_nfev=_MOST_STEPS
         )
-        return self._with_best_scale(start * np.exp(found.x))
+        products = start * np.exp(found.x)
+        each = self._with_best_scale(products)
+        # Free impedances fit the driven electrodes' voltages for any σ, so the others must show its errors.
+        passive = self._of_passive_electrodes()
+        fitted = passive._model(products) / each.scale
+        return replace(each, pattern_factors=_factors(fitted, passive._measured))
+
+    def _of_passive_electrodes(self) -> "VoltageComparison":
+        """Without those that carry current, in each pattern that has enough others."""
+        is_driven = self._drive.values != 0
+        has_enough = (~is_driven & ~self._is_missing).sum(axis=1, keepdims=True) >= _FEWEST_PASSIVE
+        voltages = np.where(is_driven & has_enough, np.nan, np.asarray(self._data.measured_voltages, float))
+        return VoltageComparison(replace(self._data, measured_voltages=voltages), self._sigma, self._readings)
 
     def _unlike_the_measured(self, voltages: Array) -> Array:
-        """As one vector, what no factor on the measured ones explains. Unequal factors count in part."""
-        common = np.vdot(voltages, self._measured) / self._size**2
-        forgiven = _SIZE_WEIGHT * common + (1 - _SIZE_WEIGHT) * _factors(self._measured, voltages)
-        return np.ravel(voltages - forgiven[:, None] * self._measured) / self._size
+        """As one vector, what no factor on the measured ones explains."""
+        factor = np.vdot(voltages, self._measured) / self._size**2
+        return np.ravel(voltages - factor * self._measured) / self._size
 
     def _with_best_scale(self, products: Array) -> VoltageFit:
         model = self._model(products)

@@ -85,10 +85,8 @@ def with_voltages(currents, noise=0.04):
     return source.load(DISK, aet.phantom("heart_lungs"), currents, aet.Gaussian(noise), p=1.1)
 
 
-@pytest.mark.parametrize(
-    ("pattern", "loss"), [("trigonometric", 0.5), pytest.param("adjacent", 1.5, marks=pytest.mark.slow)]
-)
-def test_one_bad_contact_is_named_and_fitted(pattern, loss, caplog):
+@pytest.mark.parametrize("pattern", ["trigonometric", pytest.param("adjacent", marks=pytest.mark.slow)])
+def test_one_bad_contact_is_named_and_fitted(pattern, caplog):
     impedances = [0.02, 0.02, 0.3, 0.02, 0.01, 0.02, 0.04, 0.02]
     right = with_voltages(aet.ElectrodeCurrents(8, impedance=impedances, pattern=pattern))
     wrong = with_impedance(right, 0.02)
@@ -96,7 +94,7 @@ def test_one_bad_contact_is_named_and_fitted(pattern, loss, caplog):
     calibrated = aet.calibrate(wrong)
     np.testing.assert_allclose(calibrated.drive.impedance, impedances, atol=0.3 * np.median(impedances))
     psnr, fits = solved(calibrated)
-    assert fits and psnr > solved(right)[0] - loss
+    assert fits and psnr > solved(right)[0] - 0.5
 
 
 def test_adjacent_patterns_without_the_driven_electrodes_voltages_take_no_harm(caplog):
