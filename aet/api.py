@@ -319,7 +319,12 @@ def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None 
     if readings is not None and np.shape(readings)[1:] != (electrodes,):
         raise InputError(f"readings must have a column for each of the {electrodes} electrodes")
     weights = None if readings is None else np.asarray(readings, float)
-    return VoltageComparison(data, broadcast(checked_conductivity(sigma, data)), weights).fit()
+    if weights is not None and not (np.isfinite(weights).all() and np.ptp(weights, axis=1).any()):
+        raise InputError("readings must be finite, and some must weigh the electrodes differently")
+    fit = VoltageComparison(data, broadcast(checked_conductivity(sigma, data)), weights).fit()
+    if contradiction := fit.contradiction():
+        raise InputError(contradiction)
+    return fit
 
 
 def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:

@@ -10,6 +10,8 @@ from dataclasses import replace
 from logging.handlers import BufferingHandler
 from pathlib import Path
 
+import numpy as np
+
 import aet
 
 DISK = aet.Disk(0.025)
@@ -20,11 +22,15 @@ SOURCES = {
     "signals": (aet.Ultrasound(truth="sharp"), 0.1),
     "signals and a reference": (aet.Ultrasound(truth="sharp", reference=True), 0.1),
 }
-ALARMS = ("POOR FIT", "has structure", "measured voltages", "half of the electrodes")
+ALARMS = ("POOR FIT", "has structure", "measured voltages", "half of the electrodes", "has drifted")
+VOLTAGE_NOISE = 0.005
 
 
-def as_measured(data: aet.Dataset, path: Path) -> aet.Dataset:
-    """Without what only a simulation knows: the exact data, and the model's error."""
+def as_measured(data: aet.Dataset, seed: int, path: Path) -> aet.Dataset:
+    """With noisy voltages, and without what only a simulation knows: the exact data and the model's error."""
+    if (voltages := data.measured_voltages) is not None:
+        noise = VOLTAGE_NOISE * voltages.std() * np.random.default_rng(seed).normal(size=voltages.shape)
+        data = replace(data, measured_voltages=voltages + noise)
     signals = data.signals and replace(data.signals, exact=None)
     replace(data, signals=signals, exact_interior_data=None, model_error=0, measured_model_error=None).save(
         path
@@ -42,7 +48,8 @@ def main(seeds: str = "20") -> None:
                 phantom = PHANTOMS[seed % len(PHANTOMS)]
                 data = source.load(DISK, aet.phantom(phantom), ELECTRODES, aet.Gaussian(level, seed), p=1.1)
                 said.flush()
-                aet.reconstruct(as_measured(data, Path(folder, "data.npz")), aet.Variational(), aet.TV())
+                measured = as_measured(data, seed, Path(folder, "data.npz"))
+                aet.reconstruct(measured, aet.Variational(), aet.TV())
                 lines = [record.getMessage() for record in said.buffer]
                 alarms += [f"{phantom}: {line}" for line in lines if any(each in line for each in ALARMS)][:1]
             print(f"{name}: {len(alarms)} of {seeds}", *alarms, sep="\n  ", flush=True)

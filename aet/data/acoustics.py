@@ -189,3 +189,10 @@ class Signals:
         arrays = {"signals": self.values, "exact_signals": self.exact, "reference_signals": self.reference}
         known = {name: self.shaped(each) for name, each in arrays.items() if each is not None}
         return known | self.acoustics.variables()
+
+
+def check_recording(rows: Array, name: str) -> None:
+    """Refuse a pattern of which nothing was recorded."""
+    silent = np.flatnonzero(~np.nan_to_num(rows).any(axis=1))
+    if len(silent):
+        raise InputError(f"the {name} of pattern {silent[0] + 1} are all 0 or missing")

@@ -11,7 +11,7 @@ from aet.base.aliases import field_alias
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.files import write_arrays
-from aet.data.acoustics import Signals
+from aet.data.acoustics import Signals, check_recording
 from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
@@ -121,6 +121,11 @@ class Dataset:
         return None if np.isnan(known).all() else np.asarray(known, float)
 
     @property
+    def has_reference(self) -> bool:
+        """Whether the data are signals, with those of the uniform body beside them."""
+        return self.signals is not None and self.signals.reference is not None
+
+    @property
     def sound_speed(self) -> float | None:
         """The speed of the pulses that the data come from, if they do."""
         return self.signals.acoustics.sound_speed if self.signals else self.used_sound_speed
@@ -157,6 +162,10 @@ class Dataset:
         for number, row in enumerate(self.measured, 1):
             if not (self.signals or np.nan_to_num(row).any()):
                 raise InputError(f"row {number} of the data is all missing or 0")
+        if self.signals:
+            check_recording(self.signals.values, "signals")
+            if self.signals.reference is not None:
+                check_recording(self.signals.reference, "reference_signals")
         if self.sigma_known is not None:
             check_known(np.asarray(self.sigma_known, float))
         if self.measured_voltages is not None:

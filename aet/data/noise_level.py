@@ -18,6 +18,8 @@ _MOST_PROBES = 2000
 _FEWEST_VALUES = 60
 # A pulse has no part in a direction in which it is weaker than this share of its strongest.
 _SILENT = 0.01
+# Waves that are slower than the pulse are taken to be in it by this weight, so that they are never silent.
+_SLOW = 0.1
 _MOST_TIMES = 2000
 # The median of |e| for a standard normal e.
 _NORMAL_MEDIAN = NormalDist().inv_cdf(0.75)
@@ -106,7 +108,11 @@ def out_of_band(signals: Signals, recording: Array) -> float | None:
     shortest = pulses.times[0] - pulses.pulse_times[-1]
     longest = pulses.times[-1] - pulses.pulse_times[0]
     kernel = pulses.kernel(np.arange(shortest, longest, step) * pulses.sound_speed)[:, is_kept]
-    strengths, directions = np.linalg.eigh((kernel.T @ kernel).toarray())
+    of_pulse = (kernel.T @ kernel).toarray()
+    # A body's echoes are so strong at low frequencies that even a faint part of the pulse makes them heard.
+    times = pulses.times[is_kept]
+    of_slow_waves = np.exp(-(((times - times[:, None]) / pulses.period) ** 2)) * of_pulse.max()
+    strengths, directions = np.linalg.eigh(of_pulse + _SLOW * of_slow_waves)
     silent = directions[:, strengths < _SILENT**2 * strengths.max()]
     levels = []
     for traces, measured in zip(recording[..., is_kept], signals.shaped(signals.values), strict=True):

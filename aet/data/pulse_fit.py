@@ -14,14 +14,19 @@ from aet.base.arrays import Array
 from aet.data.acoustics import Pulses
 
 # All in periods of the stated pulse: the splines' spacing, how far the real pulse may reach beyond the
-# stated one, and how far one transducer's delay may lie from the others'.
+# stated one, how long it may ring if need be, and how far one transducer's delay may lie from the others'.
 _KNOTS = 1 / 6
-_RINGING = 2.5
+_REACH = 2.5
+_RINGING = 6.0
 _LATEST = 0.6
 _FINE = 1 / 48
 _TURNS = 4
-# The weight of the penalty on a pulse's tails, one period beyond the stated pulse.
-_SHORTNESS = 1e-3
+# In samples. The echoes arrive between the samples too, so the recording resolves a little more than those.
+_CLOSEST_KNOTS = 0.7
+# The weight of the penalty on a pulse's tails, at their ends.
+_SHORTNESS = 6e-3
+# A long tail can stand in for echoes that the model lacks, so it must cut the misfit to this share.
+_WORTH_RINGING = 0.9
 # A transducer below this share of the median gain is dead.
 _DEAD = 0.2
 
@@ -86,17 +91,23 @@ class Echoes:
         """How much larger each pattern's recording is than these pulses make it."""
         return self._pattern_gains(self._signals(pulses))
 
-    def with_free_pulse(self, speed: float) -> PulseFit:
-        """With all transducers and patterns alike."""
+    def with_free_pulse(self, speed: float, tail: float = _REACH) -> PulseFit:
+        """With all transducers and patterns alike. The pulse may last `tail` periods longer than stated."""
         patterns, count, _ = self._recording.shape
-        pulses = self._pulse(speed, np.ones((patterns, count)), np.zeros(count))
+        pulses = self._pulse(speed, np.ones((patterns, count)), np.zeros(count), tail)
         return PulseFit(pulses, np.ones(count), np.zeros(count), self.misfit(pulses))
 
     def with_free_transducers(self, speed: float) -> PulseFit:
+        """With a short pulse, unless one that rings for long explains the recording clearly better."""
+        short = self._in_turns(speed, _REACH)
+        ringing = self._in_turns(speed, _RINGING)
+        return ringing if ringing.misfit < _WORTH_RINGING * short.misfit else short
+
+    def _in_turns(self, speed: float, tail: float) -> PulseFit:
         """The transducers, the patterns' gains and the pulse bias each other, so they take turns."""
         patterns, count, _ = self._recording.shape
         of_patterns = np.ones(patterns)
-        pulses = self.with_free_pulse(speed).pulses
+        pulses = self.with_free_pulse(speed, tail).pulses
         for _ in range(_TURNS):
             fine_times, fine = self._finely(pulses)
             expected = of_patterns[:, None, None] * fine
@@ -109,7 +120,7 @@ class Echoes:
             gains /= np.abs(gains[is_live]).mean()
             delays = np.where(is_live, delays - delays[is_live].mean(), 0)
             factors = np.outer(of_patterns, gains)
-            pulses = self._pulse(speed, factors, delays)
+            pulses = self._pulse(speed, factors, delays, tail)
         fine_times, fine = self._finely(pulses)
         misfit = self._misfit(factors[..., None] * self._all_delayed(delays, fine_times, fine))
         return PulseFit(pulses, np.where(is_live, gains, np.nan), delays, misfit)
@@ -157,14 +168,14 @@ class Echoes:
         best = model(found.x)
         return float(np.vdot(best, recorded) / (np.vdot(best, best) or 1)), float(found.x)
 
-    def _pulse(self, speed: float, gains: Array, delays: Array) -> Pulses:
+    def _pulse(self, speed: float, gains: Array, delays: Array, tail: float) -> Pulses:
         """The least-squares pulse for these gains (patterns × transducers) and the transducers' delays."""
         stated = replace(self._stated, sound_speed=speed)
         period = stated.period
-        spacing = max(_KNOTS * period, float(np.median(np.diff(stated.times))))
+        spacing = max(_KNOTS * period, _CLOSEST_KNOTS * float(np.median(np.diff(stated.times))))
         is_strong = np.abs(stated.pulse) > 0.02 * np.abs(stated.pulse).max()
         first, last = stated.pulse_times[is_strong][[0, -1]]
-        knots = np.arange(first - _RINGING * period, last + _RINGING * period + spacing, spacing)
+        knots = np.arange(first - _REACH * period, last + tail * period + spacing, spacing)
 
         # Each spline's signal is the same function of time, shifted by its knot.
         arrivals = self._radii / stated.sound_speed
@@ -179,7 +190,7 @@ class Echoes:
             normal += columns @ columns.T
             load += columns @ self._recording[pattern, number]
         # The near and the far rim cancel at some frequencies. Of the pulses that fit, take a short one.
-        beyond = (knots - knots.clip(first, last)) / period
+        beyond = (knots - knots.clip(first, last)) / (np.where(knots < first, _REACH, tail) * period)
         normal += _SHORTNESS * np.diag(normal).mean() * np.diag(beyond**2)
         heights = np.linalg.lstsq(normal, load, rcond=1e-8)[0]
 

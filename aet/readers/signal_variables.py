@@ -10,7 +10,7 @@ from scipy import sparse
 
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError, require
-from aet.data.acoustics import Pressures, Pulses, Signals
+from aet.data.acoustics import Pressures, Pulses, Signals, check_recording
 from aet.geometry.mesh import Mesh
 from aet.readers.axes import counts_rows, orientations
 
@@ -75,9 +75,7 @@ def _rows(
     if len(readings) > 1:
         readings = [_in_a_usual_order(array, shape, name, what, is_own)]
     rows = np.ascontiguousarray(readings[0].reshape(shape[0], -1))
-    silent = np.flatnonzero(~np.nan_to_num(rows).any(axis=1))
-    if len(silent):
-        raise InputError(f"the {name} of pattern {silent[0] + 1} are all 0 or missing")
+    check_recording(rows, name)
     return rows
 
 

@@ -24,11 +24,15 @@ _PILOT_SWEEPS = 40
 _QUESTIONED = 1.25
 # It gets a warning if the closer look is off by this one.
 _REFUTED = 1.6
+# A gain that is off by this factor spoils the image's contrast.
+WRONG_SCALE = 1.2
 _MOST_FITS = 6
 # One fit changes the background by this factor at most.
 _WIDEST_STEP = 1e4
 # Known values on less than this share of the body hardly fix an open scale.
 _LITTLE = 0.05
+# The part of the body within this many extents of its boundary is taken to be mostly of the background.
+_OUTER = 0.08
 
 
 def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) -> float:
@@ -49,8 +53,7 @@ def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) 
             return given
         implied = _uniform_fit_of_any_quantity(first_guess, scaled_by)
     is_plausible = given and 1 / _QUESTIONED < implied / given < _QUESTIONED
-    has_reference = data.signals and data.signals.reference is not None
-    if not (is_plausible or has_reference):
+    if not (is_plausible or data.has_reference):
         implied = _along_the_rim(scaled_by(implied))
     if not given:
         log.warning("no data.background is given; estimated %.4g from the data", implied)
@@ -68,6 +71,13 @@ def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) 
 def are_at_odds(found: float, given: float) -> bool:
     """Whether two backgrounds differ by so much that one of them is likely a mistake."""
     return not 1 / _REFUTED < found / given < _REFUTED
+
+
+def outer_conductivity(data: Dataset, sigma: Array) -> float:
+    """The background that an image shows: the median of σ, given at all nodes, near the boundary."""
+    mesh = data.mesh
+    is_outer = mesh.near_boundary(_OUTER * mesh.extent) & data.drive.modelled(mesh)
+    return float(np.median(sigma[is_outer] if is_outer.any() else sigma))
 
 
 def _uniform_fit(scaled: ScaledProblem) -> float:

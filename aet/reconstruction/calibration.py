@@ -8,32 +8,34 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.logs import silenced
-from aet.base.text import rough_percent
 from aet.data.body import Body
 from aet.data.dataset import Dataset
+from aet.data.drives.electrodes import Electrodes
 from aet.data.pulse_fit import PulseFit
 from aet.fem.forward import Forward
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.penalties import TV
 from aet.inverse.variational import Variational
 from aet.physics import is_power_density
-from aet.reconstruction.background import are_at_odds
-from aet.reconstruction.instrument import Instrument, describe
+from aet.reconstruction.background import outer_conductivity
+from aet.reconstruction.echo_checks import speed_for_any_pulse
+from aet.reconstruction.instrument import Instrument, describe, doubts
 from aet.reconstruction.observations import Acoustic
 from aet.reconstruction.ordering import OrderedSpace
 from aet.reconstruction.preparation import prepare
-from aet.reconstruction.sound_speed import speed_for_any_pulse
-from aet.reconstruction.voltage_fit import OPPOSITE_SIGN, POOR_MISFIT, VoltageComparison
+from aet.reconstruction.voltage_fit import POOR_MISFIT, VoltageComparison
 
 log = logging.getLogger(__name__)
 
-_TURNS = 6
+_TURNS = 8
 _PILOT = Stop(max_sweeps=60)
 # A turn is the last if it changes σ and the ratios of the patterns' gains by less than these shares.
-_STEADY_SIGMA = 0.02
+_STEADY_SIGMA = 0.01
 _STEADY_GAINS = 0.003
-# The part of the body within this many extents of its boundary is taken to be mostly of the background.
-_OUTER = 0.08
+# The voltages cannot tell a background from the stated one within this share.
+_SAME_BACKGROUND = 0.015
+# A uniform body shows the impedance only within this factor, so there the stated one is the better start.
+_ROUGH_IMPEDANCE = 3.0
 
 
 def calibrate(stated: Dataset, p: float) -> Dataset:
@@ -52,34 +54,12 @@ def calibrate(stated: Dataset, p: float) -> Dataset:
         log.warning("the pulse's size is fitted, so σ's scale is open; give data.background, or the voltages")
     with silenced(logging.getLogger("aet")):  # what is wrong with the stated instrument is about to be mended
         instrument = _fitted(stated, p)
-    _warn_of_doubts(instrument)
+    for doubt in doubts(instrument):
+        log.warning(doubt)
     record = instrument.record()
     for line in describe(record):
         log.info("calibrated: %s", line)
     return replace(instrument.corrected(), calibration=record)
-
-
-def _has_reference(data: Dataset) -> bool:
-    return data.signals is not None and data.signals.reference is not None
-
-
-def _warn_of_doubts(instrument: Instrument) -> None:
-    stated = instrument.stated
-    if instrument.voltages and instrument.voltages.misfit > POOR_MISFIT:
-        log.warning(
-            "the calibration has failed, as it leaves %s of the voltages unexplained; check the electrodes' "
-            "places and order, and write NaN for the voltages of a broken lead",
-            rough_percent(instrument.voltages.misfit),
-        )
-    voltages = stated.measured_voltages
-    if voltages is not None and np.isnan(voltages)[stated.drive.values != 0].all():
-        log.warning("no voltage is of an electrode that carries current, so the impedance cannot be checked")
-    if stated.background and are_at_odds(instrument.background, stated.background):
-        log.warning(
-            "the voltages show a background of %.3g, not the stated %.3g; check their unit and the currents'",
-            instrument.background,
-            stated.background,
-        )
 
 
 def _fitted(stated: Dataset, p: float) -> Instrument:
@@ -88,7 +68,7 @@ def _fitted(stated: Dataset, p: float) -> Instrument:
     sigma = np.full(len(stated.mesh.points), instrument.background)
     instrument = _with_pulse_and_gains(instrument, sigma)
     if not instrument.voltages:
-        if _has_reference(stated):
+        if stated.has_reference:
             return instrument  # no image is needed
         # So far, the patterns' gains only make up for the inclusions that a uniform body lacks.
         instrument = replace(instrument, gains=np.ones_like(instrument.gains))
@@ -111,13 +91,17 @@ def _first_guess(stated: Dataset, p: float) -> Instrument:
     # A factor on each impedance would make up for the inclusions that a uniform body lacks.
     guess = stated.background or 1.0
     voltages = VoltageComparison(stated, np.full(len(stated.mesh.points), guess)).with_one_factor()
-    if voltages.scale <= 0:
-        raise InputError(OPPOSITE_SIGN)
+    if contradiction := voltages.contradiction():
+        raise InputError(contradiction)
+    assert isinstance(stated.drive, Electrodes)
+    if 1 / _ROUGH_IMPEDANCE < np.mean(voltages.impedance / stated.drive.impedance) < _ROUGH_IMPEDANCE:
+        voltages = replace(voltages, impedance=stated.drive.impedance)
     return Instrument(stated, voltages.scale * guess, gains=ones, reference_gains=ones, voltages=voltages)
 
 
 def _pilot(data: Dataset, p: float) -> Array:
-    scaled = prepare(data, p)
+    # While the gains are wrong, so is σ's scale, and a rim that is held at the background would distort it.
+    scaled = prepare(replace(data, known_rim=0.0), p)
     state = last_state(scaled.problem, Variational(), TV(), _PILOT)
     return scaled.background * scaled.space.gather(state.sigma)
 
@@ -125,19 +109,21 @@ def _pilot(data: Dataset, p: float) -> Array:
 def _with_scale(instrument: Instrument, sigma: Array) -> tuple[Instrument, Array]:
     """σ at the scale that the voltages show, with their impedance, or else at that of the background."""
     stated = instrument.stated
-    mesh = stated.mesh
-    is_outer = mesh.near_boundary(_OUTER * mesh.extent) & stated.drive.modelled(mesh)
-    outer = float(np.median(sigma[is_outer] if is_outer.any() else sigma))
-    if not instrument.voltages:
-        return instrument, sigma * instrument.background / outer
-    voltages = VoltageComparison(stated, sigma).fit()
-    return replace(instrument, voltages=voltages, background=voltages.scale * outer), voltages.scale * sigma
+    outer = outer_conductivity(stated, sigma)
+    if instrument.voltages:
+        voltages = VoltageComparison(stated, sigma).fit()
+        background = voltages.scale * outer
+        held = stated.background if stated.known_rim else None
+        if held and abs(background / held - 1) < _SAME_BACKGROUND:
+            background = held
+        instrument = replace(instrument, voltages=voltages, background=background)
+    return instrument, sigma * instrument.background / outer
 
 
 def _with_pulse_and_gains(instrument: Instrument, sigma: Array) -> Instrument:
     """A reference shows both, and else the data do, as those of a body with this σ."""
     body = _KnownBody(instrument, sigma)
-    if _has_reference(instrument.stated):
+    if instrument.stated.has_reference:
         uniform = _KnownBody(instrument, np.full_like(sigma, instrument.background), is_reference=True)
         instrument = replace(instrument, sound=uniform.sound())
         gains = uniform.gains(instrument)

@@ -10,10 +10,12 @@ from aet.base.text import span
 from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
 from aet.geometry.mesh import Mesh
-from aet.reconstruction.voltage_fit import OPPOSITE_SIGN, SOUND_MISFIT, VoltageComparison
+from aet.physics import is_power_density
+from aet.reconstruction.voltage_fit import SOUND_MISFIT, VoltageComparison
 
 # The boundary within so many node spacings of an electrode belongs to its surroundings.
 _NEAR = 3
+_OTHER_UNIT = 30
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,22 @@ def voltage_conflict(data: Dataset, sigma: Array) -> VoltageConflict | None:
     if misfit < 2 * SOUND_MISFIT:
         return None
     fit = comparison.fit()
-    if fit.scale <= 0:
-        return VoltageConflict(misfit, OPPOSITE_SIGN)
+    if contradiction := fit.contradiction():
+        return VoltageConflict(misfit, contradiction)
     if data.calibration or fit.misfit > misfit / 2:
         return VoltageConflict(misfit, "")
     factors = fit.impedance / data.drive.impedance
     worst = f" (most at electrode {factors.argmax() + 1})" if factors.max() > 1.5 * factors.min() else ""
+    if not 1 / _OTHER_UNIT < fit.scale < _OTHER_UNIT:
+        advice = "so check their unit and the currents', and if those are right, the data's gain"
+    elif is_power_density(data.quantity):
+        advice = "so the data's gain or that impedance may be wrong: set data.calibrate=true"
+    else:
+        advice = "so σ's scale or that impedance may be wrong: check data.background, and set data.known_rim"
     return VoltageConflict(
         misfit,
         f"they fit {fit.scale:.3g} times this σ and {span(factors, digits=2)} times the contact "
-        f"impedance{worst}, so the data's gain or that impedance may be wrong: set data.calibrate=true",
+        f"impedance{worst}, {advice}",
     )
 
 

@@ -1,5 +1,6 @@
 """An instrument as a calibration has found it, and the data that a perfect one would have given."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.protocol import Drive
 from aet.data.pulse_fit import PulseFit
-from aet.reconstruction.voltage_fit import VoltageFit
+from aet.reconstruction.background import WRONG_SCALE, are_at_odds
+from aet.reconstruction.voltage_fit import POOR_MISFIT, SOUND_MISFIT, VoltageFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,3 +118,43 @@ def describe(record: dict[str, Any]) -> list[str]:
         if record["sound_speed"] != record["stated_sound_speed"]:
             lines.append(f"the sound speed is {record['sound_speed']:.6g}")
     return lines
+
+
+def doubts(instrument: Instrument) -> Iterator[str]:
+    """What the user should know before trusting this instrument."""
+    stated = instrument.stated
+    if instrument.voltages:
+        yield from _doubts_of_voltages(instrument, instrument.voltages.misfit)
+    elif instrument.sound and stated.signals and stated.background and not stated.has_reference:
+        assert isinstance(stated.signals.acoustics, Pulses)
+        factor = _size(instrument.sound.pulses) / _size(stated.signals.acoustics)
+        if not 1 / WRONG_SCALE < factor < WRONG_SCALE:
+            yield (
+                f"the fitted pulse is {factor:.2g} times as large as the stated one, which is right only if "
+                "the body's outer part is of the background; a reference or the voltages would tell"
+            )
+
+
+def _doubts_of_voltages(instrument: Instrument, misfit: float) -> Iterator[str]:
+    stated = instrument.stated
+    if misfit > POOR_MISFIT:
+        yield (
+            f"the calibration has failed, as it leaves {rough_percent(misfit)} of the voltages unexplained; "
+            "check their noise and the electrodes' places and order, and write NaN for a broken lead"
+        )
+    elif misfit > 1.5 * SOUND_MISFIT:
+        yield (
+            f"{rough_percent(misfit)} of the voltages is unexplained, so the contact impedance is uncertain; "
+            "if that is their noise, average more recordings"
+        )
+    if np.isnan(np.asarray(stated.measured_voltages, float))[stated.drive.values != 0].all():
+        yield "no voltage is of an electrode that carries current, so the impedance cannot be checked"
+    if stated.background and are_at_odds(instrument.background, stated.background):
+        yield (
+            f"the voltages show a background of {instrument.background:.3g}, not the stated "
+            f"{stated.background:.3g}; check their unit and the currents'"
+        )
+
+
+def _size(pulses: Pulses) -> float:
+    return float(np.sqrt(np.trapezoid(pulses.pulse**2, pulses.pulse_times)))

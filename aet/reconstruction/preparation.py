@@ -13,11 +13,11 @@ from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
 from aet.physics import name_of
 from aet.reconstruction.background import find_background
+from aet.reconstruction.echo_checks import check_echoes
 from aet.reconstruction.known import holding_known
 from aet.reconstruction.observations import Acoustic, DataModel, Nodal
 from aet.reconstruction.ordering import OrderedSpace
 from aet.reconstruction.scaled import ScaledProblem, scale
-from aet.reconstruction.sound_speed import check_sound_speed
 
 
 def prepare(
@@ -48,7 +48,7 @@ def prepare(
         acoustic = Acoustic.of(data, data.signals, space)
         as_stated = scale_by(data, model, acoustic, data.background or 1.0)
         uniform = as_stated.interior_data(np.ones(space.owned))
-        acoustic, known_fault = check_sound_speed(acoustic, uniform, as_stated.units)
+        acoustic, known_fault = check_echoes(acoustic, uniform, as_stated.units)
         del as_stated  # so that its factor is freed before the next is made
         data = replace(data, signals=acoustic.signals)
         observation = acoustic

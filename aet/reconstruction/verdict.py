@@ -15,6 +15,7 @@ from aet.data.noise_level import noise_in
 from aet.inverse.method import State
 from aet.inverse.problem import Linearization
 from aet.physics import is_power_density, name_of
+from aet.reconstruction.background import WRONG_SCALE, outer_conductivity
 from aet.reconstruction.electrode_checks import VoltageConflict, blotchiness, voltage_conflict
 from aet.reconstruction.leftover import Leftover, examine
 from aet.reconstruction.scaled import ScaledProblem
@@ -47,6 +48,7 @@ class Verdict:
         leftover: What the residuals are like.
         voltages: How the measured voltages contradict σ, if they do.
         blotchiness: The factor by which σ varies round a typical electrode.
+        drift: σ near the boundary, relative to that of the reference, if no voltages check the gain.
     """
 
     data: Dataset
@@ -60,6 +62,7 @@ class Verdict:
     leftover: Leftover = field(default_factory=Leftover)
     voltages: VoltageConflict | None = None
     blotchiness: float = 1.0
+    drift: float = 1.0
 
     @property
     def tolerances(self) -> Array:
@@ -90,8 +93,15 @@ class Verdict:
         if self.blotchiness > _BLOTCHED and self._residual_fits() and not self.known_fault:
             log.warning(
                 "σ varies by a factor of %.2g or more round half of the electrodes, so do not trust it "
-                "there; check their places, widths and contact impedance, or refine the mesh near them",
+                "there; check their places, widths and contact impedance%s, or refine the mesh near them",
                 self.blotchiness,
+                ", and the sound speed" if self.data.sound_speed else "",
+            )
+        if self.fits and not 1 / WRONG_SCALE < self.drift < WRONG_SCALE:
+            log.warning(
+                "σ near the boundary is %.2g times that of the reference; if both are of the same saline, "
+                "the gain has drifted: record a new reference, or calibrate with measured_voltages",
+                self.drift,
             )
         if self.fits and self._has_structure() and not self._was_cut_short():
             log.warning(
@@ -125,17 +135,19 @@ class Verdict:
 
     def _about_voltages(self) -> str:
         assert self.voltages
-        if self.voltages.explanation:
-            cause = self.voltages.explanation
-            if self.voltages.misfit < POOR_MISFIT:
-                cause += f", but first check {_ELECTRODES}, which can look the same"
-        elif not self._residual_fits():  # so σ may be to blame, and not the electrodes
-            cause = self._likeliest_cause()
-        else:
+        explanation = self.voltages.explanation
+        is_finished = self.stop_reason not in ("max_sweeps", "monitor", "diverged")
+        if not self._residual_fits() and not (explanation and is_finished):  # so σ may be to blame
+            cause = self._likeliest_cause() + (f"; if that is no help, {explanation}" if explanation else "")
+        elif not explanation:
             cause = (
-                f"no gain or contact impedance explains that: check {_ELECTRODES}, and that the data "
-                "determine σ everywhere"
+                f"no gain or contact impedance explains that: check {_ELECTRODES}, the voltages' noise, and "
+                "that the data determine σ everywhere"
             )
+        elif self.voltages.misfit < POOR_MISFIT:
+            cause = f"{explanation}, but first check {_ELECTRODES}, which can look the same"
+        else:
+            cause = explanation
         return (
             f"the measured voltages differ from the model's by {rough_percent(self.voltages.misfit)}; {cause}"
         )
@@ -233,22 +245,26 @@ def judge(
         forwards: Each equation's operator at its σ, or None if that cannot be solved for.
         history: The mean residual after each sweep.
     """
+    data = scaled.data
     problem = scaled.problem
     residuals = np.full(len(problem.equations), last.residual)
     for row, (equation, forward) in enumerate(zip(problem.equations, forwards or (), strict=False)):
         residuals[row] = problem.data_space.norm(equation.residual(forward.value), problem.p) / equation.size
     conflict = None
     blotches = 1.0
-    if forwards and isinstance(scaled.data.drive, Electrodes):
+    drift = 1.0
+    if forwards and isinstance(data.drive, Electrodes):
         sigma = scaled.background * scaled.space.gather(last.sigma)
-        conflict = voltage_conflict(scaled.data, sigma)
-        blotches = blotchiness(scaled.data.mesh, scaled.data.drive, sigma)
+        conflict = voltage_conflict(data, sigma)
+        blotches = blotchiness(data.mesh, data.drive, sigma)
+    if data.has_reference and data.measured_voltages is None:
+        drift = outer_conductivity(data, scaled.space.gather(last.sigma))
     # Only a residual beyond its tolerance is looked into, which spares the usual run the work.
-    is_large = residuals.mean() > problem.tau * scaled.data.levels.mean()
+    is_large = residuals.mean() > problem.tau * data.levels.mean()
     bounds = problem.bounds
     is_on_bound = ((last.sigma <= bounds.lower) | (last.sigma >= bounds.upper)) & bounds.free
     return Verdict(
-        data=scaled.data,
+        data=data,
         p=problem.p,
         tau=problem.tau,
         stop_reason=last.stop,
@@ -259,4 +275,5 @@ def judge(
         leftover=examine(scaled, forwards) if forwards and is_large else Leftover(),
         voltages=conflict,
         blotchiness=blotches,
+        drift=drift,
     )

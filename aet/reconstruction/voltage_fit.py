@@ -15,13 +15,16 @@ from aet.fem.forward import boundary_readings
 # A sound image leaves up to about the first share of the voltages, and one that leaves the second is poor.
 SOUND_MISFIT = 0.01
 POOR_MISFIT = 0.05
-OPPOSITE_SIGN = "the measured_voltages have the opposite sign to the currents; change that of one of them"
+# Voltages that leave more than this share at any scale are those of other electrodes or patterns.
+_UNRELATED = 0.5
 
 # The impedances that are tried, as the thickness in extents of a layer of the body that would resist alike.
 _THINNEST = 1e-6
 _THICKEST = 10.0
 # To move the impedance from the stated one by a factor e, the misfit must fall by about this share.
 _RELUCTANCE = 0.1
+# Noise in the voltages must not explain the move either, by this many standard deviations.
+_SIGNIFICANT = 3.0
 # Impedances that differ from each other by factors e count like this misfit.
 _UNEVENNESS = 0.005
 _WIDEST_FACTOR = 1e3
@@ -46,6 +49,16 @@ class VoltageFit:
     misfit: float
     pattern_factors: Array
 
+    def contradiction(self) -> str:
+        """Why no positive scale explains the voltages, if none does."""
+        if self.scale > 0:
+            return ""
+        if self.misfit < _UNRELATED:
+            return "the measured_voltages have the opposite sign to the currents; change that of one of them"
+        return (
+            "the measured_voltages are not like the model's; check the order of the electrodes and patterns"
+        )
+
 
 class VoltageComparison:
     """The measured voltages, against those that a conductivity gives.
@@ -69,6 +82,7 @@ class VoltageComparison:
         self._is_missing = np.isnan(measured)
         self._measured = self._comparable(measured)
         self._size = float(np.linalg.norm(self._measured))
+        self._differences = int(((~self._is_missing).sum(axis=1) - 1).clip(0).sum())
 
     def misfit(self) -> float:
         """With σ and the impedance as they are given, relative to the measured voltages."""
@@ -78,13 +92,12 @@ class VoltageComparison:
         """With one factor on all the impedances, or else one on each, if that explains far more."""
         alike = self.with_one_factor()
         electrodes = len(alike.impedance)
-        differences = int(((~self._is_missing).sum(axis=1) - 1).clip(0).sum())
-        spare = differences - electrodes - 1
+        spare = self._differences - electrodes - 1
         if alike.misfit < SOUND_MISFIT or alike.scale <= 0 or spare < electrodes / 2:
             return alike
         each = self._with_a_factor_on_each(alike)
         # So many unknowns would leave this much even of mere noise.
-        by_chance = alike.misfit * math.sqrt(spare / differences)
+        by_chance = alike.misfit * math.sqrt(spare / self._differences)
         return each if each.misfit < by_chance / 2 else alike
 
     def with_one_factor(self) -> VoltageFit:
@@ -100,11 +113,18 @@ class VoltageComparison:
         tried, step = np.linspace(ends[0], ends[1], 8, retstep=True)
         rough = min(tried, key=misfit_at)
         found = minimize_scalar(misfit_at, bounds=(rough - step, rough + step), options={"xatol": 0.01})
-        # Some voltages hardly feel the impedance, such as those of electrodes that carry no current. It would
-        # then follow the errors of σ, so it stays unless it explains more than a sound image leaves.
-        improvement = math.hypot(misfit_at(0), SOUND_MISFIT) / math.hypot(found.fun, SOUND_MISFIT)
-        is_telling = math.log(improvement) > _RELUCTANCE * abs(found.x)
+        is_telling = self._is_telling(before=misfit_at(0), after=found.fun, log_factor=found.x)
         return self._with_best_scale(math.exp(found.x) * stated if is_telling else stated)
+
+    def _is_telling(self, before: float, after: float, log_factor: float) -> bool:
+        """Whether a factor on the impedance lowers the misfit by more than σ's errors or noise could.
+
+        Some voltages hardly feel the impedance, such as those of electrodes that carry no current.
+        """
+        improvement = math.hypot(before, SOUND_MISFIT) / math.hypot(after, SOUND_MISFIT)
+        variance = after**2 / max(self._differences - 2, 1)
+        is_beyond_noise = before**2 - after**2 > _SIGNIFICANT**2 * variance
+        return is_beyond_noise and math.log(improvement) > _RELUCTANCE * abs(log_factor)
 
     def _with_a_factor_on_each(self, alike: VoltageFit) -> VoltageFit:
         start = alike.scale * alike.impedance

@@ -1,5 +1,6 @@
 """Instruments that are not as their data say. They are spoilt here, with none of the calibration's code."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -108,6 +109,38 @@ def test_adjacent_patterns_without_the_driven_electrodes_voltages_take_no_harm(c
     assert solved(calibrated)[0] > solved(passive)[0] - 0.5
 
 
+def test_a_known_rim_takes_no_harm(caplog):
+    source = aet.Simulation(record_voltages=True, known_rim=0.05)
+    data = source.load(DISK, GEOMETRY, aet.ElectrodeCurrents(), aet.Gaussian(0.02), p=1.1)
+    calibrated = aet.calibrate(data)
+    assert calibrated.background == 1 and solved(calibrated)[0] > solved(data)[0] - 0.5 and not caplog.text
+
+
+def test_the_impedance_does_not_follow_the_voltages_noise(caplog):
+    data = with_voltages(aet.ElectrodeCurrents(8), noise=0.02)
+    voltages = data.measured_voltages
+    for seed in (110, 113):
+        noise = 0.02 * voltages.std() * np.random.default_rng(seed).normal(size=voltages.shape)
+        calibrated = aet.calibrate(replace(data, measured_voltages=voltages + noise))
+        np.testing.assert_allclose(calibrated.drive.impedance, 0.02, rtol=0.05)
+    assert "the contact impedance is uncertain" in caplog.text
+
+
+def test_a_run_that_is_cut_short_does_not_blame_the_instrument_first(caplog):
+    data = aet.Simulation(record_voltages=True).load(
+        DISK, GEOMETRY, aet.ElectrodeCurrents(), aet.Gaussian(0.02), p=1.1
+    )
+    assert not aet.reconstruct(data, stop=aet.Stop(max_sweeps=3)).fits
+    assert "; it was still falling: raise stop.max_sweeps" in caplog.text
+
+
+def test_voltages_do_not_send_another_quantity_to_calibrate(caplog):
+    source = aet.Simulation(record_voltages=True)
+    data = source.load(DISK, GEOMETRY, aet.ElectrodeCurrents(), aet.Gaussian(0.02), 1.1, aet.CurrentDensity())
+    assert not solved(replace(data, background=2.0))[1]
+    assert "σ's scale or that impedance" in caplog.text and "data.calibrate" not in caplog.text
+
+
 def test_square_voltages_are_read_by_rows_or_by_columns(tmp_path):
     data = with_voltages(aet.ElectrodeCurrents(8, pattern="adjacent"))
     for stored in (data.measured_voltages, data.measured_voltages.T):
@@ -184,6 +217,37 @@ def test_a_reference_of_the_wrong_size_is_no_fit(sound, caplog):
     assert not solved(replace(sound, signals=weak))[1] and "the reference is 0.7 times" in caplog.text
 
 
+def test_a_gain_that_has_drifted_since_the_reference_gets_a_warning(sound, caplog):
+    solved(sound)
+    assert "drifted" not in caplog.text
+    solved(replace(sound, signals=replace(sound.signals, values=0.7 * sound.signals.values, exact=None)))
+    assert "1.4 times that of the reference" in caplog.text
+
+
+def test_signals_alone_say_what_the_pulses_size_rests_on(sound, caplog):
+    signals = replace(sound.signals, values=0.7 * sound.signals.values, exact=None, reference=None)
+    assert solved(aet.calibrate(replace(sound, signals=signals)))[0] > solved(sound)[0] - 1
+    factor = re.search(r"the fitted pulse is (\S+) times as large", caplog.text)[1]
+    assert float(factor) == pytest.approx(0.7, abs=0.02)
+
+
+@pytest.mark.parametrize(("bandwidth", "sampling"), [(0.3, 6), (1, 3)])
+def test_a_pulse_that_rings_long_or_is_sampled_coarsely_is_fitted(bandwidth, sampling):
+    beam = aet.Ultrasound(transducers=16, reference=True, bandwidth=bandwidth, sampling=sampling)
+    psnr, fits = solved(
+        aet.calibrate(aet.simulate(GEOMETRY, DISK, noise=aet.Gaussian(0.03), ultrasound=beam))
+    )
+    assert fits and psnr > 28
+
+
+def test_a_calibrated_pulse_that_rings_is_not_taken_for_noise(tmp_path):
+    beam = aet.Ultrasound(transducers=16, reference=True, bandwidth=0.8)
+    data = aet.simulate(GEOMETRY, DISK, noise=aet.Gaussian(0.02), ultrasound=beam)
+    replace(aet.calibrate(data), noise_level=None, model_error=0.0).save(tmp_path / "a.npz")
+    loaded = aet.load(tmp_path / "a.npz")
+    assert loaded.noise_level == pytest.approx(0.02, rel=0.1) and np.max(loaded.model_error) < 0.005
+
+
 def test_signals_alone_show_the_patterns_gains(sound):
     values = np.c_[[1.1, 0.9, 1]] * sound.signals.values
     signals = replace(sound.signals, values=values, exact=None, reference=None)
@@ -204,10 +268,29 @@ def test_voltages_find_a_gain_that_has_drifted_since_the_reference():
 def test_voltages_of_the_wrong_sign_unit_or_shape_are_named(tank, caplog, tmp_path):
     with pytest.raises(aet.InputError, match="opposite sign"):
         aet.calibrate(replace(tank, measured_voltages=-tank.measured_voltages))
+    with pytest.raises(aet.InputError, match="opposite sign"):
+        aet.fit_voltages(replace(tank, measured_voltages=-tank.measured_voltages), 1.0)
+    with pytest.raises(aet.InputError, match="readings must be finite"):
+        aet.fit_voltages(tank, 1.0, readings=np.zeros((2, tank.measured_voltages.shape[1])))
+    solved(replace(tank, measured_voltages=1000 * tank.measured_voltages))
+    assert "so check their unit" in caplog.text
+    caplog.clear()
     aet.calibrate(replace(tank, measured_voltages=1000 * tank.measured_voltages * [[1], [np.nan], [1]]))
     assert "check their unit" in caplog.text
     replace(tank, measured_voltages=np.diff(tank.measured_voltages)).save(tmp_path / "a.npz")
     assert aet.load(tmp_path / "a.npz").measured_voltages is None and "are not read" in caplog.text
+
+
+def test_voltages_in_another_order_are_not_blamed_on_their_sign():
+    data = with_voltages(aet.ElectrodeCurrents(8))
+    with pytest.raises(aet.InputError, match="check the order"):
+        aet.calibrate(replace(data, measured_voltages=np.roll(data.measured_voltages, 2, axis=1)))
+
+
+def test_a_reference_that_lacks_a_pattern_is_refused(sound):
+    reference = np.c_[[1, np.nan, 1]] * sound.signals.reference
+    with pytest.raises(aet.InputError, match="reference_signals of pattern 2"):
+        aet.calibrate(replace(sound, signals=replace(sound.signals, reference=reference)))
 
 
 def test_unequal_gains_are_no_fit_even_if_the_residual_is_small(data, caplog):
@@ -255,7 +338,6 @@ def test_a_ball_is_calibrated():
     assert fits and psnr > solved(data)[0] - 1 and not solved(wrong)[1]
 
 
-@pytest.mark.slow
 def test_a_simulated_instrument_is_calibrated_on_two_ranks_and_its_data_serve_again(cli):
     method = ["method=variational", "penalty=tv"]
     instrument = [

@@ -17,6 +17,7 @@ from aet.base.errors import InputError
 from aet.base.text import span
 from aet.data.acoustics import Pulses
 from aet.data.pulse_fit import Echoes
+from aet.reconstruction.background import WRONG_SCALE
 from aet.reconstruction.observations import Acoustic
 
 log = logging.getLogger(__name__)
@@ -34,11 +35,9 @@ _ENOUGH = 4
 # of the stated pulse's misfit. The inside of a body, which the uniform one lacks, does neither.
 _EXPLAINED = 0.15
 _LEFT = 0.7
-# A reference whose size is off by this factor spoils the image's contrast.
-_WRONG_SIZE = 1.2
 
 
-def check_sound_speed(observation: Acoustic, uniform: Array, units: Array) -> tuple[Acoustic, str]:
+def check_echoes(observation: Acoustic, uniform: Array, units: Array) -> tuple[Acoustic, str]:
     """The observation with its speed fitted, if that is asked for, and any complaint about speed or pulse.
 
     `uniform` are the power densities of a body that is all of the background, each row in its one of `units`.
@@ -73,7 +72,8 @@ def check_sound_speed(observation: Acoustic, uniform: Array, units: Array) -> tu
         complaint = (
             f"the echoes show a sound speed of {best:.5g}, not {stated:.5g}: set data.fit_sound_speed=true"
         )
-        if echoes.with_free_pulse(stated).misfit < echoes.misfit(replace(pulses, sound_speed=best)):
+        at_best = echoes.misfit(replace(pulses, sound_speed=best))
+        if not observation.data.calibration and echoes.with_free_pulse(stated).misfit < at_best:
             complaint = (
                 f"the echoes come as at a sound speed of {best:.5g}, but another pulse or a delay "
                 "explains them better: set data.calibrate=true, and data.fit_sound_speed=true if the "
@@ -90,7 +90,7 @@ def _wrong_size(echoes: Echoes, observation: Acoustic) -> str:
         return ""
     assert isinstance(signals.acoustics, Pulses)
     gains = echoes.pattern_gains(signals.acoustics)
-    if gains.min() > 1 / _WRONG_SIZE and gains.max() < _WRONG_SIZE:
+    if gains.min() > 1 / WRONG_SCALE and gains.max() < WRONG_SCALE:
         return ""
     return (
         f"the reference is {span(gains, digits=2)} times as large as a background of {background:.3g} makes "
@@ -111,6 +111,11 @@ def _wrong_pulse(echoes: Echoes, observation: Acoustic, best_speed: float) -> st
     free = min(fit(speed).misfit for speed in (pulses.sound_speed, best_speed))
     if free > _LEFT * stated or stated**2 - free**2 < _EXPLAINED**2:
         return ""
+    if observation.data.calibration:
+        return (
+            "even the calibrated pulse does not explain the echoes: set data.fit_sound_speed=true, and check "
+            "the transducers' places, and that none is delayed by over half a period against the others"
+        )
     recording = "the reference shows" if has_reference else "the echoes of the rim show"
     return (
         f"{recording} another pulse than the stated one, or other gains and delays of the transducers: "
