@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import aet
@@ -99,11 +99,18 @@ def test_gmshs_own_format(folder, dimension, grouped, parts, options, share):
     ),
     share=st.floats(0, 1),
 )
+@example(ending="stl", dimension=2, options={"Binary": 0, "RecombineAll": 1, "ElementOrder": 2}, share=0)
+@example(ending="stl", dimension=2, options={"Binary": 1, "RecombineAll": 1, "ElementOrder": 2}, share=0)
 def test_gmshs_exports(folder, ending, dimension, options, share):
     options["RecombineAll"] *= dimension == 2
     path = by_gmsh(folder / f"a.{ending}", dimension, **options)
     if ending == "stl" and dimension == 3:
         with pytest.raises(aet.InputError, match="not planar"):
+            read_mesh(path)
+        return
+    if ending == "stl" and options["RecombineAll"] and options["ElementOrder"] == 2:
+        # gmsh writes only half of each quadrangle of the second order, so this file is truly broken.
+        with pytest.raises(aet.InputError, match="truncated" if options["Binary"] else "disconnected"):
             read_mesh(path)
         return
     assert_is_block(path, dimension)
