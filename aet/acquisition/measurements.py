@@ -87,7 +87,11 @@ class Measurements(SourceSettings):
             # What shows as noise depends on the pulse, so it is judged again afterwards.
             with silenced(logging.getLogger("aet")):
                 stated = self._with_noise(data, samples, p)
-            data = replace(calibrate(stated, p), noise_level=data.noise_level, model_error=data.model_error)
+            calibrated = calibrate(stated, p)
+            if calibrated.signals and noise_in(calibrated, p) is None:
+                data = calibrated  # the fitted pulse hides the noise, so the first estimate stays
+            else:
+                data = replace(calibrated, noise_level=data.noise_level, model_error=data.model_error)
         data = self._with_noise(data, samples, p)
         return recover_power_density(data, p) if self.two_step else data
 

@@ -20,6 +20,7 @@ _FEWEST_VALUES = 60
 _SILENT = 0.01
 # Waves that are slower than the pulse are taken to be in it by this weight, so that they are never silent.
 _SLOW = 0.1
+_FEWEST_SLOW = 3
 _MOST_TIMES = 2000
 # The median of |e| for a standard normal e.
 _NORMAL_MEDIAN = NormalDist().inv_cdf(0.75)
@@ -112,8 +113,9 @@ def out_of_band(signals: Signals, recording: Array) -> float | None:
     # A body's echoes are so strong at low frequencies that even a faint part of the pulse makes them heard.
     times = pulses.times[is_kept]
     of_slow_waves = np.exp(-(((times - times[:, None]) / pulses.period) ** 2)) * of_pulse.max()
-    strengths, directions = np.linalg.eigh(of_pulse + _SLOW * of_slow_waves)
-    silent = directions[:, strengths < _SILENT**2 * strengths.max()]
+    silent = _silent_directions(of_pulse + _SLOW * of_slow_waves)
+    if not silent.size and (slow := _silent_directions(of_pulse)).shape[1] >= _FEWEST_SLOW:
+        silent = slow  # a coarse sampling leaves no others, and these give an upper bound
     levels = []
     for traces, measured in zip(recording[..., is_kept], signals.shaped(signals.values), strict=True):
         complete = traces[~np.isnan(traces).any(axis=1)]
@@ -122,6 +124,11 @@ def out_of_band(signals: Signals, recording: Array) -> float | None:
         noise = np.mean((complete @ silent) ** 2)
         levels.append(np.sqrt(noise / max(np.nanmean(measured**2) - noise, 1.25 * noise)))
     return float(f"{np.mean(levels):.4g}")  # without the digits that depend on the processor
+
+
+def _silent_directions(gram: Array) -> Array:
+    strengths, directions = np.linalg.eigh(gram)
+    return np.asarray(directions[:, strengths < _SILENT**2 * strengths.max()])
 
 
 def _neighbourhood_medians(neighbours: sparse.csr_array, row: Array) -> Array:

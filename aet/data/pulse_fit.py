@@ -91,6 +91,12 @@ class Echoes:
         """How much larger each pattern's recording is than these pulses make it."""
         return self._pattern_gains(self._signals(pulses))
 
+    def pattern_misfits(self, pulses: Pulses) -> Array:
+        """Of each pattern, with its own best factor on these pulses."""
+        model = self._signals(pulses)
+        left = self._pattern_gains(model)[:, None, None] * model - self._recording
+        return np.asarray(np.linalg.norm(left, axis=(1, 2)) / np.linalg.norm(self._recording, axis=(1, 2)))
+
     def with_free_pulse(self, speed: float, tail: float = _REACH) -> PulseFit:
         """With all transducers and patterns alike. The pulse may last `tail` periods longer than stated."""
         patterns, count, _ = self._recording.shape

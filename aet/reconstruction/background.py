@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from aet.base.arrays import Array
 from aet.base.text import rough_percent
@@ -33,6 +34,8 @@ _WIDEST_STEP = 1e4
 _LITTLE = 0.05
 # The part of the body within this many extents of its boundary is taken to be mostly of the background.
 _OUTER = 0.08
+# An image shows that part only within this many extents of where the boundary is driven.
+_REACHED = 0.2
 
 
 def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) -> float:
@@ -76,7 +79,10 @@ def are_at_odds(found: float, given: float) -> bool:
 def outer_conductivity(data: Dataset, sigma: Array) -> float:
     """The background that an image shows: the median of σ, given at all nodes, near the boundary."""
     mesh = data.mesh
-    is_outer = mesh.near_boundary(_OUTER * mesh.extent) & data.drive.modelled(mesh)
+    depth = min(data.known_rim or _OUTER, _OUTER)
+    to_driven, _ = KDTree(mesh.points[data.drive.driven(mesh)]).query(mesh.points)
+    is_outer = mesh.near_boundary(depth * mesh.extent) & (to_driven < _REACHED * mesh.extent)
+    is_outer &= data.drive.modelled(mesh)
     return float(np.median(sigma[is_outer] if is_outer.any() else sigma))
 
 

@@ -90,7 +90,8 @@ def _wrong_size(echoes: Echoes, observation: Acoustic) -> str:
         return ""
     assert isinstance(signals.acoustics, Pulses)
     gains = echoes.pattern_gains(signals.acoustics)
-    if gains.min() > 1 / WRONG_SCALE and gains.max() < WRONG_SCALE:
+    # It must hold for every pattern, since a coarse mesh gets the size of some wrong.
+    if gains.max() > 1 / WRONG_SCALE and gains.min() < WRONG_SCALE:
         return ""
     return (
         f"the reference is {span(gains, digits=2)} times as large as a background of {background:.3g} makes "
@@ -104,17 +105,22 @@ def _wrong_pulse(echoes: Echoes, observation: Acoustic, best_speed: float) -> st
     pulses = signals.acoustics
     assert isinstance(pulses, Pulses)
     has_reference = signals.reference is not None
-    stated = min(echoes.misfit(pulses), echoes.misfit(replace(pulses, sound_speed=best_speed)))
-    if stated < _EXPLAINED or not (has_reference or len(pulses.transducers) >= _ENOUGH):
+    at_both_speeds = (pulses, replace(pulses, sound_speed=best_speed))
+    # A wrong pulse spoils every pattern, and a coarse mesh only those that vary fast.
+    of_best_pattern = min(echoes.pattern_misfits(each).min() for each in at_both_speeds)
+    if of_best_pattern < _EXPLAINED or not (has_reference or len(pulses.transducers) >= _ENOUGH):
         return ""
+    stated = min(echoes.misfit(each) for each in at_both_speeds)
     fit = echoes.with_free_transducers if has_reference else echoes.with_free_pulse
     free = min(fit(speed).misfit for speed in (pulses.sound_speed, best_speed))
     if free > _LEFT * stated or stated**2 - free**2 < _EXPLAINED**2:
         return ""
-    if observation.data.calibration:
+    if record := observation.data.calibration:
+        was_fitted = record["sound_speed"] != record["stated_sound_speed"]
+        otherwise = "" if was_fitted else ", or set data.fit_sound_speed=true"
         return (
-            "even the calibrated pulse does not explain the echoes: set data.fit_sound_speed=true, and check "
-            "the transducers' places, and that none is delayed by over half a period against the others"
+            "even the calibrated pulse does not explain the echoes: check the transducers' places, and that "
+            f"none is delayed by over half a period{otherwise}"
         )
     recording = "the reference shows" if has_reference else "the echoes of the rim show"
     return (

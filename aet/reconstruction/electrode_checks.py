@@ -15,6 +15,7 @@ from aet.reconstruction.voltage_fit import SOUND_MISFIT, VoltageComparison
 
 # The boundary within so many node spacings of an electrode belongs to its surroundings.
 _NEAR = 3
+# Voltages that are off by this factor are more likely in another unit than due to a gain.
 _OTHER_UNIT = 30
 
 

@@ -136,8 +136,9 @@ class Verdict:
     def _about_voltages(self) -> str:
         assert self.voltages
         explanation = self.voltages.explanation
-        is_finished = self.stop_reason not in ("max_sweeps", "monitor", "diverged")
-        if not self._residual_fits() and not (explanation and is_finished):  # so σ may be to blame
+        was_stopped = self.stop_reason in ("max_sweeps", "monitor", "diverged")
+        is_sigma_in_doubt = not self._residual_fits() and (was_stopped or not explanation)
+        if is_sigma_in_doubt:
             cause = self._likeliest_cause() + (f"; if that is no help, {explanation}" if explanation else "")
         elif not explanation:
             cause = (

@@ -116,6 +116,38 @@ def test_a_known_rim_takes_no_harm(caplog):
     assert calibrated.background == 1 and solved(calibrated)[0] > solved(data)[0] - 0.5 and not caplog.text
 
 
+def test_a_narrow_view_gets_no_alarm_from_its_reference():
+    beam = aet.Ultrasound(transducers=16, reference=True)
+    assert solved(beam.load(DISK, GEOMETRY, aet.LimitedCurrents(60), aet.Gaussian(0.03), p=1.1))[1]
+
+
+@pytest.mark.parametrize(
+    ("phantom", "currents"),
+    [
+        (aet.phantom("heart_lungs"), aet.LimitedCurrents(120)),
+        (
+            aet.Shapes([{"shape": "disk", "center": [0, 0], "radius": 0.45, "value": 1.5}]),
+            aet.LinearCurrents(),
+        ),
+    ],
+)
+def test_the_scale_is_taken_where_the_rim_is_known_and_seen(phantom, currents):
+    data = aet.Ultrasound(transducers=16, known_rim=0.03).load(
+        DISK, phantom, currents, aet.Gaussian(0.03), 1.1
+    )
+    assert solved(aet.calibrate(data))[0] > solved(data)[0] - 0.5
+
+
+@pytest.mark.parametrize(("pulse", "sampling"), [("ricker", 8), ("burst", 3)])
+def test_signals_without_a_noise_level_can_be_calibrated(pulse, sampling, tmp_path):
+    beam = aet.Ultrasound(transducers=16, pulse=pulse, sampling=sampling)
+    data = aet.simulate(GEOMETRY, DISK, noise=aet.Gaussian(0.1), ultrasound=beam)
+    replace(data, noise_level=None).save(tmp_path / "a.npz")
+    source = aet.Measurements(path=tmp_path / "a.npz", calibrate=True)
+    calibrated = source.load(DISK, None, aet.LinearCurrents(), aet.Gaussian(None), p=1.1)
+    assert calibrated.calibration and 0.09 < calibrated.noise_level < 0.2
+
+
 def test_the_impedance_does_not_follow_the_voltages_noise(caplog):
     data = with_voltages(aet.ElectrodeCurrents(8), noise=0.02)
     voltages = data.measured_voltages
