@@ -13,6 +13,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.logs import silenced
 from aet.base.text import reading, rough_percent
+from aet.data.acoustics import Signals
 from aet.data.dataset import Dataset, refuse_signals
 from aet.data.drives.electrodes import check_impedance
 from aet.data.noise_level import estimate_level, noise_in, out_of_band, shown_noise
@@ -76,24 +77,28 @@ class Measurements(SourceSettings):
             data, samples = self._read(mesh, currents, noise, quantity)
             return self._with_noise(data, samples, p)
         from aet.fem.ranks import from_first_rank
-        from aet.reconstruction.calibration import calibrate
         from aet.reconstruction.two_step import recover_power_density
 
         if self.two_step:
             refuse_signals(quantity)
         read = partial(self._read, mesh, currents, noise, quantity)
         data, samples = from_first_rank(read, parts=[mesh, currents, quantity])
-        if self.calibrate:
-            # What shows as noise depends on the pulse, so it is judged again afterwards.
-            with silenced(logging.getLogger("aet")):
-                stated = self._with_noise(data, samples, p)
-            calibrated = calibrate(stated, p)
-            if calibrated.signals and noise_in(calibrated, p) is None:
-                data = calibrated  # the fitted pulse hides the noise, so the first estimate stays
-            else:
-                data = replace(calibrated, noise_level=data.noise_level, model_error=data.model_error)
-        data = self._with_noise(data, samples, p)
+        data = self._calibrated(data, samples, p) if self.calibrate else self._with_noise(data, samples, p)
         return recover_power_density(data, p) if self.two_step else data
+
+    def _calibrated(self, data: Dataset, samples: Samples | None, p: float) -> Dataset:
+        """What shows as noise depends on the pulse, so it is judged again after the calibration."""
+        from aet.reconstruction.calibration import calibrate
+
+        with silenced(logging.getLogger("aet")):
+            stated = self._with_noise(data, samples, p)
+        calibrated = calibrate(stated, p)
+        if calibrated.signals and noise_in(calibrated, p) is None:
+            # The fitted pulse hides the noise, so the stated one must serve.
+            judged = self._with_noise(data, samples, p)
+            return replace(calibrated, noise_level=judged.noise_level, model_error=judged.model_error)
+        unjudged = replace(calibrated, noise_level=data.noise_level, model_error=data.model_error)
+        return self._with_noise(unjudged, samples, p)
 
     def _read(
         self, mesh: MeshSource, currents: Currents, noise: Noise, quantity: Quantity
@@ -174,14 +179,27 @@ def _noise_level(data: Dataset, samples: Samples | None, p: float, path: Path) -
         compare_noise(shown, level, np.hypot(level, np.mean(data.model_error)))
         return level
     if data.signals and shown is None:
-        raise InputError(
-            "noise is estimated only from pulses that are finely sampled, without NaN; give noise.level"
-        )
+        return _most_noise(data.signals, path)
     if shown is None or not (data.signals or data.drive.is_singular):
         mesh, values = (data.mesh, data.measured) if samples is None else (samples.mesh, samples.values)
         shown = estimate_level(mesh, values, p, data.outliers)
     log.warning("%s gives no noise level; estimated %.3g%% from the data", path, 100 * shown)
     return shown
+
+
+def _most_noise(signals: Signals, path: Path) -> float:
+    bound = out_of_band(signals, signals.values, upper_bound=True)
+    if bound is None:
+        raise InputError(
+            "noise is estimated only from pulses that are finely sampled, without NaN; give noise.level"
+        )
+    log.warning(
+        "%s gives no noise level; estimated %.3g%% from the data, which may be far too high for so few "
+        "samples in a period: give noise.level",
+        path,
+        100 * bound,
+    )
+    return bound
 
 
 def _balanced(data: Dataset, path: Path) -> Dataset:

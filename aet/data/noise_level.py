@@ -98,8 +98,11 @@ def noise_in(data: Dataset, p: float) -> float | None:
     return shown * float(np.mean(size_of_used / size_of_all))
 
 
-def out_of_band(signals: Signals, recording: Array) -> float | None:
-    """A recording's white noise, relative to the signals. It shows in what no delay of the pulse can make."""
+def out_of_band(signals: Signals, recording: Array, upper_bound: bool = False) -> float | None:
+    """A recording's white noise, relative to the signals. It shows in what no delay of the pulse can make.
+
+    A coarse sampling leaves only waves that are slower than the pulse. They give an `upper_bound`.
+    """
     pulses = signals.acoustics
     if not isinstance(pulses, Pulses) or len(pulses.times) > _MOST_TIMES:
         return None
@@ -113,9 +116,10 @@ def out_of_band(signals: Signals, recording: Array) -> float | None:
     # A body's echoes are so strong at low frequencies that even a faint part of the pulse makes them heard.
     times = pulses.times[is_kept]
     of_slow_waves = np.exp(-(((times - times[:, None]) / pulses.period) ** 2)) * of_pulse.max()
-    silent = _silent_directions(of_pulse + _SLOW * of_slow_waves)
-    if not silent.size and (slow := _silent_directions(of_pulse)).shape[1] >= _FEWEST_SLOW:
-        silent = slow  # a coarse sampling leaves no others, and these give an upper bound
+    strengths, directions = np.linalg.eigh(of_pulse if upper_bound else of_pulse + _SLOW * of_slow_waves)
+    silent = directions[:, strengths < _SILENT**2 * strengths.max()]
+    if upper_bound and silent.shape[1] < _FEWEST_SLOW:
+        return None
     levels = []
     for traces, measured in zip(recording[..., is_kept], signals.shaped(signals.values), strict=True):
         complete = traces[~np.isnan(traces).any(axis=1)]
@@ -124,11 +128,6 @@ def out_of_band(signals: Signals, recording: Array) -> float | None:
         noise = np.mean((complete @ silent) ** 2)
         levels.append(np.sqrt(noise / max(np.nanmean(measured**2) - noise, 1.25 * noise)))
     return float(f"{np.mean(levels):.4g}")  # without the digits that depend on the processor
-
-
-def _silent_directions(gram: Array) -> Array:
-    strengths, directions = np.linalg.eigh(gram)
-    return np.asarray(directions[:, strengths < _SILENT**2 * strengths.max()])
 
 
 def _neighbourhood_medians(neighbours: sparse.csr_array, row: Array) -> Array:

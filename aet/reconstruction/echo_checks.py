@@ -17,6 +17,7 @@ from aet.base.errors import InputError
 from aet.base.text import span
 from aet.data.acoustics import Pulses
 from aet.data.pulse_fit import Echoes
+from aet.geometry.mesh import Mesh
 from aet.reconstruction.background import WRONG_SCALE
 from aet.reconstruction.observations import Acoustic
 
@@ -35,6 +36,8 @@ _ENOUGH = 4
 # of the stated pulse's misfit. The inside of a body, which the uniform one lacks, does neither.
 _EXPLAINED = 0.15
 _LEFT = 0.7
+# A mesh errs in a pattern's size by about the roughness of its H, and from this roughness on by any factor.
+_UNRESOLVED = 0.2
 
 
 def check_echoes(observation: Acoustic, uniform: Array, units: Array) -> tuple[Acoustic, str]:
@@ -79,24 +82,34 @@ def check_echoes(observation: Acoustic, uniform: Array, units: Array) -> tuple[A
                 "explains them better: set data.calibrate=true, and data.fit_sound_speed=true if the "
                 "speed is in doubt"
             )
-    return observation, complaint or _wrong_size(echoes, observation)
+    return observation, complaint or _wrong_size(echoes, observation, uniform)
 
 
-def _wrong_size(echoes: Echoes, observation: Acoustic) -> str:
-    """A complaint, if the reference is larger or smaller than the stated background makes it."""
+def _wrong_size(echoes: Echoes, observation: Acoustic, uniform: Array) -> str:
+    """A complaint, if a pattern's reference is larger or smaller than the stated background makes it."""
     signals = observation.signals
     background = observation.data.background
     if signals.reference is None or not background:
         return ""
     assert isinstance(signals.acoustics, Pulses)
     gains = echoes.pattern_gains(signals.acoustics)
-    # It must hold for every pattern, since a coarse mesh gets the size of some wrong.
-    if gains.max() > 1 / WRONG_SCALE and gains.min() < WRONG_SCALE:
+    mesh = observation.data.mesh
+    roughness = np.array([_roughness(mesh, observation.nodes.gather(density)) for density in uniform])
+    allowed = WRONG_SCALE * (1 + roughness)
+    is_wrong = (gains < 1 / allowed) | (gains > allowed)
+    if not is_wrong[roughness < _UNRESOLVED].any():
         return ""
     return (
         f"the reference is {span(gains, digits=2)} times as large as a background of {background:.3g} makes "
         "it: check data.background and the currents, and if they are right, set data.calibrate=true"
     )
+
+
+def _roughness(mesh: Mesh, density: Array) -> float:
+    """How far a power density lies from the mean of each node's neighbours, relative to its size."""
+    neighbours = mesh.neighbours()
+    smoothed = neighbours @ density / neighbours.sum(axis=1)
+    return float(mesh.weights @ np.abs(density - smoothed) / (mesh.weights @ density))
 
 
 def _wrong_pulse(echoes: Echoes, observation: Acoustic, best_speed: float) -> str:

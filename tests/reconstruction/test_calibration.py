@@ -116,6 +116,17 @@ def test_a_known_rim_takes_no_harm(caplog):
     assert calibrated.background == 1 and solved(calibrated)[0] > solved(data)[0] - 0.5 and not caplog.text
 
 
+@pytest.mark.parametrize("gains", [[1.15, 1.4, 1.4], [0.75, 1.3, 1.3], [1, 0.7, 1]])
+def test_the_reference_shows_unequal_gains_of_the_patterns(sound, gains, caplog):
+    signals = sound.signals
+    factors = np.c_[gains]
+    wrong = replace(
+        signals, values=factors * signals.values, reference=factors * signals.reference, exact=None
+    )
+    assert not aet.reconstruct(replace(sound, signals=wrong), stop=aet.Stop(max_sweeps=1)).fits
+    assert "times as large as a background" in caplog.text
+
+
 def test_a_narrow_view_gets_no_alarm_from_its_reference():
     beam = aet.Ultrasound(transducers=16, reference=True)
     assert solved(beam.load(DISK, GEOMETRY, aet.LimitedCurrents(60), aet.Gaussian(0.03), p=1.1))[1]
@@ -139,13 +150,24 @@ def test_the_scale_is_taken_where_the_rim_is_known_and_seen(phantom, currents):
 
 
 @pytest.mark.parametrize(("pulse", "sampling"), [("ricker", 8), ("burst", 3)])
-def test_signals_without_a_noise_level_can_be_calibrated(pulse, sampling, tmp_path):
+def test_signals_without_a_noise_level_can_be_calibrated(pulse, sampling, tmp_path, caplog):
     beam = aet.Ultrasound(transducers=16, pulse=pulse, sampling=sampling)
     data = aet.simulate(GEOMETRY, DISK, noise=aet.Gaussian(0.1), ultrasound=beam)
     replace(data, noise_level=None).save(tmp_path / "a.npz")
     source = aet.Measurements(path=tmp_path / "a.npz", calibrate=True)
     calibrated = source.load(DISK, None, aet.LinearCurrents(), aet.Gaussian(None), p=1.1)
     assert calibrated.calibration and 0.09 < calibrated.noise_level < 0.2
+    assert caplog.text.count("gives no noise level") == 1
+    assert ("may be far too high" in caplog.text) == (sampling == 3)
+
+
+def test_an_upper_bound_on_the_noise_does_not_overrule_the_file(tmp_path, caplog):
+    beam = aet.Ultrasound(transducers=16, pulse="burst", sampling=3, reference=True)
+    data = aet.simulate(GEOMETRY, DISK, noise=aet.Gaussian(0.01), ultrasound=beam)
+    data.save(tmp_path / "a.npz")
+    caplog.clear()
+    np.testing.assert_array_equal(aet.load(tmp_path / "a.npz").levels, data.levels)
+    assert "noise" not in caplog.text
 
 
 def test_the_impedance_does_not_follow_the_voltages_noise(caplog):
