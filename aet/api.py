@@ -309,18 +309,14 @@ def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None 
             for each reading, with its weight of each electrode.
     """
     from aet.fem.ranks import broadcast
-    from aet.reconstruction.voltage_fit import VoltageComparison
+    from aet.reconstruction.voltage_fit import VoltageComparison, checked_readings
 
     data = _same_on_all_ranks(data)
     data.check_shapes()
     if data.measured_voltages is None:
         raise InputError("these data have no measured_voltages")
     electrodes = np.shape(data.measured_voltages)[1]
-    if readings is not None and np.shape(readings)[1:] != (electrodes,):
-        raise InputError(f"readings must have a column for each of the {electrodes} electrodes")
-    weights = None if readings is None else np.asarray(readings, float)
-    if weights is not None and not (np.isfinite(weights).all() and np.ptp(weights, axis=1).any()):
-        raise InputError("readings must be finite, and some must weigh the electrodes differently")
+    weights = None if readings is None else checked_readings(readings, electrodes)
     fit = VoltageComparison(data, broadcast(checked_conductivity(sigma, data)), weights).fit()
     if contradiction := fit.contradiction():
         raise InputError(contradiction)

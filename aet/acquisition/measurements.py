@@ -94,7 +94,7 @@ class Measurements(SourceSettings):
             stated = self._with_noise(data, samples, p)
         calibrated = calibrate(stated, p)
         if calibrated.signals and noise_in(calibrated, p) is None:
-            # The fitted pulse hides the noise, so the stated one must serve.
+            # The fitted pulse hides the noise, so judge it with the stated one, now with its warnings.
             judged = self._with_noise(data, samples, p)
             return replace(calibrated, noise_level=judged.noise_level, model_error=judged.model_error)
         unjudged = replace(calibrated, noise_level=data.noise_level, model_error=data.model_error)
@@ -179,7 +179,7 @@ def _noise_level(data: Dataset, samples: Samples | None, p: float, path: Path) -
         compare_noise(shown, level, np.hypot(level, np.mean(data.model_error)))
         return level
     if data.signals and shown is None:
-        return _most_noise(data.signals, path)
+        return _upper_bound_on_noise(data.signals, path)
     if shown is None or not (data.signals or data.drive.is_singular):
         mesh, values = (data.mesh, data.measured) if samples is None else (samples.mesh, samples.values)
         shown = estimate_level(mesh, values, p, data.outliers)
@@ -187,7 +187,7 @@ def _noise_level(data: Dataset, samples: Samples | None, p: float, path: Path) -
     return shown
 
 
-def _most_noise(signals: Signals, path: Path) -> float:
+def _upper_bound_on_noise(signals: Signals, path: Path) -> float:
     bound = out_of_band(signals, signals.values, upper_bound=True)
     if bound is None:
         raise InputError(

@@ -20,6 +20,7 @@ _FEWEST_VALUES = 60
 _SILENT = 0.01
 # Waves that are slower than the pulse are taken to be in it by this weight, so that they are never silent.
 _SLOW = 0.1
+# An upper bound on the noise needs so many of those waves.
 _FEWEST_SLOW = 3
 _MOST_TIMES = 2000
 # The median of |e| for a standard normal e.
@@ -101,7 +102,8 @@ def noise_in(data: Dataset, p: float) -> float | None:
 def out_of_band(signals: Signals, recording: Array, upper_bound: bool = False) -> float | None:
     """A recording's white noise, relative to the signals. It shows in what no delay of the pulse can make.
 
-    A coarse sampling leaves only waves that are slower than the pulse. They give an `upper_bound`.
+    With `upper_bound`, waves that are slower than the pulse count too, though echoes are heard in them. A
+    coarse sampling leaves no others.
     """
     pulses = signals.acoustics
     if not isinstance(pulses, Pulses) or len(pulses.times) > _MOST_TIMES:

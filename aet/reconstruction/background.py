@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from aet.base.arrays import Array
+from aet.base.ratios import is_within_factor
 from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
 from aet.inverse.iteration import Stop, last_state
@@ -55,7 +56,7 @@ def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) 
         if given and is_simulated:
             return given
         implied = _uniform_fit_of_any_quantity(first_guess, scaled_by)
-    is_plausible = given and 1 / _QUESTIONED < implied / given < _QUESTIONED
+    is_plausible = given and is_within_factor(implied / given, _QUESTIONED)
     if not (is_plausible or data.has_reference):
         implied = _along_the_rim(scaled_by(implied))
     if not given:
@@ -73,7 +74,7 @@ def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) 
 
 def are_at_odds(found: float, given: float) -> bool:
     """Whether two backgrounds differ by so much that one of them is likely a mistake."""
-    return not 1 / _REFUTED < found / given < _REFUTED
+    return not is_within_factor(found / given, _REFUTED)
 
 
 def outer_conductivity(data: Dataset, sigma: Array) -> float:
@@ -132,7 +133,7 @@ def _uniform_fit_of_any_quantity(scaled: ScaledProblem, scaled_by: Callable[[flo
                 fits.append((likeness, math.log(measured / modelled) / exponent))
         _, logarithm = max(fits, default=(0, 0))
         factor = math.exp(np.clip(logarithm, -math.log(_WIDEST_STEP), math.log(_WIDEST_STEP)))
-        if 1 / _QUESTIONED < factor < _QUESTIONED:
+        if is_within_factor(factor, _QUESTIONED):
             return scaled.background * factor
         scaled = scaled_by(scaled.background * factor)
     return scaled.background

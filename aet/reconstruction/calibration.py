@@ -8,6 +8,7 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.logs import silenced
+from aet.base.ratios import is_within_factor
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
@@ -94,7 +95,8 @@ def _first_guess(stated: Dataset, p: float) -> Instrument:
     if contradiction := voltages.contradiction():
         raise InputError(contradiction)
     assert isinstance(stated.drive, Electrodes)
-    if 1 / _ROUGH_IMPEDANCE < np.mean(voltages.impedance / stated.drive.impedance) < _ROUGH_IMPEDANCE:
+    impedance_ratio = float(np.mean(voltages.impedance / stated.drive.impedance))
+    if is_within_factor(impedance_ratio, _ROUGH_IMPEDANCE):
         voltages = replace(voltages, impedance=stated.drive.impedance)
     return Instrument(stated, voltages.scale * guess, gains=ones, reference_gains=ones, voltages=voltages)
 

@@ -14,6 +14,7 @@ from scipy.optimize import minimize_scalar
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.ratios import is_within_factor
 from aet.base.text import span
 from aet.data.acoustics import Pulses
 from aet.data.pulse_fit import Echoes
@@ -62,7 +63,7 @@ def check_echoes(observation: Acoustic, uniform: Array, units: Array) -> tuple[A
     echoes = observation.echoes(units[:, None] * uniform, recording)
     if complaint := _wrong_pulse(echoes, observation, best):
         return observation, complaint
-    if correlation(best) < _ALIKE or not 1 / _RANGE < best / stated < _RANGE:
+    if correlation(best) < _ALIKE or not is_within_factor(best / stated, _RANGE):
         log.warning(
             "the signals show no echo of the body's rim at any sound speed within 15%% of %.5g, so it is "
             "neither checked nor fitted; check it, the times and the transducers",
@@ -93,8 +94,7 @@ def _wrong_size(echoes: Echoes, observation: Acoustic, uniform: Array) -> str:
         return ""
     assert isinstance(signals.acoustics, Pulses)
     gains = echoes.pattern_gains(signals.acoustics)
-    mesh = observation.data.mesh
-    roughness = np.array([_roughness(mesh, observation.nodes.gather(density)) for density in uniform])
+    roughness = _roughness(observation.data.mesh, observation.nodes.gather(uniform))
     allowed = WRONG_SCALE * (1 + roughness)
     is_wrong = (gains < 1 / allowed) | (gains > allowed)
     if not is_wrong[roughness < _UNRESOLVED].any():
@@ -105,19 +105,18 @@ def _wrong_size(echoes: Echoes, observation: Acoustic, uniform: Array) -> str:
     )
 
 
-def _roughness(mesh: Mesh, density: Array) -> float:
-    """How far a power density lies from the mean of each node's neighbours, relative to its size."""
+def _roughness(mesh: Mesh, densities: Array) -> Array:
+    """How far each power density lies from the mean of each node's neighbours, relative to its size."""
     neighbours = mesh.neighbours()
-    smoothed = neighbours @ density / neighbours.sum(axis=1)
-    return float(mesh.weights @ np.abs(density - smoothed) / (mesh.weights @ density))
+    smoothed = densities @ neighbours / neighbours.sum(axis=1)
+    return np.asarray(np.abs(densities - smoothed) @ mesh.weights / (densities @ mesh.weights))
 
 
 def _wrong_pulse(echoes: Echoes, observation: Acoustic, best_speed: float) -> str:
     """A complaint, if a free pulse explains the recording far better than the stated one at any speed."""
-    signals = observation.signals
-    pulses = signals.acoustics
+    pulses = observation.signals.acoustics
     assert isinstance(pulses, Pulses)
-    has_reference = signals.reference is not None
+    has_reference = observation.data.has_reference
     at_both_speeds = (pulses, replace(pulses, sound_speed=best_speed))
     # A wrong pulse spoils every pattern, and a coarse mesh only those that vary fast.
     of_best_pattern = min(echoes.pattern_misfits(each).min() for each in at_both_speeds)

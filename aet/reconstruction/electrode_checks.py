@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from aet.base.arrays import Array
+from aet.base.ratios import is_within_factor
 from aet.base.text import span
 from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
@@ -48,7 +49,7 @@ def voltage_conflict(data: Dataset, sigma: Array) -> VoltageConflict | None:
         return VoltageConflict(misfit, "")
     factors = fit.impedance / data.drive.impedance
     worst = f" (most at electrode {factors.argmax() + 1})" if factors.max() > 1.5 * factors.min() else ""
-    if not 1 / _OTHER_UNIT < fit.scale < _OTHER_UNIT:
+    if not is_within_factor(fit.scale, _OTHER_UNIT):
         advice = "so check their unit and the currents', and if those are right, the data's gain"
     elif is_power_density(data.quantity):
         advice = "so the data's gain or that impedance may be wrong: set data.calibrate=true"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.base.ratios import is_within_factor
 from aet.base.text import rough_percent, span
 from aet.data.acoustics import Pulses, Signals
 from aet.data.dataset import Dataset
@@ -128,7 +129,7 @@ def doubts(instrument: Instrument) -> Iterator[str]:
     elif instrument.sound and stated.signals and stated.background and not stated.has_reference:
         assert isinstance(stated.signals.acoustics, Pulses)
         factor = _size(instrument.sound.pulses) / _size(stated.signals.acoustics)
-        if not 1 / WRONG_SCALE < factor < WRONG_SCALE:
+        if not is_within_factor(factor, WRONG_SCALE):
             yield (
                 f"the fitted pulse is {factor:.2g} times as large as the stated one, which is right only if "
                 "the body's outer part is of the background; a reference or the voltages would tell"

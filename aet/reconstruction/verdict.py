@@ -8,6 +8,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.fit import LOWEST_TOLERANCE, is_fit
+from aet.base.ratios import is_within_factor
 from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
@@ -97,7 +98,7 @@ class Verdict:
                 self.blotchiness,
                 ", and the sound speed" if self.data.sound_speed else "",
             )
-        if self.fits and not 1 / WRONG_SCALE < self.drift < WRONG_SCALE:
+        if self.fits and not is_within_factor(self.drift, WRONG_SCALE):
             log.warning(
                 "σ near the boundary is %.2g times that of the reference; if both are of the same saline, "
                 "the gain has drifted: record a new reference, or calibrate with measured_voltages",

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
 from aet.base.arrays import Array
+from aet.base.errors import InputError
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
@@ -58,6 +59,16 @@ class VoltageFit:
         return (
             "the measured_voltages are not like the model's; check the order of the electrodes and patterns"
         )
+
+
+def checked_readings(readings: Array, electrodes: int) -> Array:
+    """A user's `readings`, with a row of weights for each, if they suit so many `electrodes`."""
+    if np.shape(readings)[1:] != (electrodes,):
+        raise InputError(f"readings must have a column for each of the {electrodes} electrodes")
+    weights = np.asarray(readings, float)
+    if not np.isfinite(weights).all() or not np.ptp(weights, axis=1).any():
+        raise InputError("readings must be finite, and some must weigh the electrodes differently")
+    return weights
 
 
 class VoltageComparison:
