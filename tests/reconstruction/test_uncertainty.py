@@ -20,8 +20,9 @@ GEOMETRY = aet.phantom("geometry")
 NOISE = aet.Gaussian(0.04)
 
 
-def mapped(data, method=None):
-    return aet.reconstruct(data, method or aet.Variational(), aet.TV(), uncertainty=True)
+def mapped(data, method=None, tolerance=None):
+    method = method or aet.Variational()
+    return aet.reconstruct(data, method, aet.TV(), solver=aet.Solver(tolerance), uncertainty=True)
 
 
 def dense_deviation(data, sigma):
@@ -101,13 +102,17 @@ def test_block_cg_solves_with_dependent_loads():
     np.testing.assert_allclose(solutions @ matrix, loads, atol=1e-8)
 
 
-def test_it_repeats_has_no_units_and_leaves_sigma_alone():
+def test_it_repeats_and_leaves_sigma_alone():
     data = aet.simulate(GEOMETRY, SMALL, aet.LimitedCurrents(), NOISE)
     found = mapped(data, aet.TPG())
     plain = aet.reconstruct(data, aet.TPG(), aet.TV())
     assert plain.sigma_uncertainty is None and plain.sigma.tobytes() == found.sigma.tobytes()
     blind = mapped(replace(data, sigma_true=None), aet.TPG())
     assert blind.sigma_uncertainty.tobytes() == found.sigma_uncertainty.tobytes()
+
+
+def test_it_has_no_units():
+    data = aet.simulate(GEOMETRY, SMALL, aet.LimitedCurrents(), NOISE)
     scaled = replace(
         data,
         mesh=aet.Mesh(200 * data.mesh.points, data.mesh.cells),
@@ -116,7 +121,9 @@ def test_it_repeats_has_no_units_and_leaves_sigma_alone():
         background=4,
         sigma_true=None,
     )
-    np.testing.assert_allclose(mapped(scaled).sigma_uncertainty, mapped(data).sigma_uncertainty, rtol=0.02)
+    # Inexact solves would let the mesh's rounding grow to a few percent of σ.
+    in_other_units, found = mapped(scaled, tolerance=1e-11), mapped(data, tolerance=1e-11)
+    np.testing.assert_allclose(in_other_units.sigma_uncertainty, found.sigma_uncertainty, rtol=1e-3)
 
 
 def test_a_map_that_has_not_converged_says_so(monkeypatch, caplog):
