@@ -2,5 +2,5 @@
 
 
 def is_within_factor(ratio: float, factor: float) -> bool:
-    """Whether a ratio is nearer to 1 than this factor is, upward or downward."""
+    """Whether `ratio` lies strictly between 1 / `factor` and `factor`, for a `factor` above 1."""
     return bool(1 / factor < ratio < factor)

@@ -20,7 +20,7 @@ _FEWEST_VALUES = 60
 _SILENT = 0.01
 # Waves that are slower than the pulse are taken to be in it by this weight, so that they are never silent.
 _SLOW = 0.1
-# An upper bound on the noise needs so many of those waves.
+# An upper bound on the noise needs at least this many slow waves.
 _FEWEST_SLOW = 3
 _MOST_TIMES = 2000
 # The median of |e| for a standard normal e.

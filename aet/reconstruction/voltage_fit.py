@@ -62,7 +62,12 @@ class VoltageFit:
 
 
 def checked_readings(readings: Array, electrodes: int) -> Array:
-    """A user's `readings`, with a row of weights for each, if they suit so many `electrodes`."""
+    """A user's readings as an array of floats, or an error that says what is wrong with them.
+
+    Args:
+        readings: A row for each reading, with its weight of each electrode.
+        electrodes: The number of electrodes.
+    """
     if np.shape(readings)[1:] != (electrodes,):
         raise InputError(f"readings must have a column for each of the {electrodes} electrodes")
     weights = np.asarray(readings, float)
