@@ -99,7 +99,8 @@ def in_own_mounts(script):
     command = ["unshare", "--map-root-user", "--mount", "bash", "-c"]
     if subprocess.run([*command, "mount -t tmpfs none /mnt"], capture_output=True).returncode:
         pytest.skip("this system allows no mount namespaces")
-    return subprocess.run([*command, script], capture_output=True, text=True, timeout=200)
+    as_root = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    return subprocess.run([*command, script], env=as_root, capture_output=True, text=True, timeout=200)
 
 
 def free_port():

@@ -7,20 +7,40 @@ from pathlib import Path
 
 from aet.base.environment import prefer
 
+# By default, a rank takes a long message straight from the sender's memory, by "cross memory attach" (CMA).
+# Containers and hardened hosts forbid that, and no rank can tell in advance. With these settings, all
+# messages within a host pass through shared memory.
+_NO_CROSS_MEMORY_ATTACH = {
+    "MPIR_CVAR_CH4_CMA_ENABLE": "0",  # MPICH
+    "OMPI_MCA_btl_vader_single_copy_mechanism": "none",  # Open MPI 4
+    "OMPI_MCA_smsc": "^cma",  # Open MPI 5
+    "UCX_POSIX_USE_PROC_LINK": "n",  # else UCX opens shared memory through the other rank's /proc/PID
+}
+# The variables with the count of ranks on this host and on all, from MPICH's mpiexec and from Open MPI's.
+_RANK_COUNTS = {"MPI_LOCALNRANKS": "PMI_SIZE", "OMPI_COMM_WORLD_LOCAL_SIZE": "OMPI_COMM_WORLD_SIZE"}
+
 
 def choose_transport() -> None:
-    if os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1":
-        prefer(UCX_TLS="self,sm,tcp")
+    """Set the variables by which MPICH, Open MPI and their libraries UCX and libfabric choose."""
+    prefer(**_NO_CROSS_MEMORY_ATTACH)
+    if sys.platform == "darwin":
+        prefer(FI_PROVIDER="tcp")  # with libfabric's default, MPICH can hang at exit
+    if _is_on_one_host():
+        prefer(UCX_TLS="self,posix,sysv,tcp")  # no InfiniBand is needed, so none can fail to open
+        return
+    prefer(UCX_TLS="^cma")
     # Over UCX, MPICH 5.0.1 can miss a message from another host that PETSc awaits from any source.
-    if _spans_hosts() and _mpich_has_libfabric():
+    if _mpich_has_libfabric():
         prefer(MPIR_CVAR_CH4_NETMOD="ofi")
 
 
-def _spans_hosts() -> bool:
-    """As MPICH's mpiexec or srun tells each rank."""
-    if ranks_here := os.environ.get("MPI_LOCALNRANKS"):
-        return ranks_here != os.environ.get("PMI_SIZE", ranks_here)
-    return "PMI_SIZE" in os.environ and os.environ.get("SLURM_STEP_NUM_NODES", "1") != "1"
+def _is_on_one_host() -> bool:
+    """Whether the launcher says so, or there is no launcher and this process is the only rank."""
+    for here, everywhere in _RANK_COUNTS.items():
+        if here in os.environ:
+            return os.environ[here] == os.environ.get(everywhere)
+    has_launcher = "PMI_RANK" in os.environ or "PMIX_RANK" in os.environ
+    return not has_launcher or os.environ.get("SLURM_STEP_NUM_NODES") == "1"
 
 
 def _mpich_has_libfabric() -> bool:

@@ -10,6 +10,7 @@ from aet.base.compiler import check_compiler, forms_folder
 from aet.base.conda import conda_install, conda_packages, is_conda
 from aet.base.environment import asking_for_threads
 from aet.base.errors import InputError
+from aet.base.mpi_errors import mpi_error, mpi_signal
 from aet.launch.mpi import open_mpi_refusal, python_command
 from aet.launch.process import child_environment
 from aet.store.backend import Store
@@ -42,6 +43,13 @@ if MPI.COMM_WORLD.allreduce(1) != 2:
 if MPI.COMM_WORLD.rank == 0:
     print("2 ranks on %s %s" % (MPI.get_vendor()[0], ".".join(map(str, MPI.get_vendor()[1]))))
 """
+# MPI sends messages of more than a few kB in another way than short ones.
+_LONG_MESSAGES = """
+from aet.fem.backend import MPI
+world, message = MPI.COMM_WORLD, bytes(range(256)) * 2**14
+if world.sendrecv(message, 1 - world.rank) != message or world.allgather(message) != [message] * 2:
+    raise SystemExit("a long message arrived damaged")
+"""
 _WHY_NOT_PINNED = """
 import aet.fem.backend, scipy.linalg
 from aet.base.arithmetic import why_not_pinned
@@ -71,7 +79,10 @@ def dolfinx() -> str:
 
 def mpi() -> str:
     remedy = "put the mpiexec of mpi4py's own MPI library beside Python, or first on PATH"
-    return _python(_MPI, remedy, ranks=2)
+    found = _python(_MPI, remedy, ranks=2)
+    remedy = "unset your own MPIR_CVAR_*, OMPI_MCA_* and UCX_* variables, and see that /dev/shm has room"
+    _python(_LONG_MESSAGES, remedy, ranks=2)
+    return f"{found}, with short and long messages"
 
 
 def compiler() -> str:
@@ -145,7 +156,8 @@ def _python(code: str, remedy: str, ranks: int = 1) -> str:
         return done.stdout.strip()
     lines = [line for line in done.stderr.splitlines() if line.strip() and not line.startswith("Abort(")]
     last_line = lines[-1] if lines else f"exit status {done.returncode}"
-    cause = open_mpi_refusal(done.stdout + done.stderr) or last_line
+    output = done.stdout + done.stderr
+    cause = open_mpi_refusal(output) or mpi_error(output) or mpi_signal(output) or last_line
     raise _fault(cause.removeprefix("aet.base.errors.InputError: "), remedy)
 
 

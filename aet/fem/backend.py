@@ -3,18 +3,14 @@
 import gc
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-from cffi import VerificationError
-from filelock import FileLock
 
 from aet.base.arithmetic import arithmetic_with_packages
 from aet.base.builds import REMEDY, check_dolfinx
 from aet.base.cache import digest
-from aet.base.compiler import check_compiler, forms_folder
+from aet.base.compiler import forms_folder
 from aet.base.environment import use_one_thread, use_writable_home
 from aet.base.errors import InputError
 from aet.base.transport import choose_transport
@@ -52,7 +48,6 @@ __all__ = [
     "PETSc",
     "basix",
     "compiled_folder",
-    "compiling",
     "dolfinx",
     "free_unused",
     "pkl5",
@@ -77,25 +72,6 @@ if MPI.COMM_WORLD.size > 1:
 def compiled_folder() -> Path:
     """A form holds tables that Basix computed with the BLAS of the process that compiled it."""
     return forms_folder() / digest(arithmetic_with_packages())
-
-
-@contextmanager
-def compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
-    """Yield the options for compiling forms, as the only job that does so at this moment."""
-    folder = comm.bcast(compiled_folder())
-    folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / "lock") if comm.rank == 0 else nullcontext():
-        if comm.rank == 0:
-            # FFCx takes a source with no marker for another job's work, and waits on it until it times out.
-            for source in folder.glob("*.c"):
-                if not source.with_suffix(".c.cached").exists():
-                    source.unlink()
-        try:
-            # A user can do nothing about warnings in generated code.
-            yield {"cache_dir": folder, "cffi_extra_compile_args": [*COMPILER_FLAGS, "-w"]}
-        except (VerificationError, RuntimeError):  # on several ranks, DOLFINx raises the second for the first
-            check_compiler()  # names the cause, if that is where it lies
-            raise
 
 
 def free_unused(comm: MPI.Comm) -> None:

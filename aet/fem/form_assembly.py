@@ -7,8 +7,9 @@ from aet import physics
 from aet.base.arrays import Array, Mask
 from aet.data.drives.electrodes import Electrodes
 from aet.fem.backend import dolfinx, ufl
+from aet.fem.jit import compile_form
 from aet.fem.matrix import Matrix, petscs_numbers
-from aet.fem.space import P1Space, assemble, compile_form
+from aet.fem.space import P1Space, assemble
 from aet.geometry.mesh import Mesh
 
 

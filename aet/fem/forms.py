@@ -7,7 +7,8 @@ from aet import physics
 from aet.base.errors import InputError, first_line
 from aet.base.interfaces import described
 from aet.fem.backend import dolfinx, ufl
-from aet.fem.space import P1Space, compile_form
+from aet.fem.jit import compile_form
+from aet.fem.space import P1Space
 from aet.physics import Expression, Form, Quantity
 
 

@@ -67,6 +67,21 @@ def from_first_rank[T](make: Callable[[], T], parts: Iterable[object] = ()) -> T
     return value
 
 
+def once_on_each_host(work: Callable[[], None], comm: MPI.Comm) -> None:
+    """Each host's first rank does the work, and the others wait. If one raises an error, all raise it."""
+    host = socket.gethostname()
+    is_first_here = comm.allgather(host).index(host) == comm.rank
+    try:
+        if is_first_here:
+            work()
+    except Exception as error:
+        comm.allgather(_portable(error))
+        raise
+    for failure in comm.allgather(None):
+        if failure is not None:
+            raise failure
+
+
 def _portable(error: Exception) -> Exception:
     try:
         copy: Exception = pickle.loads(pickle.dumps(error))

@@ -8,8 +8,9 @@ import numpy as np
 
 from aet import physics
 from aet.base.arrays import Array, Indices, Mask
-from aet.fem.backend import MPI, basix, compiling, dolfinx, pkl5, ufl
+from aet.fem.backend import MPI, basix, dolfinx, pkl5, ufl
 from aet.fem.cells import Cells, Kernels
+from aet.fem.jit import compile_form
 from aet.fem.levels import interpolations
 from aet.fem.ranks import WORLD
 from aet.fem.sparsity import Sparsity
@@ -122,12 +123,6 @@ class P1Space(Space):
     def variation(self, values: Array, smoothing: float = 0.0) -> float:
         """∫ √(|∇v|² + smoothing²)."""
         return self.variation_kernels.total("variation", float(smoothing), self.cells.local(values))
-
-
-def compile_form(form: Any, comm: MPI.Comm) -> Any:
-    """A UFL form as DOLFINx assembles it."""
-    with compiling(comm) as options:
-        return dolfinx.fem.form(form, jit_options=options)
 
 
 def assemble(form: Any) -> Array:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from aet.base.errors import DISK_FULL, InputError, is_disk_full
+from aet.base.mpi_errors import mpi_error, mpi_signal
 from aet.launch.fork_server import forked
 from aet.launch.hosts import START_SECONDS, HostWatch, unreached_host
 from aet.launch.mpi import open_mpi_refusal, python_command
@@ -115,12 +116,16 @@ class Supervisor:
             return Outcome(title, "failed", DISK_FULL, where)
         if "failed" in self.told:
             return Outcome(title, "failed", self.told["failed"], where)
+        if cause := DISK_FULL if is_disk_full(output) else open_mpi_refusal(output):
+            return Outcome(title, "failed", cause, where)
+        if cause := mpi_error(output):  # first, since MPI's error code may equal a signal's number
+            return Outcome(title, "failed", f"MPI aborted the run: {cause}", where, lost=True)
         if abs(status) in (signal.SIGKILL, signal.SIGTERM):
             return Outcome(
                 title, "killed", f"a rank got {signal.Signals(abs(status)).name}", where, lost=True
             )
-        if cause := DISK_FULL if is_disk_full(output) else open_mpi_refusal(output):
-            return Outcome(title, "failed", cause, where)
+        if cause := mpi_signal(output):
+            return Outcome(title, "failed", f"a rank got {cause}", where, lost=True)
         return Outcome(title, "failed", f"the worker exited with {status}", where, lost=True)
 
     def _listen(self) -> None:

@@ -16,6 +16,7 @@ from aet.base.arithmetic import pinned
 from aet.base.environment import KEEP_MEMORY, collect_rarely
 from aet.base.errors import InputError, first_line, is_disk_full
 from aet.base.lifeline import offer_lifeline
+from aet.base.mpi_errors import mpi_error
 from aet.base.stopping import exit_with
 from aet.config.modules import allow_imports
 from aet.store import folder
@@ -51,6 +52,7 @@ def main(home: str, data_file: str = "", check: str = "") -> None:
     if host == socket.gethostname():
         exit_with(pid)
     try:
+        _write_errors_to(attempt.folder / folder.LOG)
         return _work(attempt, data_file, bool(check))
     except Exception as error:
         refused = isinstance(error, InputError)
@@ -62,12 +64,18 @@ def main(home: str, data_file: str = "", check: str = "") -> None:
                 attempt.journal.write(refused=str(error))
             else:
                 hint = "; out of memory: use a coarser mesh" if isinstance(error, MemoryError) else ""
-                # Straight into the log: mpiexec drops the output that it has not yet passed on at an abort.
                 folder.append_log(attempt.folder, traceback.format_exc())
-                attempt.journal.write(failed=f"{type(error).__name__}: {first_line(error)}" + hint)
+                cause = mpi_error(str(error)) or first_line(error)
+                attempt.journal.write(failed=f"{type(error).__name__}: {cause}" + hint)
     if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized():
         mpi.COMM_WORLD.Abort(status)
     os._exit(status)
+
+
+def _write_errors_to(log: Path) -> None:
+    """At an abort, mpiexec drops the output that it has not yet passed on, and with it MPI's reason."""
+    with suppress(OSError), log.open("ab") as file:  # a temporary folder is not on every host
+        os.dup2(file.fileno(), sys.stderr.fileno())
 
 
 def _work(attempt: Attempt, data_file: str, check: bool) -> None:

@@ -3,9 +3,11 @@
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from helpers import ROOT, in_own_mounts
 
 from aet.base.arithmetic import has_avx2
 from aet.fem.backend import MPI
@@ -69,3 +71,42 @@ def test_an_mpiexec_that_starts_nothing_is_given_up(cli, monkeypatch):
     monkeypatch.setattr("aet.launch.supervisor.START_SECONDS", 0)
     done = cli("run", "mesh=coarse", "ranks=2", "launcher.mpi_command='./mpiexec -n'")
     assert done.status == 1 and "have not all started" in done.err
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        ("fatal error", "invalid rank"),
+        ("exception", "invalid rank"),
+        ("abort", "mpi_abort"),
+        ("crash", "signal 11"),
+    ],
+)
+def test_a_run_that_mpi_ends_has_its_reason_in_one_line(cli, monkeypatch, fault, reason):
+    monkeypatch.setenv("FAULT", fault)
+    own = ["--config-dir", ROOT / "tests/faults", "noise._target_=aborting.Noise"]
+    done = cli("run", *own, "mesh=coarse", "ranks=2")
+    line = done.err.splitlines()[-1]
+    assert done.status == 1 and line.startswith("FAILED") and reason in line.lower()
+    assert "error stack" not in line
+
+
+def test_a_compile_that_was_killed_on_a_host_with_its_own_cache_is_made_again(project):
+    Path("form.py").write_text(
+        "from aet.fem.backend import MPI, dolfinx, ufl\n"
+        "from aet.fem.jit import compile_form\n"
+        "square = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)\n"
+        "form = compile_form(ufl.SpatialCoordinate(square)[0] * ufl.dx, square.comm)\n"
+        "assert abs(square.comm.allreduce(dolfinx.fem.assemble_scalar(form)) - 0.5) < 1e-12\n"
+    )
+    for folder in ("cache", "betas"):
+        Path(folder).mkdir()
+    python = f"{sys.executable} form.py"
+    on_beta = f"unshare --uts --mount sh -c 'hostname beta && mount --bind betas cache && exec {python}'"
+    mpiexec = python_command(2, "mpiexec", [])[0]
+    script = f"XDG_CACHE_HOME=$PWD/cache {mpiexec} -n 1 {python} : -n 1 {on_beta}"
+    assert in_own_mounts(script).returncode == 0
+    (marker,) = Path("betas").rglob("*.c.cached")
+    marker.unlink()
+    done = in_own_mounts(script)
+    assert done.returncode == 0 and marker.exists(), done.stderr

@@ -12,7 +12,8 @@ from aet.fem.cells import Cells
 from aet.fem.conduction import Conduction
 from aet.fem.fused.model import kernels_on
 from aet.fem.fused.power_density import FusedOperator
-from aet.fem.space import CELL_NAMES, P1Space, assemble, compile_form
+from aet.fem.jit import compile_form
+from aet.fem.space import CELL_NAMES, P1Space, assemble
 from aet.geometry.refinement import EDGES, children, halved_numbers
 
 # Far below any noise or model error, and what `aet rerun` allows the data.
