@@ -7,7 +7,7 @@ source scripts/setup/common.sh
 # The pins must also suit an older cluster, whatever this machine could run.
 export CONDA_OVERRIDE_GLIBC=2.28 CONDA_OVERRIDE_ARCHSPEC=x86_64
 conda_specs |
-  xargs micromamba create --dry-run --json --name aet-lock --platform linux-64 --override-channels --channel conda-forge |
+  xargs "$(conda_tool)" create --dry-run --json --name aet-lock --platform linux-64 --override-channels --channel conda-forge |
   python3 -c 'import json, sys
 for package in json.load(sys.stdin)["actions"]["LINK"]:
     print(package["name"], package["version"], package["build"], sep="=")' |

@@ -1,5 +1,6 @@
 """The conda environment that this Python comes from, if any. A venv on top of it counts as well."""
 
+import os
 import shlex
 import shutil
 import sys
@@ -24,7 +25,9 @@ def conda_install(*arguments: str) -> str:
     """The command that gives that environment these packages."""
     if Path(sys.base_prefix, "recipe.txt").exists():  # `make setup` made it, and its list has them all
         return f"rm -r {shlex.quote(sys.base_prefix)} && make setup"
-    tool = next(filter(shutil.which, ("micromamba", "mamba")), "conda")
+    # The installers make the tools shell functions, and name the programs in variables.
+    tools = ("micromamba", os.environ.get("MAMBA_EXE", ""), "mamba")
+    tool = next(filter(shutil.which, tools), "conda")
     return shlex.join([tool, "install", "--prefix", sys.base_prefix, "-c", "conda-forge", *arguments])
 
 

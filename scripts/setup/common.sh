@@ -4,9 +4,16 @@ say() { echo "setup: $*"; }
 fail() { say "$@" >&2; exit 1; }
 
 is_locked_platform() { [ "$(uname -sm)" = "Linux x86_64" ]; }
-conda_tool() { command -v micromamba || command -v mamba || command -v conda; }
 venv_has() { compgen -G ".venv/lib/*/site-packages/$1" >/dev/null; }
 site_packages() { "$1" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
+
+# Their installers make these tools shell functions, which a script lacks, and name the programs in variables.
+conda_tool() {
+  local tool
+  for tool in micromamba "${MAMBA_EXE:-}" mamba conda "${CONDA_EXE:-}"; do
+    command -v "$tool" && return
+  done
+}
 
 # The conda packages of environment.yml, one on each line.
 conda_specs() { sed -n '/^dependencies:/,$s/^  - \([^ :]*\)\( *#.*\)\{0,1\}$/\1/p' environment.yml; }

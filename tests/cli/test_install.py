@@ -15,7 +15,7 @@ CONDA_TOOLS = ("micromamba", "mamba", "conda")
 @pytest.fixture
 def run(tmp_path):
     def call(*command, **settings):
-        own = ("PYTHONPATH", "AET_CACHE", "AET_DOLFINX", "CC")
+        own = ("PYTHONPATH", "AET_CACHE", "AET_DOLFINX", "CC", "MAMBA_EXE", "CONDA_EXE")
         clean = {name: value for name, value in os.environ.items() if name not in own}
         return subprocess.check_output(command, cwd=tmp_path, env=clean | settings, text=True, timeout=600)
 

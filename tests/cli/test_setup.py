@@ -30,7 +30,7 @@ def setup(tmp_path, monkeypatch):
     for tool in TOOLS.split():
         Path("bin", tool).symlink_to(shutil.which(tool))
 
-    def call(platform=LINUX, dolfinx="", conda=None, wanted="", options=()):
+    def call(platform=LINUX, dolfinx="", conda=None, wanted="", options=(), named_by=None):
         program("bin/uname", f"echo {platform}")
         program("bin/python3", f"echo {dolfinx}")
         if conda:
@@ -38,6 +38,8 @@ def setup(tmp_path, monkeypatch):
                 f"bin/{conda}", 'for last; do :; done; cp "$last" asked.txt; echo route conda >&2; exit 1'
             )
         environment = {"PATH": str(tmp_path / "bin"), "HOME": str(tmp_path), "AET_DOLFINX": wanted}
+        if named_by:  # off the path, as its installer leaves it
+            environment[named_by] = str(Path("bin", conda).rename(f"own {conda}").absolute())
         done = subprocess.run(["scripts/setup.sh", *options], env=environment, capture_output=True, text=True)
         return done.stdout + done.stderr
 
@@ -50,6 +52,8 @@ def setup(tmp_path, monkeypatch):
         ({"dolfinx": "0.11.0", "conda": "micromamba"}, "own"),
         ({"dolfinx": "0.9.0", "conda": "mamba"}, "conda"),
         ({"conda": "conda"}, "conda"),
+        ({"conda": "micromamba", "named_by": "MAMBA_EXE"}, "conda"),
+        ({"conda": "conda", "named_by": "CONDA_EXE"}, "conda"),
         ({"conda": "micromamba", "wanted": "official"}, "conda"),
         ({"dolfinx": "0.11.0", "conda": "micromamba", "wanted": "wheel"}, "wheel"),
         ({}, "wheel"),
