@@ -51,6 +51,8 @@ bench: $(READY)
 lock: $(READY)
 	AET_DOLFINX=wheel $(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.12 \
 		--no-header --no-annotate --output-file requirements.lock
+	AET_DOLFINX=wheel $(BIN)/uv pip compile --quiet pyproject.toml --extra optuna --extra postgresql --python-version 3.12 \
+		--constraints requirements.lock --no-header --no-annotate --output-file docker/requirements.lock
 	scripts/lock-conda.sh >.venv/conda.lock && mv .venv/conda.lock conda.lock
 
 install-test: $(READY)
@@ -66,14 +68,14 @@ hydra-next-test: $(READY)
 		$(foreach name,core joblib-launcher submitit-launcher optuna-sweeper,'hydra-$(name)>=1.4.0rc3') \
 		'omegaconf>=2.4.0rc1' 'optuna>=5'
 	PYTHONPATH=$(CURDIR)/.venv/hydra-next $(BIN)/pytest -n 2 --dist worksteal \
-		-m 'not (browser or slurm or hosts or install or kills)'
+		-m 'not (browser or slurm or hosts or install or kills or container)'
 
 browser-test: $(READY)
 	@scripts/apt-install.sh chromium chromium-driver
 	$(BIN)/pytest -m browser
 
 container-test: $(READY)
-	docker/test.sh
+	scripts/with-docker.sh $(BIN)/pytest -m container --capture=no
 
 sid-test:
 	scripts/sid-test.sh

@@ -11,6 +11,7 @@ from calibrate_alpha import PHANTOMS
 import aet
 from aet.inverse import variational
 
+DISK = aet.Disk(0.015)
 EXPONENTS = (0.5, 0.75, 1.0)
 WEAKEST = (0.003, 0.01, 0.03)
 ARCS = (135, 200)
@@ -24,7 +25,7 @@ def main() -> None:
     rows = {}
     for (name, phantom), angle in itertools.product(PHANTOMS.items(), ARCS):
         noise = aet.Gaussian(0.03, seed=100 + angle)
-        data = aet.simulate(phantom, aet.Disk(0.015), aet.LimitedCurrents(angle), noise, truth="sharp")
+        data = aet.simulate(phantom, DISK, aet.LimitedCurrents(angle), noise, truth="sharp")
         uniform = psnr(data, aet.Variational())
         gains = {}
         for constants in itertools.product(EXPONENTS, WEAKEST):
@@ -32,7 +33,8 @@ def main() -> None:
             gains[constants] = psnr(data, aet.Variational(weighting="local")) - uniform
         rows[name, angle] = gains
     table = pd.DataFrame(rows).rename_axis(["exponent", "weakest"])
-    print(table.assign(mean=table.mean(axis=1)).round(2).to_string())
+    table["mean", ""] = table.mean(axis=1)
+    print(table.round(2).to_string())
 
 
 if __name__ == "__main__":

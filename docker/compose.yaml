@@ -5,15 +5,17 @@ name: aet
 
 x-aet: &aet
   platform: linux/amd64  # that of conda.lock; an ARM host emulates it
-  # Each service has a tag of its own on the same layers. No registry holds them.
-  pull_policy: never
+  # Each service has a tag of its own on the same layers. Building at every start keeps it up with the source.
+  pull_policy: build
   build:
     context: ..
     dockerfile: docker/Dockerfile
     args:
       BASE: ${AET_BASE:-debian:13-slim}
-  user: ${AET_USER:?set AET_USER to "$$(id -u):$$(id -g)", so that the results belong to you}
-  environment:  # passed on if they are set
+  user: "0:0"  # until the entrypoint has become AET_USER
+  environment:
+    - AET_USER=${AET_USER:?set AET_USER to "$$(id -u):$$(id -g)", so that the results belong to you}
+    # These are passed on if they are set.
     - MLFLOW_TRACKING_URI
     - MLFLOW_TRACKING_USERNAME
     - MLFLOW_TRACKING_PASSWORD
@@ -26,14 +28,14 @@ x-aet: &aet
 services:
   sweep:
     <<: *aet
-    image: aet
+    image: ${AET_IMAGE_NAME:-aet}
     command: [sweep, tables]
   dashboard:
     <<: *aet
-    image: aet-dashboard
-    command: [ui, --host, 0.0.0.0]
+    image: ${AET_IMAGE_NAME:-aet}-dashboard
+    command: [ui, --host, 0.0.0.0, --port, "${AET_PORT:-5000}"]
     ports:
-      - 127.0.0.1:5000:5000
+      - 127.0.0.1:${AET_PORT:-5000}:${AET_PORT:-5000}
   # A store that several people can share. It starts only when it is named: see docs/store.md.
   database:
     image: postgres:17

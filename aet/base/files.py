@@ -1,7 +1,9 @@
 """Files that are whole or absent, and that say which format they are in."""
 
+import errno
 import json
 import os
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +23,20 @@ def check_version(version: Any, source: object) -> None:
             f"{source} has format_version {version}, newer than the {FORMAT_VERSION} "
             "that this aet reads; upgrade aet"
         )
+
+
+def require_writable(folder: Path) -> None:
+    """Make the folder, and refuse it if this user may not write there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EROFS):
+            raise
+        raise InputError(
+            f"user {os.getuid()} may not write to {folder.absolute()} ({error.strerror}); "
+            "use a folder of your own, and in a container one inside the project"
+        ) from None
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 from aet.base.errors import InputError, require
+from aet.base.files import require_writable
 from aet.cli.arguments import add_config_arguments, application
 from aet.cli.progress import progress
 from aet.launch.execute import write_data
@@ -21,6 +22,7 @@ def main(arguments: list[str]) -> int:
     require(args.output.suffix.lower() == ".npz", "--output", "a file ending in .npz", str(args.output))
     if args.output.exists() and not args.force:
         raise InputError(f"{args.output} exists; give another --output, or --force to overwrite it")
+    require_writable(args.output.parent)
     with progress() as display:
         if not write_data(application(args, display).compose(), args.output, display):
             return 1

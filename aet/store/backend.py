@@ -12,7 +12,7 @@ from filelock import FileLock
 
 from aet.base.environment import prefer
 from aet.base.errors import DISK_FULL, InputError, first_line, is_disk_full
-from aet.base.files import atomic, check_version, read_json, write_json
+from aet.base.files import atomic, check_version, read_json, require_writable, write_json
 from aet.base.scratch import scratch_folder
 from aet.store import artifacts, schema
 from aet.store.address import Address, sqlite_uri
@@ -82,8 +82,7 @@ class Store:
                 if self.database is None:
                     self.client.search_experiments(max_results=1)
                     return False
-                self.database.parent.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=self.database.parent).close()
+                require_writable(self.database.parent)
                 if self.database.exists():
                     with closing(self._where.connect()) as connection:
                         connection.execute("BEGIN IMMEDIATE")

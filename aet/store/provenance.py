@@ -1,5 +1,6 @@
 """What a run was made with."""
 
+import json
 import os
 import platform
 import subprocess
@@ -11,7 +12,9 @@ from aet.base.cache import PACKAGE
 from aet.config.identity import Run, aet_code_version
 
 _PACKAGES = "aet mpi4py scikit-image pillow meshio hydra-core mlflow pandas"
+# The Dockerfile leaves these: a hash of the image's contents, and the commit that it was built from.
 _BUILD = Path("/opt/aet/build")
+_IMAGE_GIT = Path("/opt/aet/git.json")
 
 
 def describe(run: Run) -> dict[str, Any]:
@@ -26,8 +29,8 @@ def describe(run: Run) -> dict[str, Any]:
         "platform": platform.platform(),
         "image": image(),
         "packages": versions(_PACKAGES) | numerical_packages(),
-        "git": _git_state(Path.cwd()),
-        "aet_git": _git_state(PACKAGE.parent) if (PACKAGE.parent / ".git").exists() else None,
+        "git": _project_git(),
+        "aet_git": _aet_git(),
     }
 
 
@@ -35,6 +38,19 @@ def image() -> str | None:
     """The container's name, and the hash of its contents that the Dockerfile has left."""
     name = os.environ.get("AET_IMAGE") or os.environ.get("APPTAINER_CONTAINER")
     return f"{name} {_BUILD.read_text().strip()}" if name and _BUILD.is_file() else name
+
+
+def _project_git() -> dict[str, Any] | None:
+    """In a checkout of aet, a container runs its image's code, which the folder's commit need not name."""
+    if _BUILD.is_file() and Path("aet/__init__.pyi").exists():
+        return None
+    return _git_state(Path.cwd())
+
+
+def _aet_git() -> dict[str, Any] | None:
+    if (PACKAGE.parent / ".git").exists():
+        return _git_state(PACKAGE.parent)
+    return json.loads(_IMAGE_GIT.read_text()) if _IMAGE_GIT.is_file() else None
 
 
 def _git_state(folder: Path) -> dict[str, Any] | None:

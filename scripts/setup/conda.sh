@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Makes .conda, with conda-forge's DOLFINx and what must match it, and .venv on top, with all else.
 # The container gives --without-aet, so that a change of the code does not install the packages again.
+# AET_PINS names another file of pins than requirements.lock.
 set -euo pipefail
 source scripts/setup/common.sh
 export AET_DOLFINX=official
@@ -44,7 +45,7 @@ ln -sf "$prefix"/bin/{mpiexec,mpirun,hydra_pmi_proxy} .venv/bin/  # mpiexec look
 
 if is_locked_platform; then
   from_conda='dolfinx-solver-real|fenics-.*|mpich|mpi4py|gmsh|numpy|scipy|cffi|pycparser|setuptools'
-  grep -vE "^($from_conda)==" requirements.lock >"$scratch/pins.txt"
+  grep -vE "^($from_conda)==" "${AET_PINS:-requirements.lock}" >"$scratch/pins.txt"
   install_pins "$scratch/pins.txt"
   [ "${1:-}" = --without-aet ] || install_aet
 else

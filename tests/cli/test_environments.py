@@ -45,6 +45,13 @@ def test_a_project_that_cannot_run_programs_either_is_told_so(project):
     assert_refused(Finished(done.returncode, done.stdout, done.stderr), "noexec", "set XDG_CACHE_HOME")
 
 
+def test_a_folder_that_the_user_may_not_write_is_named_as_the_cause(project):
+    without_privileges = "setpriv --bounding-set=-all --inh-caps=-all"
+    done = in_own_mounts(f"mount -t tmpfs -o mode=555 none /mnt; cd /mnt; {without_privileges} {BIN}/aet run")
+    assert_refused(Finished(done.returncode, done.stdout, done.stderr), "may not write to /mnt")
+    assert "MLFLOW_TRACKING_URI" not in done.stderr
+
+
 def test_a_run_without_a_compiler_names_the_remedy(cli, monkeypatch, project):
     monkeypatch.setenv("CC", "no-such-compiler")
     monkeypatch.setenv("XDG_CACHE_HOME", str(project / "empty"))
