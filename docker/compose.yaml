@@ -12,6 +12,7 @@ x-aet: &aet
     dockerfile: docker/Dockerfile
     args:
       BASE: ${AET_BASE:-debian:13-slim}
+    secrets: [ca]
   user: "0:0"  # until the entrypoint has become AET_USER
   environment:
     - AET_USER=${AET_USER:?set AET_USER to "$$(id -u):$$(id -g)", so that the results belong to you}
@@ -51,3 +52,7 @@ services:
 
 volumes:
   database:
+
+secrets:
+  ca:  # the certificates that the build trusts, behind a proxy that signs its own
+    file: ${SSL_CERT_FILE:-/dev/null}
