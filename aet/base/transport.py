@@ -5,8 +5,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-from aet.base.environment import prefer
-
 # By default, a rank takes a long message straight from the sender's memory, by "cross memory attach" (CMA).
 # Containers and hardened hosts forbid that, and no rank can tell in advance. With these settings, all
 # messages within a host pass through shared memory.
@@ -14,28 +12,46 @@ _NO_CROSS_MEMORY_ATTACH = {
     "MPIR_CVAR_CH4_CMA_ENABLE": "0",  # MPICH
     "OMPI_MCA_btl_vader_single_copy_mechanism": "none",  # Open MPI 4
     "OMPI_MCA_smsc": "^cma",  # Open MPI 5
-    "UCX_POSIX_USE_PROC_LINK": "n",  # else UCX opens shared memory through the other rank's /proc/PID
 }
 # The variables with the count of ranks on this host and on all, from MPICH's mpiexec and from Open MPI's.
 _RANK_COUNTS = {"MPI_LOCALNRANKS": "PMI_SIZE", "OMPI_COMM_WORLD_LOCAL_SIZE": "OMPI_COMM_WORLD_SIZE"}
+# This variable lists aet's own settings, which a child process could not otherwise tell from the user's.
+_RECORD = "AET_MPI_SETTINGS"
 
 
 def choose_transport() -> None:
     """Set the variables by which MPICH, Open MPI and their libraries UCX and libfabric choose."""
-    prefer(**_NO_CROSS_MEMORY_ATTACH)
+    _undo_earlier_choice()
+    chosen = {name: value for name, value in _settings().items() if name not in os.environ}
+    os.environ.update(chosen)
+    os.environ[_RECORD] = " ".join(f"{name}={value}" for name, value in chosen.items())
+
+
+def _undo_earlier_choice() -> None:
+    """A parent process on one host may have started these ranks on several."""
+    for setting in os.environ.get(_RECORD, "").split():
+        name, _, value = setting.partition("=")
+        if os.environ.get(name) == value:
+            del os.environ[name]
+
+
+def _settings() -> dict[str, str]:
+    settings = dict(_NO_CROSS_MEMORY_ATTACH)
     if sys.platform == "darwin":
-        prefer(FI_PROVIDER="tcp")  # with libfabric's default, MPICH can hang at exit
+        settings["FI_PROVIDER"] = "tcp"  # with libfabric's default, MPICH can hang at exit
+    # UCX shares memory by "sysv" here, since its "posix" goes through the other rank's /proc/PID.
     if _is_on_one_host():
-        prefer(UCX_TLS="self,posix,sysv,tcp")  # no InfiniBand is needed, so none can fail to open
-        return
-    prefer(UCX_TLS="^cma")
-    # Over UCX, MPICH 5.0.1 can miss a message from another host that PETSc awaits from any source.
-    if _mpich_has_libfabric():
-        prefer(MPIR_CVAR_CH4_NETMOD="ofi")
+        settings["UCX_TLS"] = "self,sysv,tcp"  # no InfiniBand is needed, so none can fail to open
+    else:
+        settings["UCX_TLS"] = "^cma,posix"
+        # Over UCX, MPICH 5.0.1 can miss a message from another host that PETSc awaits from any source.
+        if _mpich_has_libfabric():
+            settings["MPIR_CVAR_CH4_NETMOD"] = "ofi"
+    return settings
 
 
 def _is_on_one_host() -> bool:
-    """Whether the launcher says so, or there is no launcher and this process is the only rank."""
+    """Whether all ranks are known to be on this host. A process that no launcher started is the only rank."""
     for here, everywhere in _RANK_COUNTS.items():
         if here in os.environ:
             return os.environ[here] == os.environ.get(everywhere)

@@ -22,7 +22,7 @@ def compile_form(form: Any, comm: MPI.Comm) -> Any:
 
 
 def _fill_cache(folder: Path, form: Any, options: dict[str, Any]) -> None:
-    """No rank waits for another while it holds the lock, so hosts may share the folder too."""
+    """Clear what a killed compile has left, and compile the form unless the folder has it."""
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock"):
         # FFCx takes a source with no marker for another job's work, and waits on it until it times out.
@@ -30,6 +30,7 @@ def _fill_cache(folder: Path, form: Any, options: dict[str, Any]) -> None:
             if not source.with_suffix(".c.cached").exists():
                 source.unlink()
         try:
+            # Alone, so that no rank waits for another while it holds the lock.
             dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options)
         except VerificationError:
             check_compiler()  # names the cause, if that is where it lies

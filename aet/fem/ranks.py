@@ -68,18 +68,22 @@ def from_first_rank[T](make: Callable[[], T], parts: Iterable[object] = ()) -> T
 
 
 def once_on_each_host(work: Callable[[], None], comm: MPI.Comm) -> None:
-    """Each host's first rank does the work, and the others wait. If one raises an error, all raise it."""
+    """Each host's first rank does the work, and the others wait. If one raises an error, all raise it.
+
+    The first host finishes before the others begin, so hosts that share their files find the work done.
+    """
     host = socket.gethostname()
     is_first_here = comm.allgather(host).index(host) == comm.rank
-    try:
-        if is_first_here:
-            work()
-    except Exception as error:
-        comm.allgather(_portable(error))
-        raise
-    for failure in comm.allgather(None):
-        if failure is not None:
-            raise failure
+    for is_my_turn in (comm.rank == 0, comm.rank > 0 and is_first_here):
+        try:
+            if is_my_turn:
+                work()
+        except Exception as error:
+            comm.allgather(_portable(error))
+            raise
+        for failure in comm.allgather(None):
+            if failure is not None:
+                raise failure
 
 
 def _portable(error: Exception) -> Exception:

@@ -14,6 +14,7 @@ class Noise(aet.Gaussian):
         if world.rank == world.size - 1:
             if fault == "abort":
                 world.Abort(15)
+                signal.pause()  # MPICH's Abort can return before the rank is ended
             if fault == "crash":
                 os.kill(os.getpid(), signal.SIGSEGV)
             if fault == "fatal error":

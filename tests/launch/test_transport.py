@@ -69,6 +69,14 @@ def test_ranks_may_each_have_a_user_namespace_as_under_apptainer(project):
     assert (done.returncode, done.stdout) == (0, "discrepancy\n"), done.stderr
 
 
+def test_an_abort_leaves_none_of_ucxs_shared_memory(project):
+    mpiexec = python_command(2, "mpiexec", [])[0]
+    Path("abort.py").write_text("from mpi4py import MPI\nMPI.COMM_WORLD.barrier()\nMPI.COMM_WORLD.Abort(7)\n")
+    abort = f"{mpiexec} -n 2 {sys.executable} abort.py"
+    done = in_own_mounts(f"mount -t tmpfs none /dev/shm; {abort} >&2; ls /dev/shm")
+    assert "mpi_abort" in done.stderr.lower() and "ucx" not in done.stdout
+
+
 @needs_mpich
 def test_a_user_who_insists_on_that_reading_is_given_mpis_reason(project):
     done = hardened(BIN / "aet", *RUN, AET_CACHE="empty", MPIR_CVAR_CH4_CMA_ENABLE="1")
@@ -101,7 +109,16 @@ def test_the_doctor_finds_that_fault(project):
 def test_infiniband_is_left_out_only_on_one_host(monkeypatch, launcher, may_use_infiniband):
     monkeypatch.setattr(os, "environ", dict(launcher))
     choose_transport()
-    assert os.environ["UCX_TLS"] == ("^cma" if may_use_infiniband else "self,posix,sysv,tcp")
+    assert os.environ["UCX_TLS"] == ("^cma,posix" if may_use_infiniband else "self,sysv,tcp")
+
+
+def test_ranks_keep_the_users_choice_but_not_that_of_the_process_that_started_them(monkeypatch):
+    monkeypatch.setattr(os, "environ", {"OMPI_MCA_smsc": "xpmem"})
+    choose_transport()
+    os.environ.update(MPIR_CVAR_CH4_CMA_ENABLE="1", PMIX_RANK="0", SLURM_STEP_NUM_NODES="2")
+    choose_transport()
+    expected = {"UCX_TLS": "^cma,posix", "OMPI_MCA_smsc": "xpmem", "MPIR_CVAR_CH4_CMA_ENABLE": "1"}
+    assert expected.items() <= os.environ.items()
 
 
 @pytest.mark.parametrize(("platform", "provider"), [("darwin", "tcp"), ("linux", None)])
