@@ -52,6 +52,7 @@ ENV PATH=/opt/aet/.venv/bin:$PATH HOME=/project/.aet/home USER=aet LANG=C.UTF-8
 # A run's provenance has this name, and the hash in /opt/aet/build.
 ARG IMAGE=aet
 ENV AET_IMAGE=${IMAGE}
+LABEL org.opencontainers.image.title=${IMAGE}
 USER aet
 WORKDIR /project
 ENTRYPOINT ["/opt/aet/entrypoint"]

@@ -12,6 +12,7 @@ x-aet: &aet
     dockerfile: docker/Dockerfile
     args:
       BASE: ${AET_BASE:-debian:13-slim}
+      IMAGE: ${AET_IMAGE_NAME:-aet}
     secrets: [ca]
   user: "0:0"  # until the entrypoint has become AET_USER
   environment:

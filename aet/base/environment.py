@@ -50,9 +50,9 @@ def use_writable_home() -> None:
     if not os.path.isdir(os.path.expanduser("~")):
         os.environ["HOME"] = str(own)
     forms = cache_home() / "aet" / "forms"
-    if not _is_writable(forms) or is_noexec(forms):
+    if not is_writable(forms) or is_noexec(forms):
         os.environ["XDG_CACHE_HOME"] = str(own / ".cache")
-    if not _is_writable(Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "matplotlib")):
+    if not is_writable(Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "matplotlib")):
         prefer(MPLCONFIGDIR=str(own / ".config/matplotlib"))
 
 
@@ -65,7 +65,8 @@ def is_noexec(folder: Path) -> bool:
     return bool(os.statvfs(_nearest_existing(folder)).f_flag & getattr(os, "ST_NOEXEC", 0))  # Linux only
 
 
-def _is_writable(folder: Path) -> bool:
+def is_writable(folder: Path) -> bool:
+    """Whether this user may write to the folder, or make it."""
     nearest = _nearest_existing(folder)
     return nearest.is_dir() and os.access(nearest, os.W_OK)
 

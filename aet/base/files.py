@@ -1,9 +1,7 @@
 """Files that are whole or absent, and that say which format they are in."""
 
-import errno
 import json
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from aet.base.environment import is_writable
 from aet.base.errors import InputError
 from aet.base.scratch import scratch_name
 
@@ -26,17 +25,12 @@ def check_version(version: Any, source: object) -> None:
 
 
 def require_writable(folder: Path) -> None:
-    """Make the folder, and refuse it if this user may not write there."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        if error.errno not in (errno.EACCES, errno.EROFS):
-            raise
+    """Refuse a folder that this user can neither write to nor make."""
+    if not is_writable(folder):
         raise InputError(
-            f"user {os.getuid()} may not write to {folder.absolute()} ({error.strerror}); "
+            f"user {os.getuid()} may not write to {folder.absolute()}; "
             "use a folder of your own, and in a container one inside the project"
-        ) from None
+        )
 
 
 @contextmanager

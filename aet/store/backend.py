@@ -83,6 +83,7 @@ class Store:
                     self.client.search_experiments(max_results=1)
                     return False
                 require_writable(self.database.parent)
+                self.database.parent.mkdir(parents=True, exist_ok=True)
                 if self.database.exists():
                     with closing(self._where.connect()) as connection:
                         connection.execute("BEGIN IMMEDIATE")

@@ -42,9 +42,11 @@ def image() -> str | None:
 
 def _project_git() -> dict[str, Any] | None:
     """In a checkout of aet, a container runs its image's code, which the folder's commit need not name."""
-    if _BUILD.is_file() and Path("aet/__init__.pyi").exists():
+    here = Path.cwd()
+    repository = next((folder for folder in (here, *here.parents) if (folder / ".git").exists()), here)
+    if _BUILD.is_file() and (repository / "aet/__init__.pyi").exists():
         return None
-    return _git_state(Path.cwd())
+    return _git_state(here)
 
 
 def _aet_git() -> dict[str, Any] | None:

@@ -20,8 +20,8 @@ pytestmark = pytest.mark.container
 
 # The one who gives the commands. scripts/with-docker.sh names the owner of its engine.
 USER = pwd.getpwnam(os.environ["ENGINE_USER"]) if "ENGINE_USER" in os.environ else pwd.getpwuid(os.getuid())
-IMAGE = "aet-test"
-COMPOSE = ["docker", "compose", "--project-name", IMAGE, "--file"]
+IMAGE = "aet-test:1"
+COMPOSE = ["docker", "compose", "--project-name", "aet-test", "--file"]
 STUDY = ["sweep", "demo", "mesh=coarse", "ranks=2"]
 RUN = ["run", "mesh=coarse", "penalty=tv", "ranks=2"]
 
@@ -95,7 +95,9 @@ def checkout(home):
     commit(folder)
     as_user(folder / "docker/run", "--version")
     yield folder
-    subprocess.run(["docker", "image", "rm", IMAGE, f"{IMAGE}-dashboard"], capture_output=True)
+    built_here = f"label=org.opencontainers.image.title={IMAGE}"
+    as_user("docker", "image", "prune", "--all", "--force", "--filter", built_here)
+    assert not as_user("docker", "image", "ls", "--quiet", "--filter", built_here).out
 
 
 def git(folder, *arguments):
@@ -147,11 +149,10 @@ def test_the_image_has_no_tools_for_development_and_is_not_root(checkout):
     inside = ["docker", "run", "--rm", "--entrypoint", "sh", IMAGE, "-c"]
     assert as_user(*inside, "id -u").out == "1000\n"
     programs = as_user(*inside, "ls /opt/aet/.venv/bin /usr/local/bin").out.split()
-    assert "aet" in programs and not {"micromamba", "mypy", "pytest", "ruff", "sphinx-build", "uv"} & {
-        *programs
-    }
+    assert "aet" in programs
+    assert {"micromamba", "mypy", "pytest", "ruff", "sphinx-build", "uv"}.isdisjoint(programs)
     size = int(as_user("docker", "image", "inspect", "--format", "{{.Size}}", IMAGE).out)
-    print(f"the image has {size / 1e9:.2f} GB")
+    assert size < 2.5e9, "docs/installing.md gives the size"
 
 
 @needs_the_same_packages
@@ -187,9 +188,10 @@ def test_compiled_forms_outlast_their_container(docker_run):
     assert first and compiled() == first
 
 
-def test_a_file_is_never_written_where_it_would_vanish(docker_run):
-    done = docker_run("simulate", "mesh=coarse", "--output", "/tmp/data.npz", status=2)
-    assert "may not write to /tmp" in done.err
+@pytest.mark.parametrize("folder", ["/tmp", "/scratch/me"])
+def test_a_file_is_never_written_where_it_would_vanish(docker_run, folder):
+    done = docker_run("simulate", "mesh=coarse", "--output", f"{folder}/data.npz", status=2)
+    assert f"may not write to {folder}" in done.err
 
 
 def test_an_edit_reaches_the_next_run_and_its_record(checkout, docker_run):
@@ -212,9 +214,10 @@ def test_an_old_image_in_a_newer_checkout_names_its_own_commit(checkout, docker_
     docker_run("--version")
     built_from = git(checkout, "rev-parse", "HEAD")
     commit(checkout)
-    monkeypatch.chdir(checkout)
+    monkeypatch.chdir(checkout / "examples")
     owner = ["--user", "0:0", "--env", f"AET_USER={USER.pw_uid}:{USER.pw_gid}"]
-    as_user("docker", "run", "--rm", *owner, "--volume", f"{checkout}:/project", IMAGE, "run", "mesh=coarse")
+    in_a_subfolder = ["--volume", f"{checkout}:/project", "--workdir", "/project/examples"]
+    as_user("docker", "run", "--rm", *owner, *in_a_subfolder, IMAGE, "run", "mesh=coarse")
     (run,) = stored_runs("runs")
     assert run.data.tags["mlflow.source.git.commit"] == built_from
 
@@ -284,7 +287,7 @@ def test_apptainer_makes_a_run_on_two_ranks_with_the_hosts_bits(sif, home, monke
     hand_over(Path())
     as_user("apptainer", "run", "--cleanenv", sif, *RUN, "hydra.run.dir=inside")
     assert_all_is_the_users()
-    assert provenance("inside")["image"].startswith("aet ")
+    assert provenance("inside")["image"].startswith(f"{IMAGE} ")
     on_host(*RUN, "hydra.run.dir=outside")
     assert sigma("inside") == sigma("outside")
 
