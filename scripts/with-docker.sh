@@ -11,10 +11,15 @@ source scripts/setup/common.sh
 uid=4321
 
 conda_programs() {
-  local tool
   tool=$(conda_tool) || fail "this needs micromamba, mamba or conda"
-  CONDA_PKGS_DIRS=$scratch/downloads CONDA_REGISTER_ENVS=false MAMBA_REGISTER_ENVS=false \
+  CONDA_PKGS_DIRS=$scratch/downloads \
     "$tool" create --yes --quiet --prefix "$scratch/programs" --override-channels --channel conda-forge "$@" >/dev/null
+}
+
+clean_up() {
+  # The tool keeps a list of its environments in the user's home.
+  [ ! -d "$scratch/programs" ] || "$tool" env remove --yes --quiet --prefix "$scratch/programs" >/dev/null || true
+  rm -rf --one-file-system "$scratch"
 }
 
 # Installing Debian's packages would start a rootful engine, so they are only unpacked.
@@ -87,7 +92,7 @@ if [ "${1:-}" = --unshared ]; then
 fi
 
 scratch=$(mktemp -d)
-trap 'rm -rf --one-file-system "$scratch"' EXIT
+trap clean_up EXIT
 chmod 755 "$scratch"
 mkdir "$scratch/downloads"
 mkdir -m 1777 "$scratch/tmp"

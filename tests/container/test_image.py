@@ -37,6 +37,7 @@ def start_as_user(*command, **variables):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        process_group=0,
     )
 
 
@@ -188,7 +189,7 @@ def test_compiled_forms_outlast_their_container(docker_run):
     assert first and compiled() == first
 
 
-@pytest.mark.parametrize("folder", ["/tmp", "/scratch/me"])
+@pytest.mark.parametrize("folder", ["/tmp", "/scratch/me"], ids=["tmp", "scratch"])
 def test_a_file_is_never_written_where_it_would_vanish(docker_run, folder):
     done = docker_run("simulate", "mesh=coarse", "--output", f"{folder}/data.npz", status=2)
     assert f"may not write to {folder}" in done.err
@@ -263,7 +264,8 @@ def test_the_dashboard_answers_on_its_published_port(checkout, docker_run, route
         published = as_user("docker", "ps", "--filter", f"publish={port}", "--format", "{{.Ports}}").out
         assert published == f"127.0.0.1:{port}->{port}/tcp\n"
     finally:
-        dashboard.send_signal(signal.SIGTERM)
+        # To the group, as from a terminal, since Docker's client passes no signal on to Compose.
+        os.killpg(dashboard.pid, signal.SIGTERM)
         done = finish(dashboard)
         as_user(*compose, "down", **variables)
     assert f"http://127.0.0.1:{port}/#/experiments/" in done.out
