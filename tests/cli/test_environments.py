@@ -52,6 +52,13 @@ def test_a_folder_that_the_user_may_not_write_is_named_as_the_cause(project):
     assert "MLFLOW_TRACKING_URI" not in done.stderr
 
 
+def test_an_output_is_checked_before_the_work_and_without_making_its_folder(cli):
+    Path("purged").symlink_to("nowhere")
+    assert_refused(cli("simulate", "--output", "purged/data.npz"), "purged is not a folder")
+    assert_refused(cli("simulate", "--output", "new/data.npz", "nokey=1"), "nokey")
+    assert not Path("new").exists()
+
+
 def test_a_run_without_a_compiler_names_the_remedy(cli, monkeypatch, project):
     monkeypatch.setenv("CC", "no-such-compiler")
     monkeypatch.setenv("XDG_CACHE_HOME", str(project / "empty"))

@@ -7,7 +7,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +28,7 @@ RUN = ["run", "mesh=coarse", "penalty=tv", "ranks=2"]
 needs_the_same_packages = pytest.mark.skipif(not is_conda(), reason="the host has another build of DOLFINx")
 
 
-def start_as_user(*command, **variables):
+def start_as_user(*command, process_group=None, **variables):
     as_user = ["setpriv", f"--reuid={USER.pw_uid}", f"--regid={USER.pw_gid}", "--clear-groups"]
     return subprocess.Popen(
         [*(as_user if USER.pw_uid != os.getuid() else []), *map(str, command)],
@@ -37,7 +37,7 @@ def start_as_user(*command, **variables):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        process_group=0,
+        process_group=process_group,
     )
 
 
@@ -253,9 +253,9 @@ def test_the_dashboard_answers_on_its_published_port(checkout, docker_run, route
     compose = [*COMPOSE, checkout / "docker/compose.yaml"]
     variables = as_documented_for_compose() | {"AET_PORT": str(port)}
     if route == "run":
-        dashboard = start_as_user(checkout / "docker/run", "ui", "--port", port)
+        dashboard = start_as_user(checkout / "docker/run", "ui", "--port", port, process_group=0)
     else:
-        dashboard = start_as_user(*compose, "up", "dashboard", **variables)
+        dashboard = start_as_user(*compose, "up", "dashboard", process_group=0, **variables)
     try:
         wait_for(lambda: fetch(port, "") or dashboard.poll() is not None, timeout=240)
         assert dashboard.poll() is None, dashboard.stderr.read()
@@ -265,7 +265,8 @@ def test_the_dashboard_answers_on_its_published_port(checkout, docker_run, route
         assert published == f"127.0.0.1:{port}->{port}/tcp\n"
     finally:
         # To the group, as from a terminal, since Docker's client passes no signal on to Compose.
-        os.killpg(dashboard.pid, signal.SIGTERM)
+        with suppress(ProcessLookupError):
+            os.killpg(dashboard.pid, signal.SIGTERM)
         done = finish(dashboard)
         as_user(*compose, "down", **variables)
     assert f"http://127.0.0.1:{port}/#/experiments/" in done.out

@@ -73,8 +73,8 @@ def test_an_abort_leaves_none_of_ucxs_shared_memory(project):
     mpiexec = python_command(2, "mpiexec", [])[0]
     Path("abort.py").write_text("from mpi4py import MPI\nMPI.COMM_WORLD.barrier()\nMPI.COMM_WORLD.Abort(7)\n")
     abort = f"{mpiexec} -n 2 {sys.executable} abort.py"
-    done = in_own_mounts(f"mount -t tmpfs none /dev/shm; {abort} >&2; ls /dev/shm")
-    assert "mpi_abort" in done.stderr.lower() and "ucx" not in done.stdout
+    done = in_own_mounts(f"mount -t tmpfs none /dev/shm; {abort} >&2; echo $?; ls /dev/shm")
+    assert done.stdout.startswith("7\n") and "ucx" not in done.stdout
 
 
 @needs_mpich
