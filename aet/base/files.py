@@ -24,11 +24,11 @@ def check_version(version: Any, source: object) -> None:
         )
 
 
-def require_writable(folder: Path) -> None:
-    """Refuse a folder that this user can neither write to nor make."""
+def require_writable(folder: Path, setting: str) -> None:
+    """Refuse a folder that this user can neither write to nor make. `setting` is what the user chose it by."""
     for path in (folder, *folder.parents):
         if os.path.lexists(path) and not os.path.isdir(path):
-            raise InputError(f"{path.absolute()} is not a folder")
+            raise InputError(f"{setting} must name a writable file, but {path.absolute()} is not a folder")
     if not is_writable(folder):
         raise InputError(
             f"user {os.getuid()} may not write to {folder.absolute()}; "

@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> int:
     require(args.output.suffix.lower() == ".npz", "--output", "a file ending in .npz", str(args.output))
     if args.output.exists() and not args.force:
         raise InputError(f"{args.output} exists; give another --output, or --force to overwrite it")
-    require_writable(args.output.parent)
+    require_writable(args.output.parent, setting="--output")
     with progress() as display:
         if not write_data(application(args, display).compose(), args.output, display):
             return 1

@@ -82,7 +82,7 @@ class Store:
                 if self.database is None:
                     self.client.search_experiments(max_results=1)
                     return False
-                require_writable(self.database.parent)
+                require_writable(self.database.parent, setting="MLFLOW_TRACKING_URI")
                 self.database.parent.mkdir(parents=True, exist_ok=True)
                 if self.database.exists():
                     with closing(self._where.connect()) as connection:
