@@ -25,7 +25,7 @@ def check_version(version: Any, source: object) -> None:
 
 
 def require_writable(folder: Path, setting: str) -> None:
-    """Refuse a folder that this user can neither write to nor make. `setting` is what the user chose it by."""
+    """Refuse a folder that this user can neither write to nor make. `setting` is the option that chose it."""
     for path in (folder, *folder.parents):
         if os.path.lexists(path) and not os.path.isdir(path):
             raise InputError(f"{setting} must name a writable file, but {path.absolute()} is not a folder")

@@ -3,6 +3,7 @@
 import shlex
 import subprocess
 import sys
+import tempfile
 from importlib import metadata
 
 from aet.base.arithmetic import has_avx2
@@ -21,6 +22,7 @@ _GMSH_LIBRARIES = (
 )
 _DOLFINX = """
 import sys
+import tempfile
 from importlib.metadata import distributions
 from aet.base.conda import conda_packages
 from aet.fem.backend import PETSc, dolfinx
@@ -49,6 +51,12 @@ from aet.fem.backend import MPI
 world, message = MPI.COMM_WORLD, bytes(range(256)) * 2**14
 if world.sendrecv(message, 1 - world.rank) != message or world.allgather(message) != [message] * 2:
     raise SystemExit("a long message arrived damaged")
+"""
+# A rank on another host does not see the file.
+_ERRORS_TO_FILE = """
+import os
+if os.path.exists({path!r}):
+    os.dup2(os.open({path!r}, os.O_WRONLY | os.O_APPEND), 2)
 """
 _WHY_NOT_PINNED = """
 import aet.fem.backend, scipy.linalg
@@ -144,10 +152,7 @@ def store() -> str:
 def _python(code: str, remedy: str, ranks: int = 1) -> str:
     """What the code prints, in a process that is started as a run's is."""
     try:
-        command = python_command(ranks, "mpiexec -n", ["-c", code])
-        done = subprocess.run(
-            command, capture_output=True, text=True, timeout=180, env=child_environment(), check=False
-        )
+        done = _run(code, ranks)
     except subprocess.TimeoutExpired as error:
         raise _fault(f"no answer in {error.timeout:g} seconds", remedy) from None
     except (InputError, OSError) as error:
@@ -159,6 +164,18 @@ def _python(code: str, remedy: str, ranks: int = 1) -> str:
     output = done.stdout + done.stderr
     cause = open_mpi_refusal(output) or mpi_error(output) or mpi_signal(output) or last_line
     raise _fault(cause.removeprefix("aet.base.errors.InputError: "), remedy)
+
+
+def _run(code: str, ranks: int) -> subprocess.CompletedProcess[str]:
+    """Ranks write their errors to a file, since at an abort mpiexec drops what it has not yet passed on."""
+    with tempfile.NamedTemporaryFile("r", errors="replace") as errors:
+        redirect = _ERRORS_TO_FILE.format(path=errors.name)
+        command = python_command(ranks, "mpiexec -n", ["-c", redirect + code])
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=180, env=child_environment(), check=False
+        )
+        done.stderr += errors.read()
+    return done
 
 
 def _fault(cause: str, remedy: str) -> InputError:
