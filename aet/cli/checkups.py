@@ -22,7 +22,6 @@ _GMSH_LIBRARIES = (
 )
 _DOLFINX = """
 import sys
-import tempfile
 from importlib.metadata import distributions
 from aet.base.conda import conda_packages
 from aet.fem.backend import PETSc, dolfinx
