@@ -1,7 +1,6 @@
 from .acquisition.measurements import Measurements as Measurements
 from .acquisition.simulation import Simulation as Simulation
 from .acquisition.ultrasound import Ultrasound as Ultrasound
-from .api import Reconstruction as Reconstruction
 from .api import calibrate as calibrate
 from .api import electrode_voltages as electrode_voltages
 from .api import fit_voltages as fit_voltages
@@ -14,6 +13,7 @@ from .api import score as score
 from .api import simulate as simulate
 from .api import to_function as to_function
 from .base.errors import InputError as InputError
+from .base.findings import Finding as Finding
 from .data.dataset import Dataset as Dataset
 from .fem.settings import Solver as Solver
 from .geometry.mesh import Mesh as Mesh
@@ -36,6 +36,7 @@ from .physics import CrossTerms as CrossTerms
 from .physics import CurrentDensity as CurrentDensity
 from .physics import PowerDensity as PowerDensity
 from .reconstruction.iterate import Iterate as Iterate
+from .reconstruction.result import Reconstruction as Reconstruction
 from .reconstruction.scores import IntegratedPSNR as IntegratedPSNR
 from .reconstruction.scores import L2Error as L2Error
 from .report.loading import StoredRun as StoredRun

@@ -2,17 +2,19 @@
 
 Under `mpiexec`, every rank makes the same calls and gets the same whole results. Loading, scoring and
 plotting need neither MPI nor DOLFINx, so the functions that solve import those when they are called.
+Threads take turns at those functions.
 """
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from aet.acquisition import stages
 from aet.acquisition.measurements import Measurements
 from aet.acquisition.simulation import Simulation
 from aet.acquisition.source import loaded
@@ -28,7 +30,10 @@ from aet.arguments import (
 )
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.findings import tell
 from aet.base.interfaces import is_shipped, require_argument
+from aet.base.text import reading
+from aet.base.turns import one_thread_at_a_time
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.fem.settings import Solver
@@ -38,13 +43,14 @@ from aet.inverse.kaczmarz import TPG
 from aet.inverse.method import Method, check_pair
 from aet.inverse.penalties import L1, Penalty
 from aet.inverse.problem import Bounds, InverseProblem
-from aet.physics import POWER_DENSITY, Quantity
+from aet.physics import POWER_DENSITY, Quantity, is_power_density
+from aet.readers.data_file import saved_quantity
 from aet.readers.delimited import is_table
-from aet.reconstruction.history import History, Record, as_frame
 from aet.reconstruction.iterate import Callback
-from aet.reconstruction.monitor import Monitor, check_monitor
-from aet.reconstruction.scores import SCORES, Score, on_whole_mesh
-from aet.reconstruction.scoring import Scoring
+from aet.reconstruction.measures import SCORES
+from aet.reconstruction.monitor import check_monitor
+from aet.reconstruction.result import Reconstruction
+from aet.reconstruction.scores import Score, on_whole_mesh
 from aet.setup.currents import LinearCurrents
 from aet.setup.meshes import Disk, as_source
 from aet.setup.noise import Gaussian
@@ -53,53 +59,13 @@ from aet.setup.protocols import Currents, MeshBuilder, MeshPhantom, MeshSource, 
 if TYPE_CHECKING:
     import dolfinx
     from matplotlib.figure import Figure
-    from pandas import DataFrame
 
-    from aet.reconstruction.voltage_fit import VoltageFit
+    from aet.calibration.voltages import VoltageFit
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
-class Reconstruction:
-    """The result of `reconstruct`.
-
-    Attributes:
-        sigma: The conductivity, in the data's units and the order of `data.mesh`.
-        n_delta: The number of sweeps that changed it.
-        stop_reason: "discrepancy", "converged", "monitor", "max_sweeps" or "diverged".
-        residual: The mean over the patterns of ‖H_i(σ) − y_i‖/‖y_i‖.
-        steps: The number of single-pattern steps that were tried.
-        solve_seconds: The time that the method took, without the callbacks.
-        fits: Whether σ explains the data.
-        sound_speed: For data from pulses, the speed that was used.
-        solves: The linear solves of the PDE that the method made, states and adjoints alike.
-        stopped_by_truth: Whether a monitored score that uses the truth chose σ.
-        sigma_uncertainty: With `uncertainty=True`, the standard deviation of log σ at each node, averaged
-            over a small width. A run that has diverged has none.
-        determined_share: The share of the body in which that is below 0.05.
-    """
-
-    sigma: Array
-    n_delta: int
-    stop_reason: str
-    residual: float
-    steps: int
-    solve_seconds: float
-    fits: bool = True
-    sound_speed: float | None = None
-    solves: int = 0
-    stopped_by_truth: bool = False
-    sigma_uncertainty: Array | None = None
-    determined_share: float | None = None
-    _history_rows: Sequence[Record] = field(default=(), repr=False, kw_only=True)
-
-    @cached_property
-    def history(self) -> "DataFrame":
-        """A row for the start and for each sweep, with the columns of `history.csv`."""
-        return as_frame(self._history_rows)
-
-
+@one_thread_at_a_time()
 def simulate(
     phantom: Phantom | MeshPhantom,
     mesh: "MeshSource | Mesh | dolfinx.mesh.Mesh" = Disk(),
@@ -162,7 +128,8 @@ def load(
         noise: Its level replaces the file's. If neither has one, the level is estimated.
         p: The noise level refers to the L^p norm.
         fit_sound_speed: For the signals of pulses, whether the reconstruction fits the sound speed.
-        quantity: What the file's `interior_data`, or the table's columns, are.
+        quantity: What the file's `interior_data`, or the table's columns, are. A file that aet has saved
+            knows that itself, unless the quantity is your own.
         known_rim: σ is held at the background within this distance of the boundary, in extents of the mesh.
         contact_impedance: Replaces the file's. One number, or one for each electrode.
     """
@@ -180,9 +147,14 @@ def load(
     source = Measurements(
         path=path, fit_sound_speed=fit_sound_speed, known_rim=known_rim, contact_impedance=contact_impedance
     )
-    return source.load(meshes, None, currents, noise, p, checked_quantity(quantity))
+    quantity = checked_quantity(quantity)
+    if is_power_density(quantity):
+        with reading(Path(path)):
+            quantity = saved_quantity(Path(path))
+    return source.load(meshes, None, currents, noise, p, quantity)
 
 
+@one_thread_at_a_time()
 def reconstruct(
     data: Dataset,
     method: Method = TPG(),
@@ -196,7 +168,7 @@ def reconstruct(
     scores: Mapping[str, Score] | None = None,
     uncertainty: bool = False,
 ) -> Reconstruction:
-    """Run a method to its stop. Look at `stop_reason` and `fits`: a poor result raises nothing.
+    """Run a method to its stop. Look at `fits` and `findings`: a poor result raises nothing.
 
     Args:
         data: From `simulate` or `load`.
@@ -210,9 +182,7 @@ def reconstruct(
         scores: Your own, by name. Each is a column of the history, and a choice for `stop.monitor`.
         uncertainty: Whether to map where the result can be trusted, which takes a few times as long again.
     """
-    from aet.reconstruction.driver import run_method
-    from aet.reconstruction.preparation import prepare
-    from aet.reconstruction.uncertainty import map_uncertainty
+    from aet.pipeline import Reconstructor
 
     data = _same_on_all_ranks(data)
     check_arguments(method=method, stop=stop, bounds=bounds, solver=solver, p=p, uncertainty=uncertainty)
@@ -226,34 +196,14 @@ def reconstruct(
     own_scores = checked_scores(scores)
     check_monitor(stop, own_scores)
 
-    history = History(Scoring(own_scores))
-    monitor = Monitor(stop, history)
-    monitor.check(data)
-    scaled = prepare(data, p, stop, bounds, solver)
-    finish = run_method(scaled, method, penalty, stop, history=history, monitor=monitor, callbacks=callbacks)
-    if not finish.verdict.fits:
-        log.warning(finish.verdict.complaint())
-    mapped = None
-    if uncertainty:
-        show = partial(log.info, "mapping the uncertainty, iteration %d")
-        mapped = map_uncertainty(scaled, finish.returned.state, show)
-    return Reconstruction(
-        sigma=finish.sigma,
-        n_delta=finish.returned.n,
-        stop_reason=finish.returned.state.stop,
-        residual=finish.returned.residual,
-        steps=finish.returned.state.steps,
-        solve_seconds=finish.returned.seconds,
-        fits=finish.verdict.fits,
-        sound_speed=scaled.data.sound_speed,
-        solves=finish.returned.solves,
-        stopped_by_truth=finish.stopped_by_truth,
-        sigma_uncertainty=mapped.deviation if mapped else None,
-        determined_share=mapped.measures["determined_share"] if mapped else None,
-        _history_rows=history.rows(),
+    run = Reconstructor(
+        data, method, penalty, stop=stop, bounds=bounds, solver=solver, p=p, scores=own_scores
     )
+    show = partial(log.info, "mapping the uncertainty, iteration %d")
+    return run.result(run.run(callbacks), uncertainty, show)
 
 
+@one_thread_at_a_time()
 def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1) -> InverseProblem:
     """The problem that a method is handed, for trying methods and operators by hand.
 
@@ -264,12 +214,16 @@ def inverse_problem(data: Dataset, *, solver: Solver = Solver(), p: float = 1.1)
         solver: Settings of the linear solves.
         p: Interior data are compared in the L^p norm.
     """
-    from aet.reconstruction.preparation import prepare
+    from aet.pipeline import prepare
+    from aet.reconstruction.preparation import UnscaledProblem
 
     check_arguments(solver=solver, p=p)
-    return prepare(_same_on_all_ranks(data), p, solver=solver).problem
+    scaled, findings = prepare(UnscaledProblem.of(_same_on_all_ranks(data), p, solver=solver))
+    tell(findings)
+    return scaled.problem
 
 
+@one_thread_at_a_time()
 def recover_power_density(data: Dataset, *, p: float = 1.1) -> Dataset:
     """The first of two steps: regularised power densities from signals, as data for any method.
 
@@ -277,12 +231,15 @@ def recover_power_density(data: Dataset, *, p: float = 1.1) -> Dataset:
         data: A dataset of signals.
         p: The new data's noise level refers to the L^p norm.
     """
-    from aet.reconstruction import two_step
+    from aet.acquisition import two_step
 
     check_arguments(p=p)
-    return two_step.recover_power_density(_same_on_all_ranks(data), p)
+    recovered = two_step.recover_power_density(_same_on_all_ranks(data), p)
+    tell(recovered.findings, told=data.findings)
+    return recovered
 
 
+@one_thread_at_a_time()
 def calibrate(data: Dataset, *, p: float = 1.1) -> Dataset:
     """The data as a perfect instrument would have given them. Their `calibration` says what was fitted.
 
@@ -290,12 +247,13 @@ def calibrate(data: Dataset, *, p: float = 1.1) -> Dataset:
         data: A dataset with the signals of pulses, or with `measured_voltages`.
         p: The noise level refers to the L^p norm.
     """
-    from aet.reconstruction import calibration
-
     check_arguments(p=p)
-    return calibration.calibrate(_same_on_all_ranks(data), p)
+    calibrated = stages.calibrate(_same_on_all_ranks(data), p)
+    tell(calibrated.findings, told=data.findings)
+    return calibrated
 
 
+@one_thread_at_a_time()
 def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None = None) -> "VoltageFit":
     """The factor on σ and the contact impedance that explain the data's `measured_voltages` best.
 
@@ -308,8 +266,8 @@ def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None 
         readings: If the instrument reads differences of voltages, the misfit can be of those. This has a row
             for each reading, with its weight of each electrode.
     """
+    from aet.calibration.voltages import VoltageComparison, checked_readings
     from aet.fem.ranks import broadcast
-    from aet.reconstruction.voltage_fit import VoltageComparison, checked_readings
 
     data = _same_on_all_ranks(data)
     data.check_shapes()
@@ -323,6 +281,7 @@ def fit_voltages(data: Dataset, sigma: Array | float, *, readings: Array | None 
     return fit
 
 
+@one_thread_at_a_time()
 def electrode_voltages(data: Dataset, sigma: Array | float) -> Array:
     """The voltages that the data's electrodes would have, in a row of mean 0 for each pattern.
 
@@ -369,6 +328,7 @@ def plot(data: Dataset, sigma: Array, title: str = "", *, uncertainty: Array | N
     return Sheet(data.mesh, data.drive, len(panels)).show(panels, title)
 
 
+@one_thread_at_a_time()
 def to_function(data: Dataset, values: Array) -> "dolfinx.fem.Function":
     """Nodal values as a P1 function of DOLFINx, in the data's coordinates. All ranks call this together.
 

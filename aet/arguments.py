@@ -20,8 +20,8 @@ from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Bounds
 from aet.physics import QUANTITIES, Quantity
 from aet.reconstruction.iterate import Callback
+from aet.reconstruction.measures import check_names
 from aet.reconstruction.scores import Score
-from aet.reconstruction.scoring import check_names
 from aet.setup.protocols import DriveSource, FluxSource, MeshPhantom, MeshSource, Noise, Phantom
 
 log = logging.getLogger(__name__)

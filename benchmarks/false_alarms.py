@@ -3,11 +3,9 @@
 python benchmarks/false_alarms.py [SEEDS]
 """
 
-import logging
 import sys
 import tempfile
 from dataclasses import replace
-from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +20,7 @@ SOURCES = {
     "signals": (aet.Ultrasound(truth="sharp"), 0.1),
     "signals and a reference": (aet.Ultrasound(truth="sharp", reference=True), 0.1),
 }
-ALARMS = ("POOR FIT", "has structure", "measured voltages", "half of the electrodes", "has drifted")
+ALARMS = ("structure", "voltages", "blotches", "drift")
 VOLTAGE_NOISE = 0.005
 
 
@@ -39,19 +37,16 @@ def as_measured(data: aet.Dataset, seed: int, path: Path) -> aet.Dataset:
 
 
 def main(seeds: str = "20") -> None:
-    said = BufferingHandler(capacity=1000)
-    logging.getLogger("aet").addHandler(said)
     with tempfile.TemporaryDirectory() as folder:
         for name, (source, level) in SOURCES.items():
             alarms = []
             for seed in range(int(seeds)):
                 phantom = PHANTOMS[seed % len(PHANTOMS)]
                 data = source.load(DISK, aet.phantom(phantom), ELECTRODES, aet.Gaussian(level, seed), p=1.1)
-                said.flush()
                 measured = as_measured(data, seed, Path(folder, "data.npz"))
-                aet.reconstruct(measured, aet.Variational(), aet.TV())
-                lines = [record.getMessage() for record in said.buffer]
-                alarms += [f"{phantom}: {line}" for line in lines if any(each in line for each in ALARMS)][:1]
+                findings = aet.reconstruct(measured, aet.Variational(), aet.TV()).findings
+                raised = [each for each in findings if each.severity == "poor_fit" or each.code in ALARMS]
+                alarms += [f"{phantom}: {each}" for each in raised[:1]]
             print(f"{name}: {len(alarms)} of {seeds}", *alarms, sep="\n  ", flush=True)
 
 

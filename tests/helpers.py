@@ -76,6 +76,19 @@ def result(folder):
     return json.loads(Path(folder, "result.json").read_text())
 
 
+def by_code(result_or_data):
+    return {each.code: each for each in result_or_data.findings}
+
+
+def codes(result_or_data, severity=None):
+    """The gravest first, for a result."""
+    return [each.code for each in result_or_data.findings if severity in (None, each.severity)]
+
+
+def stored_codes(folder):
+    return [each["code"] for each in result(folder)["findings"]]
+
+
 def stored_runs(name):
     store = Store()
     return store.runs(store.experiment_id(name))

@@ -6,7 +6,7 @@ import basix.ufl
 import numpy as np
 import pytest
 import ufl
-from helpers import COARSE, TIGHT
+from helpers import COARSE, TIGHT, by_code
 from solving import body
 
 import aet
@@ -133,28 +133,25 @@ def test_every_method_reconstructs(quantity, method):
 def test_the_background_is_estimated(quantity, currents, caplog):
     data = aet.simulate(lambda points: 2e-3 * GEOMETRY(points), SMALL, currents, quantity=quantity)
     assert aet.inverse_problem(data).background == pytest.approx(2e-3, rel=0.1)
-    assert "estimated" in caplog.text and "up to a factor" not in caplog.text
+    assert "[background_estimated]" in caplog.text and "[open_scale]" not in caplog.text
 
 
 @pytest.mark.parametrize("currents", [TWO, aet.ElectrodeCurrents(4, count=2)])
 def test_an_open_scale_is_told_before_the_first_sweep(currents, caplog):
     data = aet.simulate(GEOMETRY, SMALL, currents, quantity="current_density")
     aet.inverse_problem(replace(data, known_rim=0.05))
-    assert "scaled" not in caplog.text
+    assert "[open_scale]" not in caplog.text
     aet.inverse_problem(replace(data, known_rim=0.05, background=None))
-    assert "only as a multiple of the rim's" in caplog.text
+    assert "give data.background [open_scale]" in caplog.text
     aet.inverse_problem(data)
-    assert (
-        "current_density hardly changes when σ is scaled" in caplog.text
-        and "set data.known_rim" in caplog.text
-    )
+    assert "data.known_rim" in caplog.messages[-1] and caplog.messages[-1].endswith("[open_scale]")
 
 
-def test_a_small_known_region_hardly_fixes_an_open_scale(caplog):
+def test_a_small_known_region_hardly_fixes_an_open_scale():
     data = aet.simulate(GEOMETRY, SMALL, TWO, quantity="current_density")
     rod = np.where(np.arange(len(data.sigma_true)) == data.sigma_true.argmax(), 3, np.nan)
-    aet.inverse_problem(replace(data, sigma_known=rod))
-    assert "the scale is uncertain" in caplog.text
+    result = aet.reconstruct(replace(data, sigma_known=rod), stop=aet.Stop(max_sweeps=1))
+    assert 0 < by_code(result)["open_scale"].evidence["known_share"] < 0.01
 
 
 def test_a_stored_rim_follows_the_background_that_is_given_later(tmp_path):
@@ -164,6 +161,7 @@ def test_a_stored_rim_follows_the_background_that_is_given_later(tmp_path):
     assert (aet.reconstruct(again).sigma[data.mesh.boundary] == 0.2).all()
 
 
+@pytest.mark.slow
 def test_the_units_of_a_logarithm_change_neither_the_image_nor_the_background(caplog):
     def logarithms(sigma, potentials):
         return [ufl.ln(sigma * ufl.dot(ufl.grad(u), ufl.grad(u))) for u in potentials]
@@ -178,7 +176,7 @@ def test_the_units_of_a_logarithm_change_neither_the_image_nor_the_background(ca
         data = aet.simulate(lambda x: 0.2 * GEOMETRY(x), COARSE, currents, noise, quantity=logarithms)
         assert aet.inverse_problem(data).background == pytest.approx(0.2, rel=0.1)
         scores.append(aet.score(data, aet.reconstruct(data, aet.Variational(), aet.TV()).sigma)["PSNR"])
-    assert min(scores) > 28 and abs(scores[0] - scores[1]) < 2 and "up to a factor" not in caplog.text
+    assert min(scores) > 28 and abs(scores[0] - scores[1]) < 2 and "[open_scale]" not in caplog.text
 
 
 @pytest.mark.parametrize(

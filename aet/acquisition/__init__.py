@@ -1,1 +1,1 @@
-"""Where a dataset comes from: a simulation, simulated ultrasound, or a user's file."""
+"""From a simulation or a user's file to a dataset, through the one sequence of stages in `stages.py`."""

@@ -20,23 +20,6 @@ def draws(seed: int, kind: int, count: int) -> Array:
     return np.random.default_rng([seed, _STREAM + kind]).uniform(-1, 1, count)
 
 
-def with_gains(data: Dataset, gains: Array) -> Dataset:
-    """Each row of the data, with its noise, times its gain."""
-
-    def scaled(rows: Array | None) -> Array | None:
-        return None if rows is None else gains[:, None] * rows
-
-    if not (signals := data.signals):
-        return replace(
-            data, interior_data=scaled(data.measured), exact_interior_data=scaled(data.exact_interior_data)
-        )
-    values = gains[:, None] * signals.values
-    changed = replace(
-        signals, values=values, exact=scaled(signals.exact), reference=scaled(signals.reference)
-    )
-    return replace(data, signals=changed)
-
-
 def with_stated_impedance(data: Dataset, factor: float) -> Dataset:
     assert isinstance(data.drive, Electrodes)
     return replace(data, currents=replace(data.drive, impedance=factor * data.drive.impedance))

@@ -1,9 +1,8 @@
 """Data simulated on a finer mesh than the reconstruction's.
 
-The command builds a source to check its config, and must not start MPI. So `load` imports the solver.
+The command builds a source to check its config, and must not start MPI. So `_record` imports the solver.
 """
 
-import logging
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Literal
@@ -12,23 +11,19 @@ import numpy as np
 
 from aet.acquisition import imperfections
 from aet.acquisition.scene import Scene, build_scene
-from aet.acquisition.source import SourceSettings
+from aet.acquisition.stages import Recording, StagedSource
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.interfaces import implements
-from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
 from aet.data.norms import norms
-from aet.physics import POWER_DENSITY, Quantity, is_power_density, name_of
-from aet.setup.meshes import as_source
+from aet.physics import Quantity, is_power_density, name_of
 from aet.setup.noise import add_noise, has_outliers
 from aet.setup.protocols import Currents, HasBackground, MeshSource, Noise, Phantom
 
-log = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
-class Simulation(SourceSettings):
+class Simulation(StagedSource):
     """The source of simulated data, which a config names by `data=simulated`. From Python, call `simulate`.
 
     Args:
@@ -65,21 +60,20 @@ class Simulation(SourceSettings):
         require(0 <= self.gain_spread < 1, "data.gain_spread", "0 or more and below 1", self.gain_spread)
         require(self.impedance_factor > 0, "data.impedance_factor", "above 0", self.impedance_factor)
 
-    def load(
+    def _record(
         self,
         mesh: MeshSource,
         phantom: Phantom,
         currents: Currents,
         noise: Noise,
         p: float,
-        quantity: Quantity = POWER_DENSITY,
-    ) -> Dataset:
+        quantity: Quantity,
+    ) -> Recording:
         """The phantom's interior data under the currents, with noise whose level is measured in L^p."""
         from aet.acquisition.exact_data import solved_data
         from aet.fem.ranks import from_first_rank
 
         self._level(noise)  # a missing one is refused before the solve
-        mesh = as_source(mesh)
         is_sharp = self.truth == "sharp"
         build = partial(
             build_scene, mesh, phantom, currents, is_sharp=is_sharp, may_nest=is_power_density(quantity)
@@ -94,12 +88,11 @@ class Simulation(SourceSettings):
         with_noise = partial(self._dataset, scene, solved, quantity, self._background(phantom), noise, p)
         # Each rank adds the quantity itself, since a user's own may hold what cannot be sent.
         data = replace(from_first_rank(with_noise, parts=[noise]), quantity=quantity)
-        return self._as_recorded(data, scene, noise, p)
+        return self._as_recorded(data, scene, noise)
 
-    def _as_recorded(self, data: Dataset, scene: Scene, noise: Noise, p: float) -> Dataset:
-        """With the errors of the instrument's electrical side, and then calibrated if that is asked for."""
+    def _as_recorded(self, data: Dataset, scene: Scene, noise: Noise) -> Recording:
+        """With the errors of the instrument's electrical side."""
         from aet.fem.forward import boundary_readings
-        from aet.reconstruction.calibration import calibrate
 
         if (self.record_voltages or self.impedance_factor != 1) and not data.drive.electrodes(data.mesh):
             raise InputError("data.record_voltages and data.impedance_factor need currents=electrodes")
@@ -109,8 +102,9 @@ class Simulation(SourceSettings):
             data = imperfections.with_stated_impedance(data, self.impedance_factor)
         if self.gain != 1 or self.gain_spread:
             spread = self.gain_spread * imperfections.draws(noise.seed, kind=0, count=len(data.measured))
-            data = imperfections.with_gains(data, self.gain * (1 + spread))
-        return calibrate(data, p) if self.calibrate else data
+            gains = self.gain * (1 + spread)
+            data = data.with_rows(lambda rows: gains[:, None] * rows)
+        return Recording(replace(data, is_simulated=True))
 
     def _dataset(
         self,
@@ -156,15 +150,7 @@ class Simulation(SourceSettings):
 
     def _allowed_error(self, measured: Array, noise: Noise, matters: bool) -> Array | float:
         """The model error that the tolerance allows for."""
-        is_large = measured.max() > self._level(noise) / 2
-        if is_large:
-            log.warning(
-                "the model error, %s, exceeds half of the noise level; %s",
-                rough_percent(measured.max()),
-                "the tolerance includes it"
-                if self.model_error is None
-                else "the run may overfit or not stop",
-            )
         if self.model_error is not None:
             return self.model_error
+        is_large = measured.max() > self._level(noise) / 2
         return measured if is_large or matters or self.include_model_error == "always" else 0.0

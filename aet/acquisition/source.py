@@ -1,14 +1,12 @@
-"""What every source of data has in common."""
+"""What a source of data must have, also a user's own."""
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
-from aet.base.errors import InputError, require
+from aet.base.errors import InputError
 from aet.base.interfaces import implements
-from aet.data.dataset import Dataset, check_rim, refuse_signals
-from aet.data.noise_level import check_level
+from aet.data.dataset import Dataset, refuse_signals
 from aet.physics import Quantity, is_power_density, name_of
 from aet.setup.protocols import Noise
 
@@ -25,28 +23,6 @@ class GivesSignals(Protocol):
     """Optional for a source. It says that the data are always ultrasound signals."""
 
     gives_signals: ClassVar[bool]
-
-
-@dataclass(frozen=True)
-class SourceSettings:
-    """What is known about the data.
-
-    Attributes:
-        model_error: The relative model error that the tolerance allows for, or None for the source's own.
-        background: The conductivity to start from, or None for the source's own.
-        known_rim: σ is held at the background within this distance of the boundary, in extents of the mesh.
-        calibrate: Whether the instrument is fitted to the data, and not taken as they state it.
-    """
-
-    model_error: float | None = None
-    background: float | None = None
-    known_rim: float = field(default=0.0, kw_only=True)
-    calibrate: bool = field(default=False, kw_only=True)
-
-    def __post_init__(self) -> None:
-        check_level(self.model_error or 0, "data.model_error")
-        require(self.background is None or self.background > 0, "data.background", "above 0", self.background)
-        check_rim(self.known_rim, "data.known_rim")
 
 
 def check_quantity(source: Source, quantity: Quantity) -> None:

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from aet.acquisition import imperfections
 from aet.acquisition.scene import Scene, build_scene
 from aet.acquisition.simulation import Simulation
+from aet.acquisition.stages import Recording
 from aet.base.arrays import Array
 from aet.base.errors import require
 from aet.base.limits import MAX_ECHOES, refuse_above
@@ -20,8 +21,7 @@ from aet.data.acoustics import FEWEST_NODES, Pressures, Pulses, Signals, rim_dis
 from aet.data.dataset import Dataset, refuse_signals
 from aet.geometry.mesh import Mesh
 from aet.inverse.observation import SampleSpace
-from aet.physics import POWER_DENSITY, Quantity
-from aet.setup.meshes import as_source
+from aet.physics import Quantity
 from aet.setup.noise import add_noise, has_outliers
 from aet.setup.protocols import Currents, MeshSource, Noise, Phantom
 
@@ -113,22 +113,24 @@ class Ultrasound(Simulation):
             self.beam == "pulses" or is_perfect, "data.beam", "pulses, for imperfect transducers", self.beam
         )
 
-    def load(
+    @property
+    def _recovers_densities(self) -> bool:
+        return self.two_step
+
+    def _record(
         self,
         mesh: MeshSource,
         phantom: Phantom,
         currents: Currents,
         noise: Noise,
         p: float,
-        quantity: Quantity = POWER_DENSITY,
-    ) -> Dataset:
-        """The phantom's signals under the currents, with noise. Only `two_step` uses the exponent p."""
+        quantity: Quantity,
+    ) -> Recording:
+        """The phantom's signals under the currents, with noise."""
         from aet.acquisition.exact_data import solved_signals
         from aet.fem.ranks import from_first_rank
-        from aet.reconstruction.two_step import recover_power_density
 
         refuse_signals(quantity)
-        mesh = as_source(mesh)
         background = self._background(phantom)
         if self.reference:
             require(background, "data.background", "given for the reference's uniform body", background)
@@ -173,8 +175,7 @@ class Ultrasound(Simulation):
                 known_rim=self.known_rim,
             )
 
-        data = self._as_recorded(from_first_rank(with_noise, parts=[noise]), scene, noise, p)
-        return recover_power_density(data, p) if self.two_step else data
+        return self._as_recorded(from_first_rank(with_noise, parts=[noise]), scene, noise)
 
     def _through_channels(self, signals: Array, acoustics: Pulses | Pressures, seed: int) -> Array:
         gains = 1 + self.transducer_gains * imperfections.draws(seed, kind=1, count=self.transducers)

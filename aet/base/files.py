@@ -13,7 +13,7 @@ from aet.base.environment import is_writable
 from aet.base.errors import InputError
 from aet.base.scratch import scratch_name
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def check_version(version: Any, source: object) -> None:

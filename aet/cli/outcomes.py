@@ -39,10 +39,7 @@ def _complaint(outcome: Outcome) -> str:
         return f"error: {outcome.detail}"
     if outcome.status in ("finished", "skipped"):
         return f"{outcome.title}: {outcome.poor_fit}; results are in {outcome.folder}"
-    if outcome.status == "not converged":
-        advice = (
-            outcome.poor_fit or "raise stop.max_sweeps, or check noise.level, data.model_error and bounds"
-        )
-        return f"NOT CONVERGED {outcome.title}: {outcome.detail}; {advice}; results are in {outcome.folder}"
     detail = "; ".join(filter(None, [outcome.detail, outcome.poor_fit]))
+    if outcome.status == "not converged":
+        return f"NOT CONVERGED {outcome.title}: {detail}; results are in {outcome.folder}"
     return f"{outcome.status.upper()} {outcome.title}: {detail}; see {Path(outcome.folder, folder.LOG)}"

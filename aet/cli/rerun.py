@@ -19,6 +19,7 @@ from aet.launch.execute import run_alone
 from aet.store import agreement
 from aet.store.backend import Store
 from aet.store.recorded import Recorded
+from aet.store.upgrade import config_to_repeat
 
 
 def main(arguments: list[str]) -> int:
@@ -55,13 +56,8 @@ def main(arguments: list[str]) -> int:
         "time_limit": None,
         "launcher": dict(read_yaml(SHIPPED / "conf/launcher/local.yaml")[1].launcher),
     }
-    mesh = stored.config["mesh"] or {}
-    if (
-        mesh.get("_target_") in ("aet.Disk", "aet.Ball", "aet.MeshFile")
-        and "arithmetic" not in stored.provenance
-    ):
-        local["mesh"] = {"nested": False} | mesh  # the first release built every mesh whole
-    config = validate(stored.config | local | ({} if args.ranks is None else {"ranks": args.ranks}))
+    recorded = config_to_repeat(stored.config, stored.provenance)
+    config = validate(recorded | local | ({} if args.ranks is None else {"ranks": args.ranks}))
 
     def repeat(config: RunConfig) -> Recorded | None:
         output = Path("outputs", datetime.now().strftime("%Y-%m-%d/%H-%M-%S-%f"))

@@ -8,20 +8,10 @@ from pathlib import Path
 
 from aet.base.cache import PACKAGE, digest, digest_files
 from aet.base.text import reading
+from aet.config.code import code_digest
 from aet.config.modules import allow_imports, source_files
 from aet.config.schema import OPERATIONAL, RunConfig, leaves, targets
 from aet.readers.companions import companions
-
-_NUMERICAL_LAYERS = (
-    "acquisition",
-    "setup",
-    "reconstruction",
-    "fem",
-    "readers",
-    "data",
-    "inverse",
-    "geometry",
-)
 
 # Files with their size and time of change.
 type Stamps = tuple[tuple[Path, int, int], ...]
@@ -85,6 +75,4 @@ def _digest(stamps: Stamps) -> str:
 
 @cache
 def _own_code() -> str:
-    files = (path for layer in _NUMERICAL_LAYERS for path in (PACKAGE / layer).rglob("*"))
-    code = sorted(path for path in files if path.suffix in (".py", ".c", ".h", ".npz"))
-    return digest_files([PACKAGE / "physics.py", *code])
+    return code_digest(PACKAGE)

@@ -12,59 +12,21 @@ import hydra
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
-from aet.base.determined import MAP_MEASURES
 from aet.base.errors import InputError, first_line, require
 from aet.base.text import percent
 from aet.fem.settings import Solver
 from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
+from aet.reconstruction.measures import MEASURES, check_names
 from aet.reconstruction.monitor import check_monitor
-from aet.reconstruction.scores import SCORES, Score, higher_is_better
-from aet.reconstruction.scoring import check_names
+from aet.reconstruction.scores import Score, higher_is_better
 
 PARTS = ("phantom", "mesh", "currents", "quantity", "noise", "data", "penalty", "method")
-# The quantity of a config that has none, as those of earlier releases.
 USUAL_QUANTITY = {"_target_": "aet.PowerDensity"}
 # The choice of a part that a data file replaces.
 FROM_FILE = "data file"
 # These say how or where a run is made, and change its results by rounding at most.
 OPERATIONAL = ("name", "ranks", "time_limit", "launcher", "score", "report")
-# What a run may return to a sweeper, besides its own scores.
-OBJECTIVES = (*SCORES, "residual", "n_delta", "steps", "solve_seconds", "solves")
-_PERFECT = {
-    "calibrate": False,
-    "gain": 1.0,
-    "gain_spread": 0.0,
-    "impedance_factor": 1.0,
-    "record_voltages": False,
-}
-# Keys that stored runs of earlier releases lack, with the value that those runs had in effect.
-LATER_KEYS: dict[str, dict[str, Any]] = {
-    "aet.TPG": {"coast": False},
-    "aet.Variational": {"weighting": "uniform"},
-    "aet.Simulation": {"include_model_error": "auto", **_PERFECT},
-    "aet.Ultrasound": {**_PERFECT, "bandwidth": None, "transducer_gains": 0.0, "transducer_delays": 0.0},
-    "aet.Measurements": {
-        "fit_sound_speed": False,
-        "two_step": False,
-        "contact_impedance": None,
-        "calibrate": False,
-    },
-    "aet.ElectrodeCurrents": {"groups": None, "from_file": True},
-    "aet.Image": {"coordinates": "relative", "extent": None},
-    "aet.read_shapes": {"coordinates": None},
-}
-# The same for MLflow's parameters that do not depend on a part's `_target_`.
-LATER_PARAMETERS = {
-    "quantity": "power_density",
-    "quantity._target_": "aet.PowerDensity",
-    "solver.assembly": "auto",
-    "data.known_rim": "0.0",
-    "stop.monitor": "null",
-    "stop.patience": str(Stop.patience),
-    "stop.discrepancy": "True",
-    "uncertainty": "False",
-}
 OLD_HYDRA = hydra.__version__.startswith("1.3")
 # A config is the user's own code. Hydra 1.4 would also ask for a list of all that its functions may return.
 _TRUSTED: dict[str, Any] = (
@@ -88,8 +50,8 @@ class Report:
 
 
 def check_columns(columns: Iterable[str], own_scores: Iterable[str]) -> None:
-    costs = ("solves", "solve_seconds", "speedup_sweeps", "speedup_solves", "speedup_time")
-    known = ["n_delta", *SCORES, *own_scores, *MAP_MEASURES, *costs]
+    in_tables = [name for name, each in MEASURES.items() if each.heading]
+    known = [*in_tables, *own_scores, "speedup_sweeps", "speedup_solves", "speedup_time"]
     for name in columns:
         require(name in known, "each of report.columns", f"one of {', '.join(known)}", name)
 
@@ -142,14 +104,13 @@ class RunConfig:
         check_names(self.scores)
         check_monitor(self.stop, self.scores)
         check_columns(self.report.columns or (), self.scores)
-        objectives = [*OBJECTIVES, *self.scores]
+        objectives = [*MEASURES, *self.scores]
         require(self.score in objectives, "score", f"one of {', '.join(objectives)}", self.score)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "RunConfig":
         sections = {key: section(**values.get(key, {})) for key, section in SECTIONS.items()}
-        choices = {"quantity": LATER_PARAMETERS["quantity"], **values["choices"]}
-        return cls(**{**values, **sections, "choices": choices})
+        return cls(**{**values, **sections})
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -162,8 +123,11 @@ class RunConfig:
 
     def worst_score(self) -> float:
         """What a run without a result returns to a sweeper."""
-        score = {**SCORES, **self.build_scores()}.get(self.score)
-        return -math.inf if score is not None and higher_is_better(score) else math.inf
+        measure = MEASURES.get(self.score)
+        is_maximised = (
+            measure.higher_is_better if measure else higher_is_better(self.build_scores()[self.score])
+        )
+        return -math.inf if is_maximised else math.inf
 
     @property
     def title(self) -> str:

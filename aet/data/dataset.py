@@ -1,17 +1,21 @@
 """Interior data or signals, with all that a reconstruction needs to know, in the user's units."""
 
-from dataclasses import KW_ONLY, dataclass
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aet.base.aliases import field_alias
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.files import write_arrays
-from aet.data.acoustics import Signals, check_recording
+from aet.base.findings import Finding
+from aet.data.acoustics import Pulses, Signals, check_recording
 from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
@@ -21,6 +25,8 @@ from aet.physics import POWER_DENSITY, QUANTITIES, Quantity, is_power_density, n
 
 # A data file has one of these.
 DATA_VARIABLES = ("power_density", "interior_data", "signals")
+# This variable holds all that is no array of numbers, as the bytes of a JSON text.
+NOTES = "aet_notes"
 _STORED_AS_THEY_ARE = (
     "noise_level",
     "model_error",
@@ -33,6 +39,8 @@ _STORED_AS_THEY_ARE = (
     "used_sound_speed",
     "measured_voltages",
 )
+
+type RowMap = Callable[[Array], Array]
 
 
 @field_alias("power_density", "interior_data")
@@ -65,6 +73,10 @@ class Dataset:
         measured_voltages: Those of the electrodes, in a row for each pattern, with any offset in a row and
             NaN for a missing one.
         calibration: What `calibrate` has fitted, beside what was stated.
+        findings: What aet noticed while it read, simulated or calibrated the data. Each result has them too.
+            One about the noise level is dropped when that level is replaced.
+        is_simulated: Whether aet has simulated the data in this process. Their background and noise level
+            are then taken on trust. Those of a file are always checked, so this is not saved.
     """
 
     mesh: Mesh
@@ -87,6 +99,8 @@ class Dataset:
     known_rim: float = 0.0
     measured_voltages: Array | None = None
     calibration: dict[str, Any] | None = None
+    findings: tuple[Finding, ...] = ()
+    is_simulated: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mesh", as_mesh(self.mesh))
@@ -95,6 +109,9 @@ class Dataset:
             object.__setattr__(self, "quantity", QUANTITIES[self.quantity])
         if isinstance(self.currents, Flux):
             object.__setattr__(self, "currents", self.currents.values)
+        level = self.noise_level
+        current = (each for each in self.findings if each.evidence.get("noise_level", level) == level)
+        object.__setattr__(self, "findings", tuple(dict.fromkeys(current)))
 
     @property
     def drive(self) -> Drive:
@@ -126,6 +143,12 @@ class Dataset:
         return self.signals is not None and self.signals.reference is not None
 
     @property
+    def pulses(self) -> Pulses | None:
+        """The pulses and their transducers, if the data are signals of those."""
+        acoustics = self.signals and self.signals.acoustics
+        return acoustics if isinstance(acoustics, Pulses) else None
+
+    @property
     def sound_speed(self) -> float | None:
         """The speed of the pulses that the data come from, if they do."""
         return self.signals.acoustics.sound_speed if self.signals else self.used_sound_speed
@@ -135,6 +158,26 @@ class Dataset:
         """√(noise² + model error²) for each row. Impulses miss most nodes, so there the two norms add."""
         noise = np.full(len(self.measured), self.noise_level)
         return noise + self.model_error if self.outliers else np.hypot(noise, self.model_error)
+
+    def with_findings(self, findings: Iterable[Finding]) -> "Dataset":
+        return replace(self, findings=(*self.findings, *findings))
+
+    def with_rows(self, change: RowMap, reference: RowMap | None = None) -> "Dataset":
+        """With `change` applied to the data and to their exact values, and by default to a reference too."""
+
+        def changed(rows: Array | None, by: RowMap = change) -> Array | None:
+            return None if rows is None else by(rows)
+
+        if not (signals := self.signals):
+            exact = changed(self.exact_interior_data)
+            return replace(self, interior_data=change(self.measured), exact_interior_data=exact)
+        signals = replace(
+            signals,
+            values=change(signals.values),
+            exact=changed(signals.exact),
+            reference=changed(signals.reference, by=reference or change),
+        )
+        return replace(self, signals=signals)
 
     def check_shapes(self) -> None:
         """Refuse arrays that do not belong to the mesh or to each other, as in a dataset built by hand."""
@@ -189,9 +232,21 @@ class Dataset:
         variables |= self.drive.variables()
         if self.signals:
             variables |= self.signals.variables()
-        flags = {"doubtful": True} if self.known_fault else {}
-        given = {name: value for name, value in (variables | more | flags).items() if value is not None}
-        write_arrays(Path(path), given)
+        variables |= {"doubtful": bool(self.known_fault) or None, NOTES: self._notes()}
+        write_arrays(
+            Path(path), {name: value for name, value in (variables | more).items() if value is not None}
+        )
+
+    def _notes(self) -> NDArray[np.uint8]:
+        notes = {
+            "quantity": name_of(self.quantity),
+            "known_fault": self.known_fault,
+            "fit_sound_speed": bool(self.signals and self.signals.fit_sound_speed),
+            "calibration": self.calibration,
+            "findings": [asdict(each) for each in self.findings],
+        }
+        text = json.dumps(notes, default=lambda array: np.asarray(array).tolist())
+        return np.frombuffer(text.encode(), np.uint8)
 
 
 def data_variable(quantity: Quantity) -> str:

@@ -18,7 +18,7 @@ _MOST_PROBES = 2000
 _FEWEST_VALUES = 60
 # A pulse has no part in a direction in which it is weaker than this share of its strongest.
 _SILENT = 0.01
-# Waves that are slower than the pulse are taken to be in it by this weight, so that they are never silent.
+# Frequencies below the pulse's are added to its spectrum with this weight, so that they never count as noise.
 _SLOW = 0.1
 # An upper bound on the noise needs at least this many slow waves.
 _FEWEST_SLOW = 3

@@ -3,7 +3,8 @@
 import gc
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,7 @@ __all__ = [
     "compiled_folder",
     "dolfinx",
     "free_unused",
+    "interruptible",
     "pkl5",
     "ufl",
 ]
@@ -72,6 +74,17 @@ if MPI.COMM_WORLD.size > 1:
 def compiled_folder() -> Path:
     """A form holds tables that Basix computed with the BLAS of the process that compiled it."""
     return forms_folder() / digest(arithmetic_with_packages())
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """PETSc turns a Ctrl-C inside a preconditioner that is written in Python into an error of its own."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if isinstance(error.__cause__, KeyboardInterrupt | SystemExit):
+            raise error.__cause__ from None
+        raise
 
 
 def free_unused(comm: MPI.Comm) -> None:

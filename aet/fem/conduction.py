@@ -32,8 +32,8 @@ class Conduction(ABC):
         self.tolerance = tolerance
         self.solves = SolveCounter()
         self._stiffness = stiffness
-        self._solver = DriftingSolver(stiffness, settings)
-        self.preconditioner = self._solver.preconditioner
+        self.solver = DriftingSolver(stiffness, settings)
+        self.preconditioner = self.solver.preconditioner
         self._assembled_for: Array | None = None
         # Grounding one node removes the null space, and changes no gradient under a balanced load.
         scale = space.sum(space.weights.sum()) ** (1 - 2 / space.dimension)
@@ -62,10 +62,10 @@ class Conduction(ABC):
         raise NotImplementedError
 
     def precondition(self, load: Array) -> Array:
-        return self._solver.precondition(load)
+        return self.solver.precondition(load)
 
     def forget(self) -> None:
-        self._solver.forget()
+        self.solver.forget()
 
     @contextmanager
     def tightened(self, tolerance: float) -> Iterator[None]:
@@ -82,7 +82,7 @@ class Conduction(ABC):
             self._stiffness.assemble(sigma, self._ground)
             self._assembled_for = sigma
         self.solves.add()
-        return self._solver.solve(load, guess, min(slack * self.tolerance, 0.01))
+        return self.solver.solve(load, guess, min(slack * self.tolerance, 0.01))
 
 
 class Neumann(Conduction):

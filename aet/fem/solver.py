@@ -1,18 +1,16 @@
 """Conjugate gradients for a matrix that drifts, preconditioned by a factor or multigrid of an earlier one."""
 
 import itertools
-import logging
 import os
 import re
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
-from aet.fem.backend import PETSc
+from aet.fem.backend import PETSc, interruptible
 from aet.fem.matrix import Matrix
 from aet.fem.petsc_packages import refusal
 from aet.fem.preconditioner import choose, prepare
@@ -26,7 +24,6 @@ _MAX_ITERATIONS = 2_000
 _MAX_FLEXIBLE_ITERATIONS = 150
 _prefixes = (f"aet{number}_" for number in itertools.count())
 _READ_AT_EXIT = ("options_", "log_", "memory_view", "malloc_", "objects_dump", "citations", "get_total_flops")
-_warn_once = cache(logging.getLogger(__name__).warning)
 
 
 class DriftingSolver:
@@ -34,6 +31,8 @@ class DriftingSolver:
 
     Attributes:
         preconditioner: The kind that the settings lead to for this matrix.
+        has_stalled: Whether the Schwarz preconditioner has ever failed, so that multigrid stood in for it.
+        unused_options: Those of the user's that PETSc has not read.
     """
 
     def __init__(self, matrix: Matrix, settings: Solver) -> None:
@@ -41,6 +40,8 @@ class DriftingSolver:
         self._settings = settings
         self._solution, self._load = matrix.petsc.createVecs()
         self.preconditioner = choose(matrix, settings)
+        self.has_stalled = False
+        self.unused_options: list[str] = []
         self._ksp: Any = None
         self._stand_in: DriftingSolver | None = None
         self._fresh_iterations = 0
@@ -74,11 +75,11 @@ class DriftingSolver:
         is_flexible = self.preconditioner == "schwarz"
         if not self._iterate(guess, tolerance, _MAX_FLEXIBLE_ITERATIONS if is_flexible else _MAX_ITERATIONS):
             if is_flexible:
-                _warn_once("the Schwarz preconditioner has stalled, so algebraic multigrid stands in for it")
+                self.has_stalled = True
                 self._stand_in = DriftingSolver(self._matrix, replace(self._settings, preconditioner="amg"))
                 return self._stand_in.solve(load, guess, tolerance)
             raise Diverged(f"the linear solver failed with PETSc's reason {self._ksp.getConvergedReason()}")
-        self._warn_of_unused_options()
+        self.unused_options = self._unused_options()
         self._fresh_iterations = max(2, self._ksp.getIterationNumber())
         self._lost = 0
         return np.array(self._solution.array_r)
@@ -88,7 +89,8 @@ class DriftingSolver:
         if self._stand_in:
             return self._stand_in.precondition(load)
         self._load.array[:] = load
-        self._ksp.getPC().apply(self._load, self._solution)
+        with interruptible():
+            self._ksp.getPC().apply(self._load, self._solution)
         return np.array(self._solution.array_r)
 
     def _iterate(self, guess: Array | None, tolerance: float, limit: int) -> bool:
@@ -96,7 +98,8 @@ class DriftingSolver:
         if guess is not None:
             self._solution.array[:] = guess
         self._ksp.setTolerances(rtol=tolerance, max_it=limit)
-        self._ksp.solve(self._load, self._solution)
+        with interruptible():
+            self._ksp.solve(self._load, self._solution)
         return bool(self._ksp.getConvergedReason() > 0)
 
     def _renew(self) -> None:
@@ -119,8 +122,9 @@ class DriftingSolver:
         for name, value in (options | self._settings.petsc).items():
             database[name] = value
         try:
-            ksp.setFromOptions()
-            ksp.setUp()  # a factor's package is looked for only here
+            with interruptible():
+                ksp.setFromOptions()
+                ksp.setUp()  # a factor's package is looked for only here
         except PETSc.Error as error:
             if not self._settings.petsc:
                 raise
@@ -130,13 +134,14 @@ class DriftingSolver:
             if name.endswith("redundant_pc_python_type"):
                 del database[name]
 
-    def _warn_of_unused_options(self) -> None:
+    def _unused_options(self) -> list[str]:
         """PETSc reads some only as it solves, and ignores the rest in silence."""
         used = PETSc.Options().used
         prefix = self._ksp.getOptionsPrefix()
-        for name in self._settings.petsc:
-            if not (used(prefix + name) or used(f"{prefix}redundant_{name}")):
-                _warn_once(f"PETSc did not use solver.petsc.{name}; check its spelling, and that it applies")
-        for name in re.findall(r"(?<!\S)-([a-zA-Z]\S*)", os.environ.get("PETSC_OPTIONS", "")):
-            if not (used(name) or name.startswith(_READ_AT_EXIT)):
-                _warn_once(f"PETSc did not use -{name} of PETSC_OPTIONS; aet's solvers read solver.petsc")
+        own = [name for name in self._settings.petsc if not used(prefix + name)]
+        general = re.findall(r"(?<!\S)-([a-zA-Z]\S*)", os.environ.get("PETSC_OPTIONS", ""))
+        return [f"solver.petsc.{name}" for name in own if not used(f"{prefix}redundant_{name}")] + [
+            f"-{name} of PETSC_OPTIONS"
+            for name in general
+            if not (used(name) or name.startswith(_READ_AT_EXIT))
+        ]

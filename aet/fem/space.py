@@ -1,6 +1,8 @@
 """P1 functions on a partitioned mesh."""
 
-from functools import cached_property
+import math
+import time
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,12 @@ def domain_of(cells: Indices, points: Array, comm: MPI.Comm) -> Any:
     return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, stay if comm.size > 1 else None)
 
 
+@cache
+def _duplicate(handle: int) -> MPI.Comm:
+    """One for each communicator, since MPI has only so many."""
+    return MPI.Comm.f2py(handle).Dup()
+
+
 def relative_space(mesh: Mesh) -> "P1Space":
     """On the mesh centred and with extent 1, which changes no power density. The last one is kept."""
     if mesh.fingerprint not in _last_space:
@@ -57,6 +65,7 @@ class P1Space(Space):
 
     def __init__(self, mesh: Mesh, comm: MPI.Comm = WORLD) -> None:
         self.comm = comm
+        self._side_channel = _duplicate(comm.py2f())
         self.size, self.dimension = mesh.points.shape
         some_points = np.array_split(mesh.points, comm.size)[comm.rank]
         self.domain = domain_of(part(mesh, comm.rank, comm.size), some_points, comm)
@@ -93,6 +102,17 @@ class P1Space(Space):
 
     def any(self, mask: Mask) -> bool:
         return self.sum(float(mask.any())) > 0
+
+    def all_arrive(self, within: float = math.inf) -> bool:
+        """A barrier that gives up after so many seconds. It cannot be mistaken for another rank's sum."""
+        if self.comm.size == 1:
+            return True
+        barrier = self._side_channel.Ibarrier()
+        deadline = time.monotonic() + within
+        while not barrier.Test():
+            if time.monotonic() > deadline:
+                return False
+        return True
 
     def largest(self, values: Array) -> float:
         return float(self.comm.allreduce(values.max(initial=-np.inf), MPI.MAX))

@@ -65,6 +65,11 @@ class TotalVariation:
             self._last = self._quick = None
             self._solver.forget()
 
+    @property
+    def has_stalled(self) -> bool:
+        """As the linear solver's, which is made only once it is needed."""
+        return "_solver" in vars(self) and self._solver.has_stalled
+
     def value(self, z: Array, smoothing: float) -> float:
         return self._space.variation(z, smoothing)
 

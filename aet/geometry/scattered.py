@@ -1,6 +1,5 @@
 """Values at scattered points, carried to a mesh's nodes."""
 
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,10 +8,9 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.findings import warn_of_input
 from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
-
-log = logging.getLogger(__name__)
 
 # A node further than this many sample spacings from any sample lies in a gap of the data.
 _GAP = 3.0
@@ -65,7 +63,7 @@ class Samples:
         measured = self.values[:, inside]
         if not inside.any() or (fill > 0 and (np.abs(measured - fill) < 0.1 * fill).mean() > 0.3):
             return self  # the data simply go on
-        log.warning(
+        warn_of_input(
             "%d samples, most outside the mesh, are all %g and count as missing; write NaN there",
             filled.sum(),
             fill,
@@ -90,9 +88,11 @@ class Samples:
             )
         beyond = np.abs(measured - mesh.centre) - np.ptp(mesh.points, axis=0) / 2
         if beyond.max() > _OVERHANG * mesh.extent:
-            log.warning("%s, so some lie outside it; check their origin and units, and the mesh", spans)
+            warn_of_input("%s, so some lie outside it; check their origin and units, and the mesh", spans)
         elif covered.mean() < 0.8:
-            log.warning("the samples cover only %.0f%% of the mesh's nodes: %s", 100 * covered.mean(), spans)
+            warn_of_input(
+                "the samples cover only %.0f%% of the mesh's nodes: %s", 100 * covered.mean(), spans
+            )
         return np.asarray(values)
 
 

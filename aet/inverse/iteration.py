@@ -1,6 +1,5 @@
 """Running a method until it, or a stopping rule, ends the run."""
 
-import logging
 import math
 import time
 from collections import deque
@@ -12,8 +11,6 @@ from aet.base.errors import InputError, require
 from aet.inverse.method import Method, State, check_data
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Diverged, InverseProblem
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -51,13 +48,17 @@ class Stop:
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """The state after `n` sweeps, with the method's seconds and solves. The last has `state.stop` set."""
+    """The state after `n` sweeps, with the method's seconds and solves. The last has `state.stop` set.
+
+    Its `failure` says what broke down in a sweep that could not be finished.
+    """
 
     state: State
     n: int = 0
     seconds: float = 0.0
     lowest_residual: float = math.inf
     solves: int = 0
+    failure: str = ""
 
     def stopped(self, reason: str) -> "Progress":
         return replace(self, state=replace(self.state, stop=reason))
@@ -75,6 +76,7 @@ def iterate(
         state, n, lowest = progress.state, progress.n, progress.lowest_residual
         seconds = 0.0
         solves = 0
+        failure = ""
         try:
             if n > 0 and stop.diverged(state.residual, lowest):
                 state = replace(measured(state), stop="diverged")
@@ -94,7 +96,7 @@ def iterate(
                     solves = 0
                 state = measured(state) if math.isnan(state.residual) else state
         except (Diverged, OverflowError) as error:
-            log.warning("sweep %d blew up: %s", n + 1, error.args[-1] if error.args else "no cause is given")
+            failure = str(error.args[-1]) if error.args else type(error).__name__
             state = replace(progress.state, stop="diverged")
         progress = Progress(
             state=state,
@@ -102,6 +104,7 @@ def iterate(
             seconds=progress.seconds + seconds,
             lowest_residual=min(lowest, state.residual),
             solves=progress.solves + solves,
+            failure=failure,
         )
         yield progress
 

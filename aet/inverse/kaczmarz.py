@@ -70,7 +70,8 @@ class Landweber:
             sigma = penalty.prox(problem, xi, z)
             return DualState(sigma=sigma, xi=xi, momentum=momentum, steps=steps, residual=met)
         # Every step was skipped. If they looked at extrapolated points, σ's own residual is still unknown.
-        if extrapolated and not self.coasts():
+        # The skipped steps have dropped the momentum, so one more sweep looks at σ itself.
+        if extrapolated and not self.coasts() and space.norm(state.momentum) > 0:
             return self.sweep(problem, penalty, replace(state, momentum=momentum, steps=steps), n)
         return replace(state, steps=steps, residual=math.nan if extrapolated else met, stop="discrepancy")
 

@@ -21,12 +21,21 @@ _MOST_ITERATIONS = 60
 _CAUTION, _TRIES = 4.0, 4
 # Once the decay has come to this, the data have no more to give.
 _EXHAUSTED = 1e-7
+# The run has stalled if two steps lower the misfit by less than this share, and by less than this factor
+# times the share by which they move σ. Steps that heavy damping keeps short fail the second test.
+_LITTLE_FALL = 0.03
+_LITTLE_GAIN = 0.2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DampedState(State):
+    """`fall` and `move` are the shares by which the last step lowered the misfit and changed σ."""
+
     xi: Array
     damping: float
+    fall: float = 1.0
+    move: float = 0.0
+    has_stalled: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,7 @@ class LevenbergMarquardt:
     decay: float = 0.5
     tolerance: float = 0.05
     takes_signals: ClassVar[bool] = True
+    stops_stalled: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require(self.damping > 0, "method.damping", "above 0", self.damping)
@@ -66,14 +76,27 @@ class LevenbergMarquardt:
         pairs = zip(model.misfits, problem.equations, strict=True)
         if all(misfit <= problem.tau * each.delta for misfit, each in pairs):
             return replace(state, stop="discrepancy", residual=problem.relative(model.misfits))
-        for _ in range(_TRIES * (self.decay**n > _EXHAUSTED)):
+        # Without a tolerance to reach, the user means the run to go on for as long as it can.
+        has_tolerance = any(each.delta for each in problem.equations)
+        is_over = self.decay**n <= _EXHAUSTED or (has_tolerance and state.has_stalled and self.stops_stalled)
+        before = model.inner(model.left, model.left)
+        for _ in range(0 if is_over else _TRIES):
             trial = self._step(problem, penalty, state, model)
             there = _Linearised(problem, trial.sigma, model.weights)
-            if there.inner(there.left, there.left) <= 1.01 * model.inner(model.left, model.left):
-                damping = self.decay * trial.damping
-                return replace(trial, damping=damping, residual=problem.relative(there.misfits))
+            after = there.inner(there.left, there.left)
+            if after <= 1.01 * before:
+                fall = 1 - math.sqrt(after / before)
+                move = problem.space.norm(trial.sigma - state.sigma) / problem.space.norm(state.sigma)
+                return replace(
+                    trial,
+                    damping=self.decay * trial.damping,
+                    residual=problem.relative(there.misfits),
+                    fall=fall,
+                    move=move,
+                    has_stalled=state.fall + fall < min(_LITTLE_FALL, _LITTLE_GAIN * (state.move + move)),
+                )
             state = replace(state, damping=_CAUTION * state.damping, steps=trial.steps)
-        return replace(state, stop="converged")
+        return replace(state, stop="stalled" if has_tolerance else "converged")
 
     def _step(
         self, problem: InverseProblem, penalty: Penalty, state: DampedState, model: "_Linearised"

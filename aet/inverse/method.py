@@ -22,7 +22,7 @@ class State:
         steps: The number of single-pattern steps so far, if the method counts them.
         residual: The relative residual that the last sweep met. If it is left at NaN, aet measures it.
         stop: "discrepancy" or "converged" once the method accepts `sigma`, which is then that of the state
-            before.
+            before. "stalled" says that it has given up above the tolerance.
     """
 
     sigma: Array

@@ -117,7 +117,10 @@ class Evaluation:
         observed = np.array([each.observed for each in self._problem.equations])
         return np.asarray((observed & (self._slopes == self._scaled)) / self._deviations)
 
-    def bend(self, other: "Evaluation") -> float:
-        """How far ρ rises above its tangent on the way to `other`. The solver's error enters only squared."""
+    def bregman_distance(self, other: "Evaluation") -> float:
+        """∫ ρ(r′) − ρ(r) − ρ′(r)(r′ − r), for the residuals r here and r′ of `other`.
+
+        The linear solver's error enters it only squared.
+        """
         along_tangent = (self._slopes * (other._scaled - self._scaled)).sum(axis=0)
         return other.value - self.value - self._problem.data_space.integral(along_tangent)

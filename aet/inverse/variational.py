@@ -19,7 +19,7 @@ _FIRST_INFLATION, _DEFLATION = 8.0, 0.7
 _MARGIN = 0.01
 # Signals say little about wide regions, which therefore settle in this much smaller steps.
 _SLOWER = 0.3
-# A local weight is the data's strength over its mean, but at least the first, to the power of the second.
+# A node's local weight is max(strength / mean strength, WEAKEST) ** EXPONENT.
 # benchmarks/calibrate_weighting.py chooses them.
 WEAKEST = 0.01
 EXPONENT = 0.75
@@ -111,7 +111,7 @@ class Variational:
             there, step, steps = misfit.at(sigma), sigma - ahead, steps + len(problem.equations)
             rise = there.value - (1 + _MARGIN) * here.value - space.inner(gradient, step)
             if (
-                max(rise, here.bend(there)) <= space.inner(pull * step, step) / 2
+                max(rise, here.bregman_distance(there)) <= space.inner(pull * step, step) / 2
                 or space.norm(step) <= negligible / 2
             ):
                 break

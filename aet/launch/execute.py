@@ -12,12 +12,12 @@ from filelock import FileLock, Timeout
 
 from aet.base.cache import digest
 from aet.base.errors import InputError
+from aet.base.findings import poor_fit_line
 from aet.base.scratch import clear_litter, scratch_folder
 from aet.config.identity import Run, input_paths
-from aet.config.schema import OBJECTIVES
 from aet.launch.outcome import Display, Outcome, Status
 from aet.launch.supervisor import Supervisor
-from aet.reconstruction.scores import HEADLINE_SCORES
+from aet.reconstruction.measures import MEASURES
 from aet.store import folder
 from aet.store.attempt import STATE, Attempt
 from aet.store.backend import Store, StoreError
@@ -64,7 +64,7 @@ def write_data(run: Run, path: Path, display: Display, check: bool = False) -> b
 
 
 def _measures(result: dict[str, Any]) -> dict[str, Any]:
-    measures = {name: result[name] for name in OBJECTIVES}
+    measures = {name: result.get(name) for name in MEASURES}
     return measures | dict(result["scores"])
 
 
@@ -83,7 +83,7 @@ def _waiting(attempt: Attempt, result: dict[str, Any]) -> Outcome:
         folder=str(attempt.folder),
         metrics=_measures(result),
         unlogged=True,
-        poor_fit="" if result["fits"] else result["warnings"][-1],
+        poor_fit=poor_fit_line(folder.findings_in(result)),
     )
 
 
@@ -163,7 +163,7 @@ class Execution:
     def _publish(self, result: dict[str, Any]) -> Outcome:
         reason, where = result["stop_reason"], self._attempt.folder
         measures = _measures(result)
-        shown = [*HEADLINE_SCORES, *self._attempt.config.scores]
+        shown = ["e_L1", "PSNR", *self._attempt.config.scores]
         scores = [f"{name} {measures[name]:.4g}" for name in shown if measures[name] is not None]
         if "determined_share" in result:
             scores.append(f"{result['determined_share']:.0%} of the body determined")
@@ -175,8 +175,8 @@ class Execution:
         detail = ", ".join([stop, *scores, f"{result['solve_seconds']:.1f} s"])
         status = _status(reason, if_converged="finished")
         outcome = self._outcome(status, detail, measures)
-        outcome = replace(outcome, poor_fit="" if result["fits"] else result["warnings"][-1])
-        folder.append_log(where, "; ".join(filter(None, [detail, outcome.poor_fit])))
+        outcome = replace(outcome, poor_fit=poor_fit_line(folder.findings_in(result)))
+        folder.append_log(where, detail)
         self._stage("drawing and logging the result")
         try:
             self._tracker.publish(result, self._say)

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
+from aet.base.findings import poor_fit_line
 from aet.config.schema import RunConfig
-from aet.store.tracking import poor_fit
+from aet.store.tracking import findings_of
 
 type Status = Literal["finished", "not converged", "skipped", "diverged", "failed", "killed", "refused"]
 
@@ -14,7 +15,7 @@ type Status = Literal["finished", "not converged", "skipped", "diverged", "faile
 class Outcome:
     """unlogged: the result waits in its folder for the store. lost: the worker ended without a word.
 
-    poor_fit: the complaint, if the result does not explain its data.
+    poor_fit: its gravest finding, if the result does not explain its data.
     """
 
     title: str
@@ -30,7 +31,9 @@ class Outcome:
     def skipping(cls, title: str, stored: Any, detail: str = "") -> "Outcome":
         """For the run that MLflow holds already."""
         where = stored.data.tags.get("folder", "")
-        return cls(title, "skipped", detail, where, stored.data.metrics, poor_fit=poor_fit(stored))
+        return cls(
+            title, "skipped", detail, where, stored.data.metrics, poor_fit=poor_fit_line(findings_of(stored))
+        )
 
     @property
     def exit_status(self) -> int:

@@ -1,6 +1,5 @@
 """Values at points, from a table whose header names its columns."""
 
-import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.findings import warn_of_input
 from aet.base.limits import MAX_NODES, refuse_above
 from aet.readers.delimited import (
     Row,
@@ -19,8 +19,6 @@ from aet.readers.delimited import (
     numbers,
     read_rows,
 )
-
-log = logging.getLogger(__name__)
 
 AXES = ("x", "y", "z")
 _HEADER_ROWS = 100
@@ -44,7 +42,9 @@ class Columns:
         line, names = _header(head)
         plain = [cells for _, cells in head if not is_comment(cells)]
         if not names and unnamed and plain and len(plain[0]) == sum(map(is_number, plain[0])) == len(unnamed):
-            log.warning("%s has no header, so its columns are taken for %s", path, ", ".join(unnamed).upper())
+            warn_of_input(
+                "%s has no header, so its columns are taken for %s", path, ", ".join(unnamed).upper()
+            )
             names = unnamed
         if not names:
             return None
@@ -53,7 +53,7 @@ class Columns:
         if body and not any(map(is_number, body[0][1])):  # a row of units
             del body[0]
         if above := [n for n, cells in head if n < line and sum(map(is_number, cells)) == len(names)]:
-            log.warning("%s: line %d lies above the header, and is not read; move it below", path, above[0])
+            warn_of_input("%s: line %d lies above the header, and is not read; move it below", path, above[0])
         return cls(path, names, body)
 
     def read(self, wanted: list[str], dimension: int | None) -> tuple[Array, Array]:
@@ -65,7 +65,7 @@ class Columns:
         if repeated := [name for name in used if self.names.count(name) > 1]:
             raise InputError(f"it has several columns named {repeated[0]}")
         if unused := [name for name in self.names if name not in used and not _PARAVIEWS_OWN.fullmatch(name)]:
-            log.warning("%s: these columns are not read: %s", self.path, ", ".join(unused)[:200])
+            warn_of_input("%s: these columns are not read: %s", self.path, ", ".join(unused)[:200])
         table = numbers(self.body, [self.names.index(name) for name in used], len(self.names))
         places = table[:, : len(axes)]
         values = table[:, len(axes) :][:, : len(wanted)]

@@ -1,8 +1,9 @@
 """NPZ and MATLAB files in the layout of `fields.npz`."""
 
 import difflib
-import logging
+import json
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.files import check_version
+from aet.base.findings import Finding, warn_of_input
 from aet.base.limits import MAX_CELLS, MAX_NODES, MAX_VALUES, refuse_above
 from aet.data.dataset import (
     DATA_VARIABLES,
+    NOTES,
     Dataset,
     check_known,
     check_voltages,
@@ -24,14 +27,12 @@ from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.kinds import KINDS, kind_of_drive, read_drive
 from aet.data.drives.protocol import Drive
 from aet.data.noise_level import check_level
-from aet.physics import POWER_DENSITY, Quantity, is_power_density, name_of
+from aet.physics import POWER_DENSITY, QUANTITIES, Quantity, is_power_density, name_of
 from aet.readers import signal_variables
 from aet.readers.arrays import Variable, variables
 from aet.readers.axes import as_fields, orientations
 from aet.readers.mesh_variables import node_count, read_cells, read_points
 from aet.readers.square_patterns import oriented
-
-log = logging.getLogger(__name__)
 
 _DATA = ("power_density", "exact_power_density", "interior_data", "exact_interior_data")
 _FIELDS = (*_DATA, "sigma_true", "sigma_known", *(kind.file_variables[0] for kind in KINDS))
@@ -40,11 +41,9 @@ _DRIVES = [name for kind in KINDS for name in kind.file_variables]
 _RESULTS = (
     "sigma",
     "sigma_uncertainty",
-    "measured_model_error",
     "fitted_power_density",
     "fitted_interior_data",
     "fitted_signals",
-    "used_sound_speed",
     "electrode_voltages",
 )
 _REQUIRED = ("points", "cells")
@@ -57,7 +56,10 @@ _OPTIONAL = (
     "known_rim",
     "doubtful",
     "measured_voltages",
+    "measured_model_error",
+    "used_sound_speed",
     "format_version",
+    NOTES,
 )
 _KNOWN = (*_REQUIRED, *_OPTIONAL, *_FIELDS, *signal_variables.NAMES, *_DRIVES)
 
@@ -74,7 +76,7 @@ def read_dataset(
     points = read_points(stored["points"], path)
     mesh, kept = read_cells(points, stored["cells"], path)
     if unused := len(points) - len(kept):
-        log.warning("%s: %d points belong to no cell, so their data are dropped; check cells", path, unused)
+        warn_of_input("%s: %d points belong to no cell, so their data are dropped; check cells", path, unused)
     fields = {name: as_fields(stored[name], len(points))[:, kept] for name in _FIELDS if name in stored}
     variable = data_variable(quantity)
     density = fields.get(variable)
@@ -122,7 +124,9 @@ def read_dataset(
     require(background is None or 0 < background < np.inf, "background", "above 0", background)
     grain = _scalar(stored, "noise_grain", None)
     require(grain is None or 0 < grain < np.inf, "noise_grain", "above 0", grain)
-    has_failed = _scalar(stored, "doubtful", False)
+    notes = _notes(stored.get(NOTES))
+    fault = notes.get("known_fault") or "the first of the two steps failed, as it said; recover H again"
+    measured_error = stored.get("measured_model_error")
     return Dataset(
         mesh=mesh,
         interior_data=density,
@@ -133,16 +137,33 @@ def read_dataset(
         outliers=bool(_scalar(stored, "outliers", False)),
         sigma_true=None if truth is None else truth[0],
         exact_interior_data=None if signals else exact,
-        signals=signals,
+        measured_model_error=None if measured_error is None else measured_error.ravel(),
+        signals=signals and replace(signals, fit_sound_speed=bool(notes.get("fit_sound_speed"))),
         noise_grain=grain,
-        known_fault="the first of the two steps failed, as it said: recover H again" if has_failed else "",
+        known_fault=str(fault) if _scalar(stored, "doubtful", False) else "",
+        used_sound_speed=_scalar(stored, "used_sound_speed", None),
         quantity=quantity,
         sigma_known=None if known is None else known[0],
         known_rim=_scalar(stored, "known_rim", 0.0),
         measured_voltages=_voltages(stored["measured_voltages"], drive, path)
         if "measured_voltages" in stored
         else None,
+        calibration=dict(notes.get("calibration") or {}) or None,
+        findings=tuple(Finding(**each) for each in notes.get("findings", ())),
     )
+
+
+def saved_quantity(path: Path) -> Quantity:
+    """The shipped quantity that a file was saved with, and otherwise the power density."""
+    if path.suffix.lower() != ".npz":
+        return POWER_DENSITY
+    with variables(path) as found:
+        notes = _notes(next((each.read() for each in found if each.name == NOTES), None))
+    return QUANTITIES.get(notes.get("quantity", ""), POWER_DENSITY)
+
+
+def _notes(codes: Array | None) -> dict[str, Any]:
+    return {} if codes is None else dict(json.loads(codes.astype(np.uint8).tobytes()))
 
 
 def _read(path: Path, quantity: Quantity, given: dict[str, Array]) -> dict[str, Any]:
@@ -169,7 +190,7 @@ def _read(path: Path, quantity: Quantity, given: dict[str, Array]) -> dict[str, 
         _check_sizes(known)
         unread = (each for each in found if each.size and each not in known.values())
         if dropped := [each for each in unread if each.field not in _RESULTS]:
-            log.warning("%s: these variables are not read: %s", path, ", ".join(map(_hinted, dropped[:12])))
+            warn_of_input("%s: these variables are not read: %s", path, ", ".join(map(_hinted, dropped[:12])))
         return {
             name: each.read(keep_sparse=name == "pressure").astype(float, copy=False)
             for name, each in known.items()
@@ -231,7 +252,7 @@ def _voltages(given: Array, drive: Drive, path: Path) -> Array | None:
     try:
         check_voltages(readings[0], drive)
     except InputError as error:  # the data themselves can still be used
-        log.warning("%s: its measured_voltages are not read: %s", path, error)
+        warn_of_input("%s: its measured_voltages are not read: %s", path, error)
         return None
     return readings[0]
 

@@ -1,7 +1,6 @@
 """Mesh files, by their endings."""
 
 import codecs
-import logging
 import re
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +9,7 @@ from pathlib import Path
 import meshio
 
 from aet.base.errors import InputError
+from aet.base.findings import warn_of_input
 from aet.base.limits import MAX_CELLS, MAX_TEXT_BYTES, refuse_above
 from aet.base.text import reading
 from aet.geometry.mesh import Mesh
@@ -22,8 +22,6 @@ from aet.readers.meshes.medit_file import read_medit
 from aet.readers.meshes.netgen_file import read_netgen
 from aet.readers.meshes.vtk_file import read_legacy_vtk, read_pieces, read_vtu
 from aet.readers.meshes.xdmf_file import read_xdmf
-
-log = logging.getLogger(__name__)
 
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
@@ -68,7 +66,7 @@ def _read_dolfin(path: Path) -> Elements:
         check_counts(content, rb'<vertices size="(\d+)', rb'<cells size="(\d+)')
         has_marks = content.find(b"<mesh_value_collection") >= 0
     if has_marks or path.with_name(f"{path.stem}_facet_region.xml").exists():
-        log.warning("%s: marks on facets are not read from DOLFIN XML; for electrodes, use XDMF", path)
+        warn_of_input("%s: marks on facets are not read from DOLFIN XML; for electrodes, use XDMF", path)
     return through_meshio(meshio.dolfin.read, path)
 
 

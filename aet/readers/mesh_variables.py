@@ -1,6 +1,5 @@
 """The mesh among a data file's variables. Its cells may count from 0 or 1, and carry a column of labels."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -9,11 +8,10 @@ import numpy as np
 
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError
+from aet.base.findings import warn_of_input
 from aet.geometry.mesh import FLAT, Mesh
 from aet.readers.axes import counts_rows
 from aet.readers.meshes.check import checked_mesh
-
-log = logging.getLogger(__name__)
 
 # The usual widths come first, and then those with a column of numbers or labels.
 _POINT_WIDTHS = ((2, 3), (4,))
@@ -32,12 +30,12 @@ def node_count(shape: tuple[int, ...]) -> int | None:
 def read_points(array: Array, path: Path) -> Array:
     points = _as_rows(array, "points", _POINT_WIDTHS)
     if points.shape[1] > 2 and len(points) > 4 and counts_rows(points[:, 0]):
-        log.warning("%s: the first column of points is taken for their numbers", path)
+        warn_of_input("%s: the first column of points is taken for their numbers", path)
         return points[:, 1:]
     if points.shape[1] > 3:
         if (points[:, 3] != np.round(points[:, 3])).any():
             raise InputError(f"points must have 2 or 3 columns (or rows), not the shape {array.shape}")
-        log.warning(_LABELLED_POINTS, path)
+        warn_of_input(_LABELLED_POINTS, path)
     return points[:, :3]
 
 
@@ -50,7 +48,7 @@ def read_cells(points: Array, array: Array, path: Path) -> tuple[Mesh, Indices]:
         if is_whole.tolist() == [False, False, True]:
             with suppress(InputError):
                 found = _first_sound_mesh(points[:, :2], array, path)
-                log.warning(_LABELLED_POINTS, path)
+                warn_of_input(_LABELLED_POINTS, path)
                 return found
         raise
 
@@ -74,11 +72,11 @@ def _first_sound_mesh(points: Array, array: Array, path: Path) -> tuple[Mesh, In
                 continue
             if table.shape[1] > corners:
                 columns = f"columns {first + 1} to {first + corners}"
-                log.warning(
+                warn_of_input(
                     "%s: %s of cells are taken for the corners, and the rest for labels", path, columns
                 )
             if attempt:
-                log.warning("%s: cells are taken to count from %d, as only that gives a mesh", path, base)
+                warn_of_input("%s: cells are taken to count from %d, as only that gives a mesh", path, base)
             return found
     if table.shape[1] > corners:
         cell, advice = ("triangle", "; split quadrilaterals") if is_planar else ("tetrahedron", "")

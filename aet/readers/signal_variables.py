@@ -1,6 +1,5 @@
 """The ultrasound signals among a data file's variables."""
 
-import logging
 import math
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -10,11 +9,10 @@ from scipy import sparse
 
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError, require
+from aet.base.findings import warn_of_input
 from aet.data.acoustics import Pressures, Pulses, Signals, check_recording
 from aet.geometry.mesh import Mesh
 from aet.readers.axes import counts_rows, orientations
-
-log = logging.getLogger(__name__)
 
 # In extents of the body. No image comes from a longer wave, so the units must differ.
 _LONGEST_WAVE = 10
@@ -89,7 +87,7 @@ def _in_a_usual_order(array: Array, shape: tuple[int, ...], name: str, what: str
     is_reversed = squeezed.shape != lengths
     if is_reversed or not is_own:
         order = f"the patterns, and then the {what}" + (", in reverse" if is_reversed else "")
-        log.warning("%s; they are read as %s", doubt, order)
+        warn_of_input("%s; they are read as %s", doubt, order)
     return (squeezed.T if is_reversed else squeezed).reshape(shape)
 
 
@@ -139,7 +137,7 @@ def _transducers(given: Array, dimension: int, lengths: tuple[int, ...], is_own:
             f"the shapes do not match: transducers is {table.shape}, but the mesh is {dimension}D"
         )
     if len(table) == table.shape[1] and len(readings) > 1 and not is_own and (table != table.T).any():
-        log.warning("transducers is square, so its sizes leave its axes open; each row is read as one")
+        warn_of_input("transducers is square, so its sizes leave its axes open; each row is read as one")
     return next((each for each in readings if len(each) in lengths), readings[0])
 
 

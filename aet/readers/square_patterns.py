@@ -4,18 +4,16 @@ The rows and the columns of adjacent patterns both sum to zero. But the data are
 electrodes that carry a pattern's current.
 """
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.base.findings import warn_of_input
 from aet.data.drives.electrodes import Electrodes, are_balanced, balanced_patterns
 from aet.geometry.mesh import Mesh
 from aet.geometry.patches import centres
-
-log = logging.getLogger(__name__)
 
 # Of the correlations with the data, the better must reach the first, and lead by the second.
 _CLEAR = 0.5
@@ -47,10 +45,10 @@ def oriented(drive: Electrodes, mesh: Mesh, data: Array | None, path: Path, is_o
         if by_rows > max(_CLEAR, by_columns + _LEAD):
             return drive
         if by_columns > max(_CLEAR, by_rows + _LEAD):
-            log.warning("%s: the data show that each column of electrode_currents is a pattern", path)
+            warn_of_input("%s: the data show that each column of electrode_currents is a pattern", path)
             return replace(drive, values=balanced_patterns(columns))
     if not is_own:
-        log.warning(
+        warn_of_input(
             "%s: electrode_currents is square, and nothing shows whether its rows or its columns are the "
             "patterns; it is read by rows, so transpose it if each column is one",
             path,

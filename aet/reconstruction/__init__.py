@@ -1,1 +1,1 @@
-"""From a dataset to a scored and judged image. `driver.py` runs the method."""
+"""Prepares the inverse problem, runs a method on it and scores the iterates. It gives no advice."""

@@ -1,80 +1,72 @@
 """The background conductivity that the data imply, which checks a given one or stands in for it."""
 
-import logging
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from aet.base.arrays import Array
 from aet.base.ratios import is_within_factor
-from aet.base.text import rough_percent
 from aet.data.dataset import Dataset
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.kaczmarz import TPG
 from aet.inverse.penalties import L2
 from aet.inverse.problem import Bounds
-from aet.physics import is_power_density, name_of
+from aet.physics import is_power_density
+from aet.reconstruction.preparation import UnscaledProblem
 from aet.reconstruction.scaled import ScaledProblem
 
-log = logging.getLogger(__name__)
-
 _PILOT_SWEEPS = 40
-# A given background is looked into if a uniform fit is off by this factor.
-_QUESTIONED = 1.25
-# It gets a warning if the closer look is off by this one.
-_REFUTED = 1.6
-# A gain that is off by this factor spoils the image's contrast.
-WRONG_SCALE = 1.2
+# A uniform body that fits the data within this factor of a background confirms it.
+_CONFIRMED = 1.25
 _MOST_FITS = 6
 # One fit changes the background by this factor at most.
 _WIDEST_STEP = 1e4
-# Known values on less than this share of the body hardly fix an open scale.
-_LITTLE = 0.05
 # The part of the body within this many extents of its boundary is taken to be mostly of the background.
 _OUTER = 0.08
 # An image shows that part only within this many extents of where the boundary is driven.
 _REACHED = 0.2
 
 
-def find_background(data: Dataset, scaled_by: Callable[[float], ScaledProblem]) -> float:
-    """The dataset's own, if it has one. `scaled_by` gives its problem for any background."""
+@dataclass(frozen=True)
+class Background:
+    """The conductivity that a run starts from, and divides σ by.
+
+    Attributes:
+        given: The dataset's own, if it has one.
+        implied: The estimate from the data. None is made for simulated data with a given one.
+        is_scale_open: Whether the data hardly change when σ is scaled, so that they imply none.
+    """
+
+    value: float
+    given: float | None = None
+    implied: float | None = None
+    is_scale_open: bool = False
+
+
+def find_background(problem: UnscaledProblem) -> Background:
+    """The dataset's own if it has one, and otherwise the one that the data imply."""
+    data = problem.data
     given = data.background
-    is_simulated = data.measured_model_error is not None
     if is_power_density(data.quantity):
-        if given and is_simulated:
-            return given
-        implied = _uniform_fit(scaled_by(given or 1.0))
+        if given and data.is_simulated:
+            return Background(given, given)
+        implied = _uniform_fit(problem.scaled(given or 1.0))
         if data.drive.depends_on_background:
-            implied = _uniform_fit(scaled_by(implied))
+            implied = _uniform_fit(problem.scaled(implied))
     else:
-        first_guess = scaled_by(given or _typical_known(data))
+        known = data.known
+        first_guess = problem.scaled(given or (1.0 if known is None else float(np.nanmedian(known))))
         if not _exponents(first_guess).any():
-            return _with_open_scale(data)
-        if given and is_simulated:
-            return given
-        implied = _uniform_fit_of_any_quantity(first_guess, scaled_by)
-    is_plausible = given and is_within_factor(implied / given, _QUESTIONED)
-    if not (is_plausible or data.has_reference):
-        implied = _along_the_rim(scaled_by(implied))
-    if not given:
-        log.warning("no data.background is given; estimated %.4g from the data", implied)
-    elif are_at_odds(implied, given):
-        log.warning(
-            "the data imply a background of about %.3g, not %.3g; check data.background, "
-            "the currents' amplitude and the units%s",
-            implied,
-            given,
-            ", and if those are right, set data.calibrate=true" if data.signals and data.sound_speed else "",
-        )
-    return given or implied
-
-
-def are_at_odds(found: float, given: float) -> bool:
-    """Whether two backgrounds differ by so much that one of them is likely a mistake."""
-    return not is_within_factor(found / given, _REFUTED)
+            return Background(first_guess.background, given, is_scale_open=True)
+        if given and data.is_simulated:
+            return Background(given, given)
+        implied = _uniform_fit_of_any_quantity(problem, first_guess)
+    is_confirmed = given and is_within_factor(implied / given, _CONFIRMED)
+    if not (is_confirmed or data.has_reference):
+        implied = _along_the_rim(problem.scaled(implied))
+    return Background(given or implied, given, implied)
 
 
 def outer_conductivity(data: Dataset, sigma: Array) -> float:
@@ -98,7 +90,7 @@ def _uniform_fit(scaled: ScaledProblem) -> float:
 
 
 def _exponents(scaled: ScaledProblem) -> Array:
-    """The power of σ's scale that each row's size goes with, or 0 for a row that hardly feels that scale."""
+    """For each row, the e for which ‖H(cσ)‖ = cᵉ‖H(σ)‖. It is 0 for a row that hardly depends on c."""
     space = scaled.space
     # Some quantities vanish in a uniform body.
     rough = space.restrict(np.random.default_rng(0).uniform(0.7, 1.4, space.size))
@@ -110,15 +102,15 @@ def _exponents(scaled: ScaledProblem) -> Array:
     of_uniform = scaled.interior_data(np.ones_like(rough))
     of_rough = scaled.interior_data(rough)
     of_doubled = scaled.interior_data(2 * rough)
-    # A row tells the scale if doubling σ changes it more than that mild roughening does.
-    tells = sizes(of_doubled - of_rough) > sizes(of_rough - of_uniform)
+    # A row depends on the scale if doubling σ changes it more than that mild roughening does.
+    depends = sizes(of_doubled - of_rough) > sizes(of_rough - of_uniform)
     with np.errstate(all="ignore"):  # a row may be 0
         exponents = np.log2(sizes(of_doubled) / sizes(of_rough))
-    return np.where(tells & np.isfinite(exponents), exponents, 0)
+    return np.where(depends & np.isfinite(exponents), exponents, 0)
 
 
-def _uniform_fit_of_any_quantity(scaled: ScaledProblem, scaled_by: Callable[[float], ScaledProblem]) -> float:
-    """As `_uniform_fit`, by the telling row that looks most like a uniform body's."""
+def _uniform_fit_of_any_quantity(problem: UnscaledProblem, scaled: ScaledProblem) -> float:
+    """As `_uniform_fit`, from one row. Of those that depend on σ's scale, it is nearest to the model's."""
     space = scaled.space
     for _ in range(_MOST_FITS):  # one is enough if the data go with a power of σ
         fits = []
@@ -133,42 +125,10 @@ def _uniform_fit_of_any_quantity(scaled: ScaledProblem, scaled_by: Callable[[flo
                 fits.append((likeness, math.log(measured / modelled) / exponent))
         _, logarithm = max(fits, default=(0, 0))
         factor = math.exp(np.clip(logarithm, -math.log(_WIDEST_STEP), math.log(_WIDEST_STEP)))
-        if is_within_factor(factor, _QUESTIONED):
+        if is_within_factor(factor, _CONFIRMED):
             return scaled.background * factor
-        scaled = scaled_by(scaled.background * factor)
+        scaled = problem.scaled(scaled.background * factor)
     return scaled.background
-
-
-def _with_open_scale(data: Dataset) -> float:
-    """The background for data that cannot tell it, with a warning if that leaves σ's scale open."""
-    known = replace(data, known_rim=0.0).known
-    has_values = known is not None
-    share = 0.0 if known is None else float(np.average(np.isfinite(known), weights=data.mesh.weights))
-    cause = f"the quantity {name_of(data.quantity)} hardly changes when σ is scaled under this drive"
-    if not (has_values or data.known_rim):
-        log.warning(
-            "%s, and nothing fixes that scale, so σ is found only up to a factor; "
-            "set data.known_rim, or give sigma_known in the data file",
-            cause,
-        )
-    elif not (has_values or data.background):
-        log.warning("%s, so σ is found only as a multiple of the rim's; give data.background", cause)
-    elif not data.background:
-        log.warning("no data.background is given; took %.4g, the median of sigma_known", _typical_known(data))
-    if 0 < share < _LITTLE and not data.known_rim:
-        log.warning(
-            "%s, and sigma_known covers only %s of the body, so the scale is uncertain; "
-            "set data.known_rim and data.background too",
-            cause,
-            rough_percent(share),
-        )
-    return data.background or _typical_known(data)
-
-
-def _typical_known(data: Dataset) -> float:
-    """The median of the σ that is known, or 1."""
-    known = data.known
-    return 1.0 if known is None else float(np.nanmedian(known))
 
 
 def _along_the_rim(scaled: ScaledProblem) -> float:

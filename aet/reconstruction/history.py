@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from aet.base.files import FORMAT_VERSION
 from aet.reconstruction.iterate import Iterate
-from aet.reconstruction.scores import SWEEP_SCORES
+from aet.reconstruction.measures import SWEEP_SCORES
 from aet.reconstruction.scoring import Scoring
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """Keeping the best iterate by a score, for `stop.monitor`. The method knows nothing of it."""
 
-import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -10,8 +9,6 @@ from aet.inverse.iteration import Progress, Stop
 from aet.reconstruction.history import CURVES, History
 from aet.reconstruction.iterate import Iterate
 from aet.reconstruction.scores import TruthScore, higher_is_better
-
-log = logging.getLogger(__name__)
 
 
 def check_monitor(stop: Stop, own_scores: Collection[str]) -> None:
@@ -62,32 +59,12 @@ class Monitor:
 
     def choose(self, end: Progress) -> Progress:
         """What a run that came to this end returns."""
-        if not (self.is_active and self.best):
-            if self.stop.monitor:
-                log.warning(
-                    "stop.monitor=%s has no value, so the last iterate is returned", self.stop.monitor
-                )
+        if not (self.is_active and self.best) or self.best.n == end.n:
             return end
         reason = end.state.stop
-        if self.best.n == end.n:
-            if reason == "discrepancy":
-                log.warning(
-                    "the discrepancy principle ended the run while %s was still improving; "
-                    "stop.discrepancy=false lets it go on",
-                    self.stop.monitor,
-                )
-            return end
-        if self.best.n == 0 and reason != "diverged":
-            log.warning(
-                "%s was best at the start, so the start is returned; an error may rise before it falls, "
-                "so raise stop.patience",
-                self.stop.monitor,
-            )
-        if reason == "diverged" and self.best.n > 0:
-            log.warning("the iteration diverged after %d sweeps, past its best iterate", end.n)
-        elif reason in ("diverged", "max_sweeps"):  # it never improved, or might have improved again
-            return self.best.stopped(reason)
-        return self.best.stopped("monitor")
+        # The first might have improved again, and the second has never improved.
+        keeps_reason = reason == "max_sweeps" or (reason == "diverged" and self.best.n == 0)
+        return self.best.stopped(reason if keeps_reason else "monitor")
 
     def _loss(self, n: int) -> float | None:
         """The monitored score after `n` sweeps, with the sign that makes lower better."""

@@ -1,7 +1,6 @@
 """A dataset's measurements, as a scaled problem compares them with the interior quantity."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
@@ -11,7 +10,7 @@ from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError
 from aet.data.acoustics import Pulses, Sensing, Signals
 from aet.data.dataset import Dataset
-from aet.data.pulse_fit import Echoes
+from aet.fem.ranks import from_first_rank
 from aet.inverse.observation import Observed, SampleSpace
 from aet.inverse.problem import Equation, Operator, Space
 from aet.reconstruction.ordering import OrderedSpace
@@ -50,6 +49,12 @@ class DataModel(Protocol):
 
     def fitted(self, densities: Array) -> dict[str, Array]:
         """The whole data, by their name in `fields.npz`, of a rank's quantity in the user's units."""
+
+    def gains(self, densities: Array, recording: Array) -> Array:
+        """How much larger each row of a whole recording is than a rank's quantity makes it."""
+
+    def correlation(self, residuals: Array) -> float:
+        """Between neighbouring values of the rows, on average. It is near 1 if they are smooth."""
 
 
 class Nodal:
@@ -96,6 +101,21 @@ class Nodal:
 
     def fitted(self, densities: Array) -> dict[str, Array]:
         return {f"fitted_{self._data.variable}": self.nodes.gather(densities)}
+
+    def gains(self, densities: Array, recording: Array) -> Array:
+        return _gains(
+            recording, self.nodes.gather(densities), weights=self._data.mesh.weights * self.modelled
+        )
+
+    def correlation(self, residuals: Array) -> float:
+        mesh = self._data.mesh
+        rows = self.nodes.gather(residuals)
+
+        def along_edges() -> float:
+            first, second = np.divmod(mesh.edges, len(mesh.points))
+            return float(np.mean([_correlation(row[first], row[second]) for row in rows]))
+
+        return from_first_rank(along_edges)  # one rank is enough to hold all the mesh's edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,40 +207,46 @@ class Acoustic:
         return self.space.norm(value * equation.observed) / size
 
     def fitted(self, densities: Array) -> dict[str, Array]:
-        values = self.gain * np.array([self(density) for density in densities])
-        return {"fitted_signals": self.signals.shaped(values)}
+        return {"fitted_signals": self.signals.shaped(self._signals_of(densities))}
+
+    def gains(self, densities: Array, recording: Array) -> Array:
+        model = self._signals_of(densities)
+        return _gains(recording, model, weights=model)
+
+    def correlation(self, residuals: Array) -> float:
+        if not self.data.pulses:  # nothing tells which pressure fields are neighbours
+            return 0.0
+        patterns = self.signals.shaped(residuals)
+        return float(np.mean([_correlation(traces[:, 1:], traces[:, :-1]) for traces in patterns]))
+
+    def _signals_of(self, densities: Array) -> Array:
+        return self.gain * np.array([self(density) for density in densities])
 
     def at_speed(self, speed: float) -> Self:
-        """The same pulses at another sound speed."""
+        """The same pulses at another sound speed, which then needs no more fitting."""
         assert isinstance(self.signals.acoustics, Pulses)
         pulses = replace(self.signals.acoustics, sound_speed=speed)
         return replace(
             self,
-            signals=replace(self.signals, acoustics=pulses),
+            signals=replace(self.signals, acoustics=pulses, fit_sound_speed=False),
             sensing=replace(self.sensing, kernel=pulses.kernel(self.shells)),
         )
 
-    def echoes(self, densities: Array, recording: Array) -> Echoes:
-        """Those of this rank's power densities, for pulses, with the recording that they are to explain."""
-        assert isinstance(self.signals.acoustics, Pulses)
-        return Echoes(
-            self.signals.acoustics, self.shells, self._gathered(densities), self.signals.shaped(recording)
-        )
-
-    def _gathered(self, densities: Array) -> Array:
+    def shell_sums(self, densities: Array) -> Array:
+        """Each of these power densities, summed over each shell round each transducer and over the ranks."""
         own = [self.sensing.gathered(self.nodes.to_dofs(density)) for density in densities]
         return self.nodes.dofs.cells.sums(np.array(own))
 
-    def correlation(self, densities: Array, recording: Array) -> Callable[[float | None], float]:
-        """Of these power densities' signals with a recording, as a function of the sound speed."""
-        gathered = self._gathered(densities)
-        observed = ~np.isnan(recording)
-        recording = np.nan_to_num(recording)
 
-        def at(speed: float | None) -> float:
-            kernel = (self.at_speed(speed) if speed else self).sensing.kernel
-            model = (gathered.reshape(-1, kernel.shape[0]) @ kernel).reshape(recording.shape) * observed
-            sizes = np.linalg.norm(model, axis=1) * np.linalg.norm(recording, axis=1)
-            return float(np.mean((model * recording).sum(axis=1) / sizes.clip(1e-300)))
+def data_model(data: Dataset, nodes: OrderedSpace, p: float) -> DataModel:
+    """The one for the dataset's kind of data. Interior data are compared in the L^p norm."""
+    return Acoustic.of(data, data.signals, nodes) if data.signals else Nodal(data, nodes, p)
 
-        return at
+
+def _correlation(first: Array, second: Array) -> float:
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
+
+
+def _gains(recording: Array, model: Array, weights: Array) -> Array:
+    weights = weights * ~np.isnan(recording)
+    return np.asarray(np.nansum(weights * recording, axis=1) / np.sum(weights * model, axis=1))

@@ -1,59 +1,121 @@
-"""From a dataset to the problem that is solved: its model, sound speed, background and known σ."""
+"""From a dataset to the problem that a method is given."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from aet.base.errors import InputError, require
 from aet.data.dataset import Dataset
+from aet.fem.conduction import conduction
 from aet.fem.forward import model_of
+from aet.fem.model import Model, Units
 from aet.fem.settings import Solver
+from aet.fem.total_variation import TotalVariation
 from aet.inverse.iteration import Stop
-from aet.inverse.problem import Bounds
-from aet.physics import name_of
-from aet.reconstruction.background import find_background
-from aet.reconstruction.echo_checks import check_echoes
+from aet.inverse.problem import Bounds, InverseProblem
+from aet.physics import is_power_density, name_of
 from aet.reconstruction.known import holding_known
-from aet.reconstruction.observations import Acoustic, DataModel, Nodal
-from aet.reconstruction.ordering import OrderedSpace
-from aet.reconstruction.scaled import ScaledProblem, scale
+from aet.reconstruction.observations import DataModel, data_model
+from aet.reconstruction.ordering import OrderedOperator, OrderedSpace, OrderedVariation
+from aet.reconstruction.scaled import ScaledProblem
+
+# Data with impulses, and signals, tell H far more exactly than their noise level says. Other
+# quantities may do so too. The linear solves are then this much more exact.
+_MORE_EXACT = 0.03
 
 
-def prepare(
-    data: Dataset, p: float, stop: Stop = Stop(), bounds: Bounds = Bounds(), solver: Solver = Solver()
-) -> ScaledProblem:
-    """The scaled problem of a dataset that every rank holds. Each rank keeps its own nodes' part.
+@dataclass(frozen=True, eq=False)
+class UnscaledProblem:
+    """A dataset with its model, before the background is chosen that σ is divided by.
 
-    Args:
-        data: The dataset, in the user's units.
-        p: Interior data are compared in the L^p norm.
+    Attributes:
+        data: The dataset, in the user's units. Every rank holds it, and solves on its own nodes.
+        model: Gives the interior quantity.
+        observation: How the data follow from that quantity.
         stop: Has τ of the discrepancy principle, and whether that is used.
         bounds: The box that σ stays in.
         solver: Settings of the linear solves.
     """
-    require(p > 1, "p", "above 1", p)
-    data.check_shapes()
-    model = model_of(data.mesh, data.drive, data.quantity, solver)
-    if model.rows != len(data.measured):
-        raise InputError(
-            f"the data have {len(data.measured)} rows, but the quantity {name_of(data.quantity)} "
-            f"has {model.rows} for {len(data.drive)} patterns"
-        )
-    space = OrderedSpace(model.assembly.space)
-    scale_by = partial(scale, tau=stop.tau, bounds=bounds, solver=solver)
+
+    data: Dataset
+    model: Model
     observation: DataModel
-    known_fault = data.known_fault
-    if data.signals:
-        acoustic = Acoustic.of(data, data.signals, space)
-        as_stated = scale_by(data, model, acoustic, data.background or 1.0)
-        uniform = as_stated.interior_data(np.ones(space.owned))
-        acoustic, known_fault = check_echoes(acoustic, uniform, as_stated.units)
-        del as_stated  # so that its factor is freed before the next is made
-        data = replace(data, signals=acoustic.signals)
-        observation = acoustic
-    else:
-        observation = Nodal(data, space, p)
-    background = find_background(data, partial(scale_by, data, model, observation))
-    scaled = holding_known(scale_by(data, model, observation, background, known_fault=known_fault))
-    return scaled if stop.discrepancy else replace(scaled, problem=scaled.problem.without_discrepancy())
+    stop: Stop
+    bounds: Bounds
+    solver: Solver
+
+    @classmethod
+    def of(
+        cls,
+        data: Dataset,
+        p: float,
+        stop: Stop = Stop(),
+        bounds: Bounds = Bounds(),
+        solver: Solver = Solver(),
+    ) -> Self:
+        """Interior data are compared in the L^p norm."""
+        require(p > 1, "p", "above 1", p)
+        data.check_shapes()
+        model = model_of(data.mesh, data.drive, data.quantity, solver)
+        if model.rows != len(data.measured):
+            raise InputError(
+                f"the data have {len(data.measured)} rows, but the quantity {name_of(data.quantity)} "
+                f"has {model.rows} for {len(data.drive)} patterns"
+            )
+        return cls(data, model, data_model(data, OrderedSpace(model.assembly.space), p), stop, bounds, solver)
+
+    def prepared(self, background: float) -> ScaledProblem:
+        """The problem that a method solves: scaled, with σ held where it is known."""
+        scaled = holding_known(self.scaled(background))
+        return (
+            scaled if self.stop.discrepancy else replace(scaled, problem=scaled.problem.without_discrepancy())
+        )
+
+    def scaled(self, background: float) -> ScaledProblem:
+        """With σ free at every node, as it must be while the background is sought."""
+        data, observation = self.data, self.observation
+        space = observation.nodes
+        drive, factor = data.drive.relative(data.mesh, background)
+        power_units = drive.amplitudes() ** 2 / factor
+        samples = None if observation.space is space else observation.space
+        if is_power_density(data.quantity):
+            units = power_units
+            exactness = _MORE_EXACT if data.outliers or samples else 1
+        else:
+            units = np.nanmean(np.abs(data.measured), axis=1)
+            # A row that is small by cancellation, as a cross term is, has the larger rows' solver error.
+            exactness = _MORE_EXACT * units.min() / units.max()
+        tolerance = self.solver.tolerance_at(float(data.levels.min()) * exactness)
+        system = conduction(self.model.assembly, data.mesh, drive.normalised(), self.solver, tolerance)
+        unordered = self.model.operators(
+            system, Units(sigma=background, power_density=power_units, data=units)
+        )
+        operators = [OrderedOperator(operator, space) for operator in unordered]
+        variation = OrderedVariation(TotalVariation(space.dofs, self.solver, tolerance), space)
+        problem = InverseProblem(
+            space=space,
+            equations=[observation.equation(k, operator, units[k]) for k, operator in enumerate(operators)],
+            variation=variation,
+            bounds=self.bounds,
+            p=observation.p,
+            tau=self.stop.tau,
+            outliers=data.outliers,
+            samples=samples,
+            grain=data.noise_grain or 1.0,
+            background=background,
+            is_power_density=is_power_density(data.quantity),
+            solves=system.solves,
+        )
+        return ScaledProblem(
+            data=replace(data, background=background),
+            problem=problem,
+            space=space,
+            observation=observation,
+            system=system,
+            operators=operators,
+            variation=variation,
+            units=units,
+            assembly=self.model.assembly,
+            solver=self.solver,
+        )

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -65,6 +65,7 @@ class TruthScore(ABC):
     """A score that compares σ with the truth, and does not apply without one."""
 
     higher_is_better: ClassVar[bool] = False
+    needs_whole_mesh: ClassVar[bool] = False
 
     def __call__(self, iterate: Iterate) -> float | None:
         return None if iterate.truth is None else self.compare(iterate.sigma, iterate.truth, iterate.space)
@@ -121,9 +122,10 @@ class IntegratedPSNR(PSNR):
 
 
 class SSIM(TruthScore):
-    """The mean structural similarity over the pixels inside a 2D mesh. It needs the whole mesh's space."""
+    """The mean structural similarity over the pixels inside a 2D mesh."""
 
     higher_is_better = True
+    needs_whole_mesh = True
 
     def compare(self, sigma: Array, truth: Array, space: MeshSpace) -> float | None:
         if space.mesh.dimension != 2:
@@ -145,18 +147,11 @@ def _is_uniform(truth: Array, space: ScoringSpace) -> bool:
     return most - least <= 1e-9 * most
 
 
-# Every run has these, and a config's `scores` join them.
-SWEEP_SCORES: dict[str, TruthScore] = {"e_L1": L1Error(), "e_TV": VariationError(), "PSNR": PSNR()}
-# These take longer than a sweep, so only a run's result gets them.
-FINAL_SCORES: dict[str, TruthScore] = {"SSIM": SSIM()}
-SCORES = SWEEP_SCORES | FINAL_SCORES
-# A run's last line and the report's trends show these.
-HEADLINE_SCORES = ("e_L1", "PSNR")
-
-
 def on_whole_mesh(
-    names: Iterable[str], sigma: Array, truth: Array | None, mesh: Mesh
+    scores: Mapping[str, TruthScore], sigma: Array, truth: Array | None, mesh: Mesh
 ) -> dict[str, float | None]:
-    """These of the `SCORES`, for a σ at all the mesh's nodes."""
+    """The values of the scores for a σ at all the mesh's nodes."""
     space = MeshSpace(mesh)
-    return {name: None if truth is None else SCORES[name].compare(sigma, truth, space) for name in names}
+    return {
+        name: None if truth is None else each.compare(sigma, truth, space) for name, each in scores.items()
+    }

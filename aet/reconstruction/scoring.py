@@ -1,40 +1,21 @@
 """Calling a run's scores, so that a faulty one costs only its own column."""
 
-import logging
 import math
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from aet.base.determined import MAP_MEASURES
-from aet.base.errors import InputError, first_line, require
+from aet.base.errors import first_line
 from aet.base.interfaces import described
 from aet.reconstruction.iterate import Iterate
-from aet.reconstruction.scores import SCORES, SWEEP_SCORES, Score
+from aet.reconstruction.measures import SWEEP_SCORES
+from aet.reconstruction.scores import Score
 
-log = logging.getLogger(__name__)
-
-# A score becomes a column beside these, in the history, `result.json` or the tables.
-_TAKEN = re.compile(
-    r"sweep|seconds|solves|steps|residual|tolerance|n_delta|solve_seconds|model_error|noise_used|noise_level"
-    r"|phantom|mesh|currents|quantity|noise|data|penalty|method|seed|seeds|variant|baseline|p|name|ranks"
-    r"|time_limit|checkpoint_every|save_every|uncertainty|stop_reason|stopped_by_truth|converged|fits|poor|poor_fits|sound"
-    r"|complaint|run_id|artifact_uri|code_version|format_version|paired_seeds|speedup_.*|.*_std"
-)
-
-
-def check_names(names: Iterable[object]) -> None:
-    """Refuse names for a user's own scores that could not be columns and MLflow metrics."""
-    for name in names:
-        allowed = "a letter, followed by up to 39 letters, digits or underscores"
-        is_word = isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII)
-        require(bool(is_word), "the name of a score", allowed, name)
-        if name in (*SCORES, *MAP_MEASURES) or _TAKEN.fullmatch(str(name)):
-            raise InputError(f"scores.{name} needs another name, since the results have a column {name}")
+# A rank on which a score has raised an error waits so long for the others to come out of that score.
+_WAIT_SECONDS = 5.0
 
 
 @dataclass
@@ -45,47 +26,33 @@ class Scoring:
         own: The user's scores, by their names.
         failures: Why each score failed that did. It is not called again.
         truth_readers: The scores that have looked at the truth.
+        uneven: Those whose values have differed between the ranks.
     """
 
     own: Mapping[str, Score] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     truth_readers: set[str] = field(default_factory=set)
-    _uneven: set[str] = field(default_factory=set)
+    uneven: list[str] = field(default_factory=list)
 
     @property
     def scores(self) -> dict[str, Score]:
         return {**SWEEP_SCORES, **self.own}
 
     def __call__(self, iterate: Iterate) -> dict[str, float | None]:
-        calls = {
-            name: _Call.of(score, iterate) for name, score in self.scores.items() if name not in self.failures
+        return {
+            name: None if name in self.failures else self._agreed(name, _calls(score, iterate), iterate.n)
+            for name, score in self.scores.items()
         }
-        comm = iterate.space.comm
-        on_ranks = comm.allgather(calls) if comm.size > 1 else [calls]
-        values: dict[str, float | None] = dict.fromkeys(self.scores)
-        for name in calls:
-            values[name] = self._agreed(name, [each[name] for each in on_ranks], iterate.n)
-        return values
-
-    def warn_of_failures(self, names: Iterable[str]) -> None:
-        for name in names:
-            log.warning("the score %s failed %s; the run goes on without it", name, self.failures[name])
 
     def _agreed(self, name: str, calls: list["_Call"], n: int) -> float | None:
         if any(call.has_read_truth for call in calls):
             self.truth_readers.add(name)
         if faults := [call.fault for call in calls if call.fault]:
             self.failures[name] = f"at sweep {n} with {faults[0]}"
-            self.warn_of_failures([name])
             return None
         values = np.array([call.value for call in calls], float)
-        if name not in self._uneven and not np.allclose(values, values[0], atol=0, equal_nan=True):
-            self._uneven.add(name)
-            log.warning(
-                "the score %s differs between the ranks, and the first rank's is kept; "
-                "sum with iterate.space, since each rank holds only a part of σ",
-                name,
-            )
+        if name not in self.uneven and not np.allclose(values, values[0], atol=0, equal_nan=True):
+            self.uneven.append(name)
         return calls[0].value
 
 
@@ -97,16 +64,22 @@ class _Call:
     fault: str
     has_read_truth: bool
 
-    @classmethod
-    def of(cls, score: Score, iterate: Iterate) -> "_Call":
-        sigma = iterate.sigma.view()
-        sigma.flags.writeable = False  # the other scores get it too
-        watched = _WatchedIterate(**vars(replace(iterate, sigma=sigma)))
-        try:
-            value = _number(score(watched))
-        except Exception as error:  # a user's code can raise anything
-            return cls(None, f"{type(error).__name__}: {first_line(error)}", watched.has_read_truth)
-        return cls(value, "", watched.has_read_truth)
+
+def _calls(score: Score, iterate: Iterate) -> list[_Call]:
+    """What the score gives on each rank. Its error is raised if other ranks wait for this one in a sum."""
+    sigma = iterate.sigma.view()
+    sigma.flags.writeable = False  # the other scores get it too
+    watched = _WatchedIterate(**vars(replace(iterate, sigma=sigma)))
+    ranks = iterate.space.dofs
+    try:
+        call = _Call(_number(score(watched)), "", watched.has_read_truth)
+    except Exception as error:  # a user's code can raise anything
+        if not ranks.all_arrive(within=_WAIT_SECONDS):
+            raise
+        call = _Call(None, f"{type(error).__name__}: {first_line(error)}", watched.has_read_truth)
+    else:
+        ranks.all_arrive()
+    return ranks.comm.allgather(call) if ranks.comm.size > 1 else [call]
 
 
 class _WatchedIterate(Iterate):

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from aet.reconstruction.measures import Measure
 from aet.report.gallery import Gallery
 from aet.report.labels import caption
-from aet.report.measures import E_L1, E_TV, PSNR, RESIDUAL, SOLVES, TIME, Measure
+from aet.report.measures import E_L1, E_TV, PSNR, RESIDUAL, SOLVES, TIME
 from aet.report.plates import Plate, curve_grid, fitted, legend_below, log_scale, mark_truth, pages
 from aet.report.runs import groups
 from aet.report.styles import stroke

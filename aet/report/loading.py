@@ -12,15 +12,15 @@ import pandas as pd
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
-from aet.base.files import FORMAT_VERSION, read_json
+from aet.base.files import FORMAT_VERSION
+from aet.base.findings import Finding
 from aet.base.interfaces import require_argument
 from aet.base.text import reading
-from aet.config.schema import PARTS, USUAL_QUANTITY
+from aet.config.schema import PARTS
 from aet.data.dataset import Dataset
 from aet.physics import QUANTITIES, Quantity
 from aet.readers.data_file import read_dataset
 from aet.reconstruction.history import as_frame
-from aet.reconstruction.scores import SCORES
 from aet.report import runs
 from aet.store import folder
 from aet.store.backend import Store
@@ -49,6 +49,11 @@ class StoredRun:
     result: dict[str, Any]
     config: dict[str, Any]
     sigma_uncertainty: Array | None = None
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """As those of a `Reconstruction`."""
+        return folder.findings_in(self.result)
 
 
 def load_sweep(name: str) -> pd.DataFrame:
@@ -90,21 +95,19 @@ def load_run(run_id_or_folder: str | Path) -> StoredRun:
 
 def _read(locate: Callable[[str], Path]) -> StoredRun:
     with reading(path := locate(folder.RESULT)):
-        result = read_json(path)
+        result = folder.read_result(path)
     with reading(path := locate(folder.CONFIG)):
         config = folder.read_config(path)
     with reading(path := locate(folder.HISTORY)):
         history = as_frame(folder.read_history(path))
     with reading(path := locate(folder.FIELDS)):
-        data = read_dataset(path, _quantity(config.get("quantity", USUAL_QUANTITY)["_target_"]))
+        data = read_dataset(path, _quantity(config["quantity"]["_target_"]))
         fields = folder.Fields.read(path)
-    scores = {name: result.get(name) for name in SCORES}
-    later = {"solves": None, "stopped_by_truth": False, "scores": scores, **scores}
     return StoredRun(
         data=data,
         sigma=fields.sigma,
         history=history,
-        result=later | result,
+        result=result,
         config=config,
         sigma_uncertainty=fields.uncertainty,
     )

@@ -10,15 +10,16 @@ from typing import Any
 import pandas as pd
 
 from aet.base.errors import InputError
-from aet.config.schema import LATER_KEYS, LATER_PARAMETERS, OPERATIONAL, PARTS, Report, as_parameter, leaves
-from aet.reconstruction.scores import SCORES
+from aet.base.findings import poor_fit_line
+from aet.config.schema import OPERATIONAL, PARTS, Report
+from aet.reconstruction.measures import MEASURES, Measure
 from aet.report.labels import value_label
-from aet.report.measures import BUILT_IN_SCORES, OF_THE_MAP, SOLVES, SWEEPS, TIME, Measure, own_score
+from aet.report.measures import own_score
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
-from aet.store.tracking import poor_fit
+from aet.store.tracking import findings_of
+from aet.store.upgrade import upgraded_parameters
 
-_METRICS = ("n_delta", *SCORES, "solve_seconds", "steps", "residual", "tolerance", "model_error")
 _NAMED_AXES = (
     "phantom",
     "mesh",
@@ -75,13 +76,17 @@ class StoredSweep:
 
     @property
     def measures(self) -> list[Measure]:
-        """The columns of its tables."""
-        return [SWEEPS, *BUILT_IN_SCORES, *self.own_scores, *self.map_measures, SOLVES, TIME]
+        """The columns of its tables. Its own scores follow the built-in ones."""
+        shown = [each for each in self.built_in_measures if each.heading]
+        after = 1 + max(place for place, each in enumerate(shown) if each.score)
+        return [*shown[:after], *self.own_scores, *shown[after:]]
 
     @property
-    def map_measures(self) -> list[Measure]:
-        """What any of its runs has measured of an uncertainty map."""
-        return [each for each in OF_THE_MAP if self.runs[each.name].notna().any()]
+    def built_in_measures(self) -> list[Measure]:
+        """Without the optional ones that none of its runs has."""
+        return [
+            each for each in MEASURES.values() if not each.is_optional or self.runs[each.name].notna().any()
+        ]
 
     @property
     def noise_levels(self) -> pd.Series:
@@ -90,9 +95,9 @@ class StoredSweep:
 
     def listing(self) -> pd.DataFrame:
         """What `runs.csv` holds."""
-        columns = [*_ALWAYS_LISTED, *self.axes, "stop_reason", *_METRICS, "run_id", "fits"]
-        columns += ["solves", "stopped_by_truth", *(score.name for score in self.own_scores)]
-        columns += [each.name for each in self.map_measures]
+        measures = [each.name for each in (*self.built_in_measures, *self.own_scores)]
+        verdict = ["run_id", "fits", "stopped_by_truth", "findings"]
+        columns = [*_ALWAYS_LISTED, *self.axes, "stop_reason", *measures, *verdict]
         return self.runs.assign(noise_level=self.noise_levels)[list(dict.fromkeys(columns))]
 
 
@@ -127,7 +132,8 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
             repeats[key], key=lambda run: (run.info.status == "FINISHED", run.info.start_time), default=None
         )
         # The experiment may have had other names.
-        parameters.append(_completed(run.data.params if run else planned[key]["parameters"]) | {"name": name})
+        given = run.data.params if run else planned[key]["parameters"]
+        parameters.append(upgraded_parameters(given) | {"name": name})
         outcomes.append(_outcome(run) if run else {"stop_reason": "missing"})
 
     def first(count: int) -> StoredSweep:
@@ -158,8 +164,8 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
 
 
 def _results(outcomes: list[dict[str, Any]], own_scores: list[Measure]) -> pd.DataFrame:
-    numbers = [*_METRICS, "solves", "noise_used", *(each.name for each in (*own_scores, *OF_THE_MAP))]
-    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "code.aet", "complaint"]
+    numbers = [*MEASURES, "noise_used", *(each.name for each in own_scores)]
+    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "code.aet", "findings", "run.remarks"]
     results = pd.DataFrame(outcomes).reindex(columns=[*numbers, *texts])
     results[texts] = results[texts].astype(object).fillna("")
     results["converged"] = results["stop_reason"].isin(CONVERGED)
@@ -201,27 +207,24 @@ def _variants(runs: pd.DataFrame, axes: list[str]) -> pd.Series:
 def _outcome(run: Any) -> dict[str, Any]:
     tags, status = run.data.tags, run.info.status
     whole = "stop_reason" in tags and (status == "FINISHED" or tags["stop_reason"] == "diverged")
+    findings = findings_of(run) if whole else ()
     return (run.data.metrics if whole else {}) | {
         "stop_reason": tags["stop_reason"] if whole else status.lower(),
         "run_id": run.info.run_id,
         "artifact_uri": run.info.artifact_uri if whole else "",
         "code_version": tags.get("code_version"),
         "code.aet": tags.get("aet.code_version"),
-        "complaint": tags.get("error") or poor_fit(run),
+        "findings": " ".join(dict.fromkeys(each.code for each in findings)),
+        "run.remarks": tags.get("error") or "\n".join(map(str, findings)),
         "stopped_by_truth": whole and tags.get("stopped_by_truth") == "true",
         "scores.higher_is_better": tags.get("higher_is_better", "").split(","),
-        "fits": not poor_fit(run) if whole else None,
+        "fits": not poor_fit_line(findings) if whole else None,
     }
-
-
-def _completed(parameters: Mapping[str, str]) -> dict[str, str]:
-    later = {part: LATER_KEYS.get(parameters.get(f"{part}._target_", ""), {}) for part in PARTS}
-    return LATER_PARAMETERS | {key: as_parameter(value) for key, value in leaves(later)} | dict(parameters)
 
 
 def _configuration(stored: Mapping[str, str], ignored: Collection[str]) -> tuple[tuple[str, str], ...]:
     """A file counts by its hash, not by its path."""
-    parameters = _completed(stored)
+    parameters = upgraded_parameters(stored)
     deciding = (key for key in sorted(parameters) if key not in ignored and f"{key}_hash" not in parameters)
     return tuple((key, parameters[key]) for key in deciding)
 

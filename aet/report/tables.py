@@ -4,9 +4,10 @@ import math
 
 import pandas as pd
 
+from aet.reconstruction.measures import Measure
 from aet.report.formats import Table
 from aet.report.labels import axis_heading, value_label
-from aet.report.measures import COSTS, SOLVES, SSIM, Measure
+from aet.report.measures import COSTS, SOLVES, SSIM
 from aet.report.runs import StoredSweep, groups
 from aet.report.summary import is_sound, row_axes
 from aet.store.folder import BY_TRUTH

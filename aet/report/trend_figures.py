@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from aet.pictures.fields import plain
+from aet.reconstruction.measures import Measure
 from aet.report.gallery import Gallery
 from aet.report.labels import caption
-from aet.report.measures import E_L1, PSNR, SWEEPS, Measure
+from aet.report.measures import E_L1, PSNR, SWEEPS
 from aet.report.plates import Plate, curve_grid, fitted, legend_below, log_scale, mark_truth, pages
 from aet.report.runs import StoredSweep, groups
 from aet.report.styles import DASHES, stroke

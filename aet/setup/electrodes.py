@@ -12,6 +12,7 @@ from scipy import sparse
 
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError, require
+from aet.base.findings import warn_of_input
 from aet.base.interfaces import implements
 from aet.base.text import listed
 from aet.data.drives.electrodes import Electrodes, check_impedance
@@ -114,7 +115,7 @@ class ElectrodeCurrents:
         """How the groups were understood. That is a warning, unless they are what the config expects."""
         if not choice.electrodes:
             if choice.left_out:
-                log.warning(
+                warn_of_input(
                     "the mesh's groups name no electrodes, so these are placed by angle; left out: %s. "
                     "currents.groups=[NAME,...] names them, and currents.groups=[] ends this warning",
                     choice.reasons(),
@@ -136,7 +137,7 @@ class ElectrodeCurrents:
             void.remove("electrodes")
         if void and choice.electrodes:
             keys = listed(f"currents.{key}" for key in void)
-            log.warning("the mesh's own electrodes replace %s; %s", keys, BY_ANGLE)
+            warn_of_input("the mesh's own electrodes replace %s; %s", keys, BY_ANGLE)
         given = {"impedance": frame.impedances, "pattern": frame.currents}
         if replaced := [f"currents.{key}" for key in given if self._takes_from_file(key, given[key], choice)]:
             log.info("the mesh file gives %s; currents.from_file=false undoes that", " and ".join(replaced))

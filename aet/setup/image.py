@@ -1,6 +1,5 @@
 """Phantoms from pictures, arrays and tables."""
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from scipy.spatial import KDTree
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
+from aet.base.findings import Finding, input_warnings, keep_input_warnings, warn_of_input
 from aet.base.text import reading
 from aet.geometry.scattered import Samples, box
 from aet.readers.columns import Columns
@@ -20,8 +20,6 @@ from aet.readers.grid import Grid, label_name
 from aet.readers.image_file import read_image
 from aet.setup.protocols import Coordinates
 from aet.setup.shapes import check_coordinates, check_dimension
-
-log = logging.getLogger(__name__)
 
 _PICTURE_RANGE = (1.0, 2.0)
 # In pixels: how far a mesh's rim may reach into the missing values round a body.
@@ -141,16 +139,17 @@ class Image:
         require(left < right and bottom < top, "phantom.extent", "[left, right, bottom, top]", self.extent)
 
     def __call__(self, points: Array) -> Array:
-        phantom = self._phantom
+        phantom, warnings = self._phantom
+        keep_input_warnings(warnings)  # the file is read once, but each dataset of it has them
         try:
             return phantom(points)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
 
     @cached_property
-    def _phantom(self) -> Callable[[Array], Array]:
-        with reading(Path(self.path)):
-            return self._read(Path(self.path))
+    def _phantom(self) -> tuple[Callable[[Array], Array], list[Finding]]:
+        with reading(Path(self.path)), input_warnings() as warnings:
+            return self._read(Path(self.path)), warnings
 
     def _read(self, path: Path) -> Callable[[Array], Array]:
         is_text = is_table(path)
@@ -183,7 +182,7 @@ class Image:
     def _conductivities(self, grid: Grid) -> Array:
         lowest = np.nanmin(grid.values)
         if lowest == np.nanmax(grid.values) and np.ptp(grid.opacity) == 0:
-            log.warning("%s has one value everywhere, so the phantom is uniform", self.path)
+            warn_of_input("%s has one value everywhere, so the phantom is uniform", self.path)
         if self.labels:
             table = {"nan": np.nan} | {label_name(key): value for key, value in self.labels.items()}
             names, indices = grid.labels()
@@ -192,7 +191,7 @@ class Image:
                 raise InputError(f"phantom.labels has no value for label {listed}")
             return np.array([table[name] for name in names], float)[indices]
         if grid.is_picture and not self.range:
-            log.warning("%s: no phantom.range is given; dark to bright is read as 1 to 2", self.path)
+            warn_of_input("%s: no phantom.range is given; dark to bright is read as 1 to 2", self.path)
         if self.range or grid.is_picture:
             low, high = self.range or _PICTURE_RANGE
             return low + (high - low) * grid.brightness()

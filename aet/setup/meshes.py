@@ -10,6 +10,7 @@ import numpy as np
 from aet.base.cache import CacheEntry
 from aet.base.errors import require
 from aet.base.limits import MAX_NODES, refuse_above
+from aet.base.turns import one_thread_at_a_time
 from aet.geometry.dolfinx_mesh import as_mesh
 from aet.geometry.mesh import Mesh
 from aet.geometry.refinement import halved
@@ -51,6 +52,7 @@ class Disk:
         nodes = self.nodes_at_unit_size / (self.size * self.data_ratio) ** self.dimension
         refuse_above(MAX_NODES, nodes, f"nodes in the data mesh for mesh.size={self.size}")
 
+    @one_thread_at_a_time()
     def build(self) -> Mesh:
         """The `Mesh` that σ is reconstructed on."""
         if not (self.nested and self.size < self.finest_whole):
@@ -116,6 +118,7 @@ class MeshFile:
     def __post_init__(self) -> None:
         require(1 <= self.refinements <= 5, "mesh.refinements", "from 1 to 5", self.refinements)
 
+    @one_thread_at_a_time()
     def build(self) -> Mesh:
         """The `Mesh` that the file holds."""
         from aet.readers.mesh_file import read_mesh
@@ -174,6 +177,7 @@ def _check_refinement(mesh: Mesh, halvings: int, name: str | Path) -> None:
     refuse_above(MAX_NODES, nodes, f"nodes in the refinement of {name}")
 
 
+@one_thread_at_a_time()
 def _round_mesh(dimension: int, size: float, angles: tuple[float, ...] = ()) -> Mesh:
     entry = CacheEntry("round", dimension, size, *angles)
     return Mesh(**entry.load_or_build(lambda: generate(dimension, size, angles)))

@@ -1,7 +1,6 @@
 """Patterns of current through electrodes. Each is a row, with a current for each electrode."""
 
 import itertools
-import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,11 +8,10 @@ import numpy as np
 
 from aet.base.arrays import Array, Indices, Mask
 from aet.base.errors import InputError, require
+from aet.base.findings import warn_of_input
 from aet.data.drives.electrodes import are_balanced, balanced_patterns
 from aet.geometry.mesh import Mesh
 from aet.geometry.patches import Axis, centres
-
-log = logging.getLogger(__name__)
 
 NAMES = ("trigonometric", "adjacent", "opposite")
 # Electrodes lie on several rings if they leave their best plane by this share of their spread within it.
@@ -39,7 +37,7 @@ def written_patterns(pattern: Any, electrodes: int, grounds: int) -> Array:
     widths = (electrodes, electrodes - grounds)
     are_rows = table.shape[1] in widths and (are_balanced(table) or len(table) not in widths)
     if not are_rows and len(table) in widths:
-        log.warning("currents.pattern has the shape %s, so each column is read as a pattern", table.shape)
+        warn_of_input("currents.pattern has the shape %s, so each column is read as a pattern", table.shape)
         table = table.T
     elif not are_rows:
         raise InputError(

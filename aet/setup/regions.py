@@ -1,6 +1,5 @@
 """A phantom with one conductivity in each region of the mesh."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,13 +11,12 @@ from scipy import sparse
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
+from aet.base.findings import warn_of_input
 from aet.base.text import listed, rough_percent
 from aet.geometry.locator import Locator
 from aet.geometry.marks import MarkedMesh, find_name, marked, with_tags
 from aet.geometry.mesh import Mesh, corner_matrix
 from aet.setup.protocols import Phantom
-
-log = logging.getLogger(__name__)
 
 _POINTS_AT_ONCE = 100_000
 _ROUNDING = 1e-7
@@ -91,7 +89,7 @@ def _warn_of_thin_regions(mesh: Mesh, sigma: Array, values: Mapping[str, float])
     np.maximum.at(highest, mesh.cells, sigma[:, None])
     is_pure = lowest == highest
     if thin := [name for name in values if not is_pure[mesh.cells[mesh.regions[name]]].any()]:
-        log.warning(
+        warn_of_input(
             "no node lies inside %s, so σ, which is linear between nodes, does not reach the value there; "
             "refine the mesh",
             listed(thin),

@@ -1,7 +1,6 @@
 """Phantoms made of shapes on a background."""
 
 import dataclasses
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +10,12 @@ import numpy as np
 
 from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError, require
+from aet.base.findings import warn_of_input
 from aet.base.text import reading
 from aet.base.yaml_text import load_yaml
 from aet.setup.protocols import (
     Coordinates,
 )
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -133,7 +131,7 @@ class Shapes:
             sigma[inside] = shape.value
             if not inside.any():
                 hint = "coordinates are relative, from -0.5 to 0.5, unless you give `coordinates: mesh`"
-                log.warning("shape %d covers no node; %s", number, hint)
+                warn_of_input("shape %d covers no node; %s", number, hint)
         return sigma
 
 

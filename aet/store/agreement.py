@@ -14,7 +14,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.config.schema import leaves
-from aet.reconstruction.scores import SWEEP_SCORES
+from aet.reconstruction.measures import SWEEP_SCORES
 from aet.store.recorded import Recorded
 
 PROBES, NUDGE = 6, 1e-6

@@ -22,6 +22,7 @@ from aet.config.schema import RunConfig
 from aet.store.folder import ITERATES, portable
 from aet.store.journal import Journal
 from aet.store.provenance import describe
+from aet.store.upgrade import upgraded_config
 
 STATE = Path(".aet")
 _HOMES, _TICKET = STATE / "tickets", "ticket.json"
@@ -50,7 +51,8 @@ class Attempt:
     @classmethod
     def read(cls, home: Path) -> "Attempt":
         ticket = read_json(home / _TICKET)
-        ticket.update(config=RunConfig.from_dict(ticket["config"]), folder=Path(ticket["folder"]))
+        config = RunConfig.from_dict(upgraded_config(ticket["config"]))
+        ticket.update(config=config, folder=Path(ticket["folder"]))
         return cls(ticket.pop("attempt"), **ticket)
 
     @property

@@ -17,11 +17,13 @@ from aet.base.arrays import Array
 from aet.base.cache import digest
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, atomic, check_version, read_intact_arrays, read_json, write_text
+from aet.base.findings import Finding
 from aet.data.dataset import DATA_VARIABLES
 from aet.data.drives.kinds import read_drive
 from aet.data.drives.protocol import Drive
 from aet.geometry.mesh import Mesh
 from aet.reconstruction.history import History, Record, columns
+from aet.store.upgrade import upgraded_config, upgraded_result
 
 CONVERGED = ("discrepancy", "converged", "monitor")
 # Marks a run whose monitored score uses the truth, since no measurement could be stopped so.
@@ -133,8 +135,17 @@ def append_log(folder: Path, line: str) -> None:
 
 def finished_result(folder: Path, attempt: str) -> dict[str, Any] | None:
     """`result.json` is written last, so it stands for a whole folder."""
-    result = read_json(folder / RESULT) if (folder / RESULT).is_file() else {}
+    result = read_result(folder / RESULT) if (folder / RESULT).is_file() else {}
     return result if result.get("attempt") == attempt else None
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    return upgraded_result(read_json(path))
+
+
+def findings_in(result: Mapping[str, Any]) -> tuple[Finding, ...]:
+    """Those of a `result.json`."""
+    return tuple(Finding(**each) for each in result["findings"])
 
 
 def write_config(folder: Path, config: Mapping[str, Any]) -> None:
@@ -145,7 +156,7 @@ def write_config(folder: Path, config: Mapping[str, Any]) -> None:
 def read_config(path: Path) -> dict[str, Any]:
     config: dict[str, Any] = yaml.safe_load(path.read_text(encoding="utf-8"))
     check_version(config.pop("format_version"), path)
-    return config
+    return upgraded_config(config)
 
 
 def write_history(folder: Path, history: History) -> None:

@@ -36,7 +36,7 @@ class Recorded:
 
     @classmethod
     def _read(cls, locate: Callable[[str], Path]) -> "Recorded":
-        result, provenance = (read_json(locate(name)) for name in (folder.RESULT, folder.PROVENANCE))
+        result, provenance = folder.read_result(locate(folder.RESULT)), read_json(locate(folder.PROVENANCE))
         fields = folder.Fields.read(locate(folder.FIELDS))
         return cls(
             folder.read_config(locate(folder.CONFIG)), result, provenance, fields.sigma, fields.measured

@@ -2,33 +2,24 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from aet.base.determined import MAP_MEASURES
-from aet.base.errors import InputError, first_line
+from aet.base.errors import first_line
 from aet.base.files import FORMAT_VERSION, read_json, write_json
-from aet.base.fit import is_fit
+from aet.base.findings import Finding, gravest_first
 from aet.config.schema import RunConfig
 from aet.reconstruction.history import CURVES, Record
-from aet.reconstruction.scores import FINAL_SCORES
+from aet.reconstruction.measures import MEASURES
 from aet.store import folder
 from aet.store.attempt import Attempt
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
+from aet.store.upgrade import earlier_findings
 
-_AS_IN_THE_RESULT = (
-    "n_delta",
-    *FINAL_SCORES,
-    "steps",
-    "solve_seconds",
-    "tolerance",
-    "model_error",
-    *MAP_MEASURES,
-    "uncertainty_seconds",
-)
-_SUMMARY = {name: name for name in _AS_IN_THE_RESULT} | {"noise_used": "noise_level"}
+_LONGEST_TAG = 5000
 _METRICS_AT_ONCE = 1000
 
 
@@ -69,30 +60,23 @@ class Tracker:
         """Draw and log a finished folder. The status is set last, so a FINISHED run is always whole."""
         try:
             if not (self._folder / folder.PICTURE).exists():
-                mark = f" ({folder.BY_TRUTH})" if result.get("stopped_by_truth") else ""
-                mark += "" if result.get("fits", True) else ": POOR FIT"
+                mark = f" ({folder.BY_TRUTH})" if result["stopped_by_truth"] else ""
+                mark += "" if result["fits"] else ": POOR FIT"
                 folder.draw_picture(self._folder, self._attempt.title + mark)
-            if result.get("calibration"):
+            if result["calibration"]:
                 folder.draw_calibration(self._folder, result["calibration"])
-        except (OSError, InputError) as error:
+        except Exception as error:  # a data file's calibration may hold anything
             say(f"could not draw the picture: {first_line(error)}")
-        reason, provenance = result["stop_reason"], read_json(self._folder / folder.PROVENANCE)
-        tags = {"stop_reason": reason, "converged": str(reason in CONVERGED).lower()}
-        tags |= {name: provenance[name] for name in ("mesh_hash", "data_hash")}
-        if "fits" in result:  # one that an earlier release left waiting has no verdict
-            tags |= {"fits": str(result["fits"]).lower(), "warnings": "\n".join(result["warnings"])[-5000:]}
-        if "scores" in result:
-            tags["stopped_by_truth"] = str(result["stopped_by_truth"]).lower()
-            tags["higher_is_better"] = ",".join(result["higher_is_better"])
-        if "preconditioner" in result:
-            tags["preconditioner"] = result["preconditioner"]
         history = folder.read_history(self._folder / folder.HISTORY)
         self.log(history)
-        summary = [(name, result.get(key), 0) for name, key in _SUMMARY.items()]
-        self._batch(summary + self._closing_points(history, result), tags)
+        summary = [(name, result.get(name), 0) for name in MEASURES if name not in self._curves]
+        summary.append(("noise_used", result["noise_level"], 0))  # noise_level is the parameter
+        self._batch(summary + self._closing_points(history, result), self._result_tags(result))
         with self._store.guarded():
             write_json(self._folder / folder.RESULT, result | {"run_id": self._info.run_id})
-        self._close("FAILED" if reason == "diverged" else "FINISHED", (*folder.OUTPUTS, folder.LOG))
+        self._close(
+            "FAILED" if result["stop_reason"] == "diverged" else "FINISHED", (*folder.OUTPUTS, folder.LOG)
+        )
         self._attempt.checkpoint.unlink(missing_ok=True)
         self._attempt.remove()
 
@@ -106,12 +90,27 @@ class Tracker:
             with self._store.guarded():
                 self._store.client.delete_run(self._info.run_id)
 
+    def _result_tags(self, result: dict[str, Any]) -> dict[str, str]:
+        provenance = read_json(self._folder / folder.PROVENANCE)
+        tags = {
+            "stop_reason": result["stop_reason"],
+            "converged": str(result["stop_reason"] in CONVERGED).lower(),
+            "fits": str(result["fits"]).lower(),
+            "warnings": "\n".join(result["warnings"])[-_LONGEST_TAG:],
+            "stopped_by_truth": str(result["stopped_by_truth"]).lower(),
+            "higher_is_better": ",".join(result["higher_is_better"]),
+            "preconditioner": result["preconditioner"] or "",
+            "mesh_hash": provenance["mesh_hash"],
+            "data_hash": provenance["data_hash"],
+        }
+        return tags | _finding_tags(folder.findings_in(result))
+
     def _closing_points(self, history: list[Record], result: dict[str, Any]) -> list[tuple[str, Any, int]]:
         """MLflow takes a curve's last point for the run's value, so one that ends elsewhere gets another.
 
         That happens if an earlier iterate is returned, or if a score has stopped having a value.
         """
-        returned = result | result.get("scores", {})
+        returned = result | result["scores"]
         points = []
         for name in self._curves:
             logged = [record[name] for record in history if record.get(name) is not None]
@@ -184,12 +183,26 @@ def finished_runs(store: Store, name: str, since: int, identity: str = "") -> di
     return {run.data.tags["aet.identity"]: run for run in runs}
 
 
-def poor_fit(run: Any) -> str:
-    """The complaint about a stored result that misses its data. One without a verdict gets it now."""
-    tags, metrics = run.data.tags, run.data.metrics
-    if "fits" in tags:
-        return str(tags["warnings"].rpartition("\n")[2]) if tags["fits"] == "false" else ""
-    residual, tolerance = metrics.get("residual"), metrics.get("tolerance")
-    if residual is None or tolerance is None or is_fit(residual, tolerance):
-        return ""
-    return f"POOR FIT: the residual is {residual:.3g} and the tolerance {tolerance:.3g}"
+def _finding_tags(findings: Iterable[Finding]) -> dict[str, str]:
+    """`findings` lists the codes, and `finding.CODE` has a line `severity: message` for each of that code."""
+    lines = defaultdict(list)
+    for each in findings:
+        lines[each.code].append(f"{each.severity}: {' '.join(each.message.splitlines())}"[:_LONGEST_TAG])
+    # Whole lines are kept, as many as fit.
+    tags = {f"finding.{code}": ("\n".join(lines[code]) + "\n")[: _LONGEST_TAG + 1] for code in lines}
+    return {key: text.rpartition("\n")[0] for key, text in tags.items()} | {"findings": ",".join(lines)}
+
+
+def findings_of(run: Any) -> tuple[Finding, ...]:
+    """Those of a run in MLflow. Their evidence is only in its `result.json`."""
+    tags = run.data.tags
+    if "findings" not in tags:
+        return tuple(
+            earlier_findings(tags.get("warnings", "").splitlines(), "fits" in tags, run.data.metrics)
+        )
+    findings = []
+    for code in filter(None, tags["findings"].split(",")):
+        for line in tags.get(f"finding.{code}", "").splitlines():
+            severity, _, message = line.partition(": ")
+            findings.append(Finding(code, severity, message))
+    return gravest_first(findings)

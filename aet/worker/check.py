@@ -1,6 +1,5 @@
 """For `aet check`: all that a run does before its first sweep, and a file of what it has understood."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +9,14 @@ from aet.config.schema import RunConfig
 from aet.data.dataset import Dataset
 from aet.fem.ranks import WORLD
 from aet.geometry.marks import marked, with_tags
-from aet.reconstruction.coverage import warn_of_blind_parts
-from aet.reconstruction.preparation import prepare
-
-log = logging.getLogger(__name__)
+from aet.worker.solve import reconstructor
 
 
 def write_check(config: RunConfig, data: Dataset, path: Path, remarks: list[str]) -> None:
     """A data file, with the mesh's regions and the `remarks` that were logged until then."""
     mesh = marked(data.mesh)
-    scaled = prepare(data, config.p, config.stop, config.bounds, config.solver)
-    if scaled.known_fault:
-        log.warning(scaled.known_fault)
-    warn_of_blind_parts(scaled, [*scaled.interior_data(scaled.problem.initial)], config.build("method"))
+    run = reconstructor(config, data)
+    run.check()
     if WORLD.rank > 0:
         return
     names = [name for name, cells in mesh.regions.items() if len(cells)]
@@ -36,4 +30,4 @@ def write_check(config: RunConfig, data: Dataset, path: Path, remarks: list[str]
         "cell_regions": owners,
         "remarks": np.array(remarks, str),
     }
-    scaled.data.save(path, **more)
+    run.scaled.data.save(path, **more)

@@ -112,5 +112,4 @@ def resume(path: Path, space: OrderedSpace, start: Progress, monitor: Monitor) -
     scoring = monitor.history.scoring
     scoring.truth_readers = set(rest.get("truth_readers", ()))
     scoring.failures = rest.get("failures", {})
-    scoring.warn_of_failures(scoring.failures)
     return Checkpoint(progress=joined(rest, "state."), origin=Origin(rest["folder"], rest.get("arithmetic")))

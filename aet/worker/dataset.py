@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from aet.acquisition.measurements import Measurements
 from aet.acquisition.source import loaded
+from aet.acquisition.stages import StagedSource
 from aet.base.interfaces import is_shipped
 from aet.config.schema import RunConfig
 from aet.data.dataset import Dataset
@@ -21,6 +21,6 @@ def acquire(config: RunConfig) -> Dataset:
         loaded, source, mesh, config.build("phantom"), currents, config.build("noise"), config.p, quantity
     )
     # Where nothing is solved, one rank can do it.
-    if type(source) is Measurements and not (source.two_step or source.calibrate) and is_shipped(quantity):
-        return from_first_rank(load, parts=[mesh, currents])
+    if isinstance(source, StagedSource) and not source.solves and is_shipped(quantity):
+        return from_first_rank(load, parts=[source, mesh, currents])
     return load() if is_shipped(source) else shared_dataset(load())

@@ -1,27 +1,23 @@
 """A run's folder, as the first rank fills it."""
 
-import math
 import resource
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.blas import loaded_blas
 from aet.base.cache import digest
-from aet.base.determined import MAP_MEASURES
 from aet.base.files import write_json
 from aet.base.interfaces import implements
 from aet.data.dataset import Dataset
-from aet.inverse.method import HasWeight
+from aet.inverse.method import HasWeight, State
 from aet.physics import is_power_density
-from aet.reconstruction.driver import Finish
-from aet.reconstruction.history import History
-from aet.reconstruction.scaled import ScaledProblem
-from aet.reconstruction.scores import FINAL_SCORES, SCORES, higher_is_better, on_whole_mesh
-from aet.reconstruction.uncertainty import Uncertainty
+from aet.pipeline import Reconstructor
+from aet.reconstruction.measures import MEASURES, SCORES
+from aet.reconstruction.result import Reconstruction
+from aet.reconstruction.scores import higher_is_better
 from aet.store import folder
 from aet.store.attempt import Attempt
 
@@ -34,7 +30,7 @@ def open_folder(
     is_pinned: bool,
     is_mixed: bool,
 ) -> None:
-    """Clear the folder, write what the run is made from, and tell the supervisor that it has begun.
+    """Clear the folder, and write what the run is made from.
 
     Args:
         attempt: Has the folder, the config and the provenance.
@@ -58,62 +54,44 @@ def open_folder(
     folder.write_config(attempt.folder, attempt.config.to_dict())
     if earlier and not is_same and Path(earlier, folder.ITERATES).is_dir():
         shutil.copytree(Path(earlier, folder.ITERATES), attempt.folder / folder.ITERATES, dirs_exist_ok=True)
-    attempt.journal.write(tolerance=_tolerance(attempt, data))
 
 
 def write_results(
     attempt: Attempt,
-    scaled: ScaledProblem,
-    finish: Finish,
-    history: History,
+    run: Reconstructor,
+    result: Reconstruction,
+    state: State,
     predictions: dict[str, Array],
-    uncertainty: Uncertainty | None,
     warnings: list[str],
 ) -> None:
     """The fields, the history and last of all `result.json`, which stands for a whole folder."""
-    data = scaled.data
-    sigma = finish.sigma
-    mapped = {"sigma_uncertainty": uncertainty.deviation} if uncertainty else {}
-    data.save(attempt.folder / folder.FIELDS, sigma=sigma, **predictions, **mapped)
-    folder.write_history(attempt.folder, history)
-    folder.write_volume(attempt.folder / folder.VOLUME, data.mesh, _for_paraview(data, sigma) | mapped)
-    returned = finish.returned
-    state = returned.state
-    scores = {name: history.records[returned.n][name] for name in history.scoring.scores}
-    scores |= dict.fromkeys(history.scoring.failures)
-    scores |= on_whole_mesh(FINAL_SCORES, sigma, data.sigma_true, data.mesh)
-    verdict = finish.verdict
-    model_error = data.model_error if data.measured_model_error is None else data.measured_model_error
-    result = {
+    data = run.scaled.data
+    own_scores = run.history.scoring.own
+    mapped = {} if result.sigma_uncertainty is None else {"sigma_uncertainty": result.sigma_uncertainty}
+    data.save(attempt.folder / folder.FIELDS, sigma=result.sigma, **predictions, **mapped)
+    folder.write_history(attempt.folder, run.history)
+    folder.write_volume(attempt.folder / folder.VOLUME, data.mesh, _for_paraview(data, result.sigma) | mapped)
+    content = {
         "run_id": None,
-        "n_delta": returned.n,
-        "stop_reason": state.stop,
-        "stopped_by_truth": finish.stopped_by_truth,
-        "residual": returned.residual if math.isfinite(returned.residual) else None,
-        **{name: scores[name] for name in SCORES},
-        "scores": scores,
-        "higher_is_better": [name for name, score in history.scoring.own.items() if higher_is_better(score)],
-        "steps": state.steps,
-        "solve_seconds": returned.seconds,
-        "solves": returned.solves,
-        "preconditioner": scaled.system.preconditioner,
-        "tolerance": _tolerance(attempt, data),
+        "stop_reason": result.stop_reason,
+        "stopped_by_truth": result.stopped_by_truth,
+        "fits": result.fits,
+        **{name: result.measures[name] for name in MEASURES if name in result.measures},
+        "scores": {name: result.measures[name] for name in (*SCORES, *own_scores)},
+        "higher_is_better": [name for name, score in own_scores.items() if higher_is_better(score)],
+        "preconditioner": run.scaled.system.preconditioner,
         "noise_level": data.noise_level,
-        "model_error": float(np.max(model_error)),
         "background": data.background,
-        "sound_speed": data.sound_speed,
+        "sound_speed": result.sound_speed,
         "alpha": state.alpha if implements(state, HasWeight) else None,
-        "nodes": len(sigma),
+        "nodes": len(result.sigma),
         "peak_memory_mb": _peak_memory_mb(),
         "calibration": data.calibration,
-        "fits": verdict.fits,
-        "warnings": warnings if verdict.fits else [*warnings, verdict.complaint()],
+        "findings": [asdict(each) for each in result.findings],
+        "warnings": warnings,
         "attempt": attempt.id,
     }
-    if uncertainty:
-        result |= dict.fromkeys(MAP_MEASURES) | uncertainty.measures
-        result |= {"uncertainty_width": uncertainty.width, "uncertainty_seconds": uncertainty.seconds}
-    write_json(attempt.folder / folder.RESULT, result)
+    write_json(attempt.folder / folder.RESULT, content)
 
 
 def _for_paraview(data: Dataset, sigma: Array) -> dict[str, Array]:
@@ -124,10 +102,6 @@ def _for_paraview(data: Dataset, sigma: Array) -> dict[str, Array]:
     if data.sigma_true is not None:
         fields |= {"sigma_true": data.sigma_true, "error": sigma - data.sigma_true}
     return fields
-
-
-def _tolerance(attempt: Attempt, data: Dataset) -> float:
-    return attempt.config.stop.tau * float(data.levels.mean())
 
 
 def _peak_memory_mb() -> float:

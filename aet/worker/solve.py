@@ -7,19 +7,16 @@ from functools import partial
 from aet.base.arithmetic import arithmetic, arithmetic_with_packages, why_not_pinned
 from aet.base.arrays import Array
 from aet.base.cache import digest
+from aet.config.schema import RunConfig
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.fem.forward import boundary_readings
 from aet.fem.ranks import WORLD, ranks_per_host
 from aet.inverse.iteration import begin
-from aet.reconstruction.driver import Finish, run_method
-from aet.reconstruction.history import History
+from aet.pipeline import Reconstructor
+from aet.reconstruction.driver import Finish
 from aet.reconstruction.iterate import Callback
-from aet.reconstruction.monitor import Monitor
-from aet.reconstruction.preparation import prepare
 from aet.reconstruction.scaled import ScaledProblem
-from aet.reconstruction.scoring import Scoring
-from aet.reconstruction.uncertainty import map_uncertainty
 from aet.store.attempt import Attempt
 from aet.worker import checkpoint, output
 from aet.worker.callbacks import Checkpoints, JournalEntries, SavedIterates
@@ -27,20 +24,30 @@ from aet.worker.callbacks import Checkpoints, JournalEntries, SavedIterates
 log = logging.getLogger(__name__)
 
 
+def reconstructor(config: RunConfig, data: Dataset) -> Reconstructor:
+    """The run that a config describes, up to its first sweep."""
+    return Reconstructor(
+        data,
+        config.build("method"),
+        config.build("penalty"),
+        stop=config.stop,
+        bounds=config.bounds,
+        solver=config.solver,
+        p=config.p,
+        scores=config.build_scores(),
+    )
+
+
 def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
     """Reconstruct as the attempt's config says. `warnings` grows as the run gives them, and is stored."""
     config = attempt.config
-    method = config.build("method")
-    penalty = config.build("penalty")
-    history = History(Scoring(config.build_scores()))
-    monitor = Monitor(config.stop, history)
-    monitor.check(data)
-    scaled = prepare(data, config.p, config.stop, config.bounds, config.solver)
-    start = begin(scaled.problem, method, penalty)
+    run = reconstructor(config, data)
+    scaled = run.scaled
+    start = begin(scaled.problem, run.method, run.penalty)
     own_arithmetic = arithmetic() | {"ranks_per_host": ranks_per_host()}
     origin = checkpoint.Origin(str(attempt.folder), digest(arithmetic_with_packages(), own_arithmetic))
 
-    stored = checkpoint.resume(attempt.checkpoint, scaled.space, start, monitor)
+    stored = checkpoint.resume(attempt.checkpoint, scaled.space, start, run.monitor)
     if stored:
         if stored.origin.arithmetic != origin.arithmetic:
             origin = replace(origin, arithmetic=None)
@@ -57,32 +64,22 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
         earlier = stored.origin.folder if stored else None
         is_mixed = origin.arithmetic is None
         output.open_folder(attempt, data, earlier, own_arithmetic, is_pinned=is_pinned, is_mixed=is_mixed)
+        attempt.journal.write(tolerance=run.tolerance)
         _advise_on_ranks(attempt, scaled)
-        journal = JournalEntries(attempt.journal, history)
+        journal = JournalEntries(attempt.journal, run.history)
         journal.catch_up()
         callbacks.append(journal)
     if config.save_every:
         callbacks.append(SavedIterates(attempt.folder, data.mesh, every=config.save_every))
-    writer = checkpoint.Writer(attempt.checkpoint, scaled.space, monitor)
+    writer = checkpoint.Writer(attempt.checkpoint, scaled.space, run.monitor)
     callbacks.append(Checkpoints(writer, origin, scaled, every=config.checkpoint_every))
 
-    finish = run_method(
-        scaled,
-        method,
-        penalty,
-        config.stop,
-        history=history,
-        monitor=monitor,
-        callbacks=callbacks,
-        start=start,
-    )
+    finish = run.run(callbacks, start)
     writer.save(finish.end, origin)
     predictions = _predictions(scaled, finish)
-    uncertainty = None
-    if config.uncertainty:
-        uncertainty = map_uncertainty(scaled, finish.returned.state, partial(_tell_of_map, attempt))
+    result = run.result(finish, config.uncertainty, partial(_tell_of_map, attempt))
     if WORLD.rank == 0:
-        output.write_results(attempt, scaled, finish, history, predictions, uncertainty, warnings)
+        output.write_results(attempt, run, result, finish.returned.state, predictions, warnings)
 
 
 def _tell_of_map(attempt: Attempt, iteration: int) -> None:
@@ -105,8 +102,9 @@ def _advise_on_ranks(attempt: Attempt, scaled: ScaledProblem) -> None:
 def _predictions(scaled: ScaledProblem, finish: Finish) -> dict[str, Array]:
     """What the model gives for the last σ, by its names in `fields.npz`."""
     data = scaled.data
-    state = finish.returned.state
     # Without a truth, the picture shows what σ leaves unexplained. With signals, it always does.
-    is_shown = (data.sigma_true is None or data.signals) and state.stop != "diverged"
-    fitted = scaled.fitted(state.sigma) if is_shown else {}
+    is_shown = (data.sigma_true is None or data.signals) and finish.returned.state.stop != "diverged"
+    fitted = {}
+    if is_shown and finish.interior is not None:
+        fitted = scaled.observation.fitted(finish.interior * scaled.units[:, None])
     return fitted | boundary_readings(Body(data.mesh, data.drive, finish.sigma))

@@ -7,7 +7,7 @@ import meshio
 import numpy as np
 import pytest
 import scipy.io
-from helpers import COARSE
+from helpers import COARSE, by_code, codes
 from saving import csv_text, save_mat73
 from scipy import sparse
 
@@ -37,40 +37,43 @@ def variational(data):
 
 @pytest.mark.parametrize("solve", [aet.reconstruct, variational])
 def test_sound_data_fit_and_get_no_word(data, caplog, solve):
-    assert solve(loaded(data.mesh.points, data.power_density)).fits and not caplog.text
+    result = solve(loaded(data.mesh.points, data.power_density))
+    assert result.fits and not result.findings and not caplog.text
 
 
-def test_exchanged_columns_converge_but_do_not_fit(data, caplog):
+def test_exchanged_columns_converge_but_do_not_fit(data):
     result = variational(loaded(data.mesh.points, data.power_density[[1, 0, 2]]))
     assert result.stop_reason == "converged" and not result.fits
-    (line,) = caplog.messages
-    assert (
-        f"residual is {result.residual:.3g} and the tolerance 0.042" in line and "order of their col" in line
+    assert codes(result) == ["structure", "residual"]
+    assert result.findings[1].evidence == pytest.approx(
+        {"residual": result.residual, "tolerance": 0.042}, 1e-3
     )
 
 
 @pytest.mark.parametrize(("factor", "fits"), [(1 / 4, True), (1e-6, False)])
-def test_data_that_contradict_the_background(data, caplog, factor, fits):
-    assert variational(loaded(data.mesh.points, factor * data.power_density)).fits == fits
-    implied = float(caplog.messages[0].partition("about ")[2].partition(",")[0])
-    assert implied == pytest.approx(1 / factor, rel=0.15)
-    assert fits or ("at 100% of the nodes" in caplog.text and "amplitude" in caplog.messages[-1])
+def test_data_that_contradict_the_background(data, factor, fits):
+    result = variational(loaded(data.mesh.points, factor * data.power_density))
+    assert result.fits == fits
+    assert by_code(result)["background"].evidence["implied"] == pytest.approx(1 / factor, rel=0.15)
+    assert fits or (result.findings[0].code, result.findings[0].evidence) == ("bounds", {"share": 1})
 
 
-def test_understated_noise_is_told_at_the_start_and_as_the_cause(data, caplog):
+def test_understated_noise_is_told_at_the_start_and_as_the_cause(data):
     understated = loaded(data.mesh.points, data.power_density, 0.01)
-    assert "the data show about 4" in caplog.text and "noise level is 1%" in caplog.text
-    assert not variational(understated).fits and "raise noise.level" in caplog.messages[-1]
+    shown = by_code(understated)["noise_mismatch"].evidence
+    assert shown == pytest.approx({"shown": 0.045, "noise_level": 0.01}, rel=0.12)
+    assert codes(variational(understated)) == ["noisy_data", "residual", "noise_mismatch"]
+    assert not variational(replace(understated, noise_level=0.04)).findings
 
 
-def test_overstated_noise_reconstructs_nothing_and_says_so(data, caplog):
-    assert aet.reconstruct(loaded(data.mesh.points, data.power_density, 0.8)).n_delta == 0
-    assert "may stop too early" in caplog.text and "nothing was reconstructed" in caplog.text
+def test_overstated_noise_reconstructs_nothing_and_says_so(data):
+    result = aet.reconstruct(loaded(data.mesh.points, data.power_density, 0.8))
+    assert result.n_delta == 0 and codes(result) == ["nothing_reconstructed", "noise_mismatch"]
 
 
-def test_a_run_that_was_cut_short_is_told_to_go_on(data, caplog):
-    assert not aet.reconstruct(data, aet.Landweber(), stop=aet.Stop(max_sweeps=3)).fits
-    assert "raise stop.max_sweeps" in caplog.text
+def test_a_run_that_was_cut_short_is_told_to_go_on(data):
+    result = aet.reconstruct(data, aet.Landweber(), stop=aet.Stop(max_sweeps=3))
+    assert codes(result, "poor_fit") == ["still_falling", "residual"]
 
 
 @pytest.mark.parametrize(("scale", "shift", "span"), [(1, 0.1, "[-0.4, 0.6]"), (1.4, 0, "[-0.7, 0.7]")])
@@ -81,11 +84,11 @@ def test_samples_outside_the_mesh(data, caplog, scale, shift, span):
 
 
 @pytest.mark.parametrize("fill", [0, -999, 1, 1e30, np.nan, 0.25])
-def test_a_fill_value_outside_the_body_counts_as_missing(caplog, fill):
+def test_a_fill_value_outside_the_body_counts_as_missing(fill):
     values = np.tile(np.where(np.linalg.norm(GRID, axis=1) < 0.5001, 0.25, fill), (3, 1))
     result = variational(loaded(GRID, values))
     np.testing.assert_allclose(result.sigma, 1, atol=0.01)
-    assert len(caplog.messages) == ("count as missing" in caplog.text) == (fill not in (np.nan, 0.25))
+    assert codes(result) == ["input"] * (fill not in (np.nan, 0.25))
 
 
 def test_a_third_coordinate_must_be_constant(caplog):
@@ -149,10 +152,9 @@ def test_variables_that_would_be_dropped_are_named(variables, caplog):
     assert "background (to be read, it must be numbers" in as_text
 
 
-def test_a_fill_value_at_the_nodes_is_pointed_out(variables, caplog):
+def test_a_fill_value_at_the_nodes_is_pointed_out(variables):
     np.savez("a.npz", **variables | {"power_density": variables["power_density"] * (np.arange(810) > 9)})
-    aet.load("a.npz")
-    assert "is 0 at 10 points" in caplog.text
+    assert by_code(aet.load("a.npz"))["fill_value"].evidence == {"value": 0, "points": 10}
 
 
 @pytest.mark.parametrize("version", [5, 7.3])
@@ -247,4 +249,5 @@ def test_a_repeated_key_is_refused():
 
 
 def test_a_run_that_diverged_never_fits(data):
-    assert not aet.reconstruct(replace(data, noise_level=0.0), aet.Landweber(step=1e6)).fits
+    result = aet.reconstruct(replace(data, noise_level=0.0), aet.Landweber(step=1e6))
+    assert not result.fits and codes(result)[0] == "diverged"

@@ -6,6 +6,7 @@ import meshio
 import numpy as np
 import pytest
 import scipy.io
+from helpers import codes
 from saving import csv_text, save_mat73
 from scipy import sparse
 from scipy.interpolate import RegularGridInterpolator
@@ -117,11 +118,11 @@ def test_npz_and_both_matlab_formats_give_one_good_result(variables, tmp_path):
 
 
 @pytest.mark.parametrize("jitter", [0, 0.45], ids=["grid", "scattered"])
-def test_samples_reconstruct_with_an_estimated_noise_level(measure, tank, tmp_path, jitter, caplog):
+def test_samples_reconstruct_with_an_estimated_noise_level(measure, tank, tmp_path, jitter):
     points = lattice(70, jitter)
     (tmp_path / "a.csv").write_text(csv_text(["x", "y", "H1", "H2"], np.c_[points, measure(points).T]))
     data = aet.load(tmp_path / "a.csv", tank, CURRENTS)
-    assert LEVEL < data.noise_level < 1.5 * LEVEL and "estimated" in caplog.text
+    assert LEVEL < data.noise_level < 1.5 * LEVEL and codes(data) == ["noise_estimated"]
     assert_reconstructs(data, aet.Variational())
 
 
@@ -139,7 +140,7 @@ def test_current_densities_reconstruct(current_densities, method, tmp_path, capl
     scipy.io.savemat(tmp_path / "a.mat", current_densities)
     sigma = assert_reconstructs(aet.load(tmp_path / "a.mat", quantity="current_density"), method)
     assert (sigma[np.isfinite(current_densities["sigma_known"])] == WATER).all()
-    assert "took 0.8, the median of sigma_known" in caplog.text and "up to a factor" not in caplog.text
+    assert "0.8 from sigma_known [background_estimated]" in caplog.text and "[open_scale]" not in caplog.text
 
 
 def test_a_table_of_current_densities_reconstructs(measure, tank, tmp_path):

@@ -1,9 +1,8 @@
-import logging
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import COARSE
+from helpers import COARSE, by_code
 
 import aet
 
@@ -32,13 +31,12 @@ def test_a_seed_fixes_the_draw_whatever_the_number_of_currents(data):
     assert not np.allclose(simulated(3, 1).power_density, data.power_density)
 
 
-def test_the_tolerance_includes_the_model_error_where_it_matters(data, caplog):
+def test_the_tolerance_includes_the_model_error_where_it_matters(data):
     assert (data.measured_model_error > 0).all() and (data.levels == 0.04).all()
-    with caplog.at_level(logging.WARNING):
-        sharp = aet.simulate(aet.phantom("geometry"), COARSE, noise=aet.Gaussian(0.04), truth="sharp")
+    sharp = aet.simulate(aet.phantom("geometry"), COARSE, noise=aet.Gaussian(0.04), truth="sharp")
     assert (sharp.measured_model_error > 2 * data.measured_model_error).all()
     np.testing.assert_allclose(sharp.levels, np.sqrt(0.04**2 + sharp.measured_model_error**2))
-    assert "exceeds half of the noise level" in caplog.text
+    assert by_code(sharp)["model_error"].evidence["model_error"] == sharp.measured_model_error.max()
 
 
 def test_the_tolerance_can_always_include_the_model_error(data):

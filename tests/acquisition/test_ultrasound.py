@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from helpers import TIGHT, assert_refused, result
+from helpers import TIGHT, assert_refused, codes, result
 from scipy import sparse
 from scipy.io import savemat
 from solving import power_densities
@@ -151,10 +151,11 @@ def test_the_sound_speed_is_fitted(off):
 
 
 @pytest.mark.parametrize("two_step", [False, True])
-def test_a_wrong_sound_speed_is_a_poor_fit(caplog, two_step):
+def test_a_wrong_sound_speed_is_a_poor_fit(two_step):
     data = simulated(sound_speed_error=0.01, two_step=two_step)
-    assert not aet.reconstruct(data, aet.Variational(), aet.TV(), stop=aet.Stop(max_sweeps=30)).fits
-    assert "POOR FIT" in caplog.text and "set data.fit_sound_speed=true" in caplog.text
+    found = aet.reconstruct(data, aet.Variational(), aet.TV(), stop=aet.Stop(max_sweeps=30))
+    assert codes(found, "poor_fit")[0] == ("doubtful_data" if two_step else "sound_speed")
+    assert not found.fits and "data.fit_sound_speed=true" in found.findings[0].message
 
 
 def test_the_first_of_two_steps_passes_on_that_it_failed():
@@ -185,6 +186,7 @@ def test_a_method_that_assumes_nodal_data_is_refused():
         aet.reconstruct(simulated(), Own())
 
 
+@pytest.mark.slow
 def test_the_image_from_electrodes_and_signals():
     setting = {"currents": aet.ElectrodeCurrents(), "noise": aet.Gaussian(0.1), "truth": "sharp"}
     data = aet.simulate(aet.phantom("geometry"), **setting, ultrasound=aet.Ultrasound())
@@ -289,7 +291,7 @@ def test_bad_files(tank, change, cause):
 
 def test_the_command_checks_signals(cli):
     done = cli("check", "mesh=coarse", "data=ultrasound", "data.sound_speed_error=0.02")
-    assert "signals of the shape (3, 32," in done.out and "the echoes show a sound speed of 1" in done.err
+    assert "signals of the shape (3, 32," in done.out and "[sound_speed]" in done.err
     assert_refused(cli("run", "mesh=coarse", "data=ultrasound", "data.ring=0.4"), "inside the body")
 
 

@@ -86,6 +86,7 @@ def test_a_package_that_petsc_lacks_is_named_with_those_that_it_has(data, option
         aet.reconstruct(data, solver=aet.Solver(petsc=options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("full", ["out", "mlruns"])
 def test_a_full_disk_is_called_so_in_one_line(cli, full):
     Path(full).mkdir()
@@ -110,10 +111,10 @@ def test_a_petsc_option_that_nothing_used_is_named(cli, monkeypatch):
     options = "+solver.petsc={ksp_tpye:gmres,pc_factor_mat_ordering_type:rcm,ksp_max_it:50}"
     done = cli(*QUICK, options, "penalty=tv", "ranks=2")
     assert done.status == 0 and result("out")["stop_reason"] == "discrepancy"
-    assert sorted(line.split()[4] for line in done.err.splitlines() if "did not use" in line) == [
-        "-ksp_typo",
-        "solver.petsc.ksp_tpye;",
-    ]
+    (finding,) = result("out")["findings"]
+    named = re.findall(r"-ksp_\w+|solver\.petsc\.\w+", finding["message"])
+    assert finding["code"] == "unused_option" and named == ["solver.petsc.ksp_tpye", "-ksp_typo"]
+    assert done.err.count(finding["message"]) == 1
 
 
 @pytest.mark.parametrize("has_metadata", [False, True])

@@ -14,6 +14,8 @@ from helpers import (
     hanging,
     result,
     start,
+    statuses,
+    stored_codes,
     stored_runs,
     wait_for,
     with_faults,
@@ -33,7 +35,7 @@ def test_own_scores_reach_every_file_from_two_ranks(cli):
     stop = ["stop.monitor=e_L1", "stop.patience=3", "stop.discrepancy=false"]
     done = cli("run", *with_faults(), *own, *stop, "score=peak", "ranks=2", "hydra.run.dir=run")
     assert done.status == 0 and "chosen with the truth" in done.out and "peak" in done.out, done.err
-    assert "failing failed at sweep 2 with KeyError" in done.err and "local differs between" in done.err
+    assert stored_codes("run") == ["score_failed", "score_differs"] and "sweep 2 with KeyError" in done.err
 
     stored = aet.load_run("run")
     found = stored.result["scores"]
@@ -53,6 +55,12 @@ def test_own_scores_reach_every_file_from_two_ranks(cli):
     (row,) = aet.load_sweep("runs").itertuples()
     assert (row.e_L1, row.peak, row.solves) == (found["e_L1"], found["peak"], 6 * row.n_delta)
     assert np.isnan(row.failing) and row.stopped_by_truth and row.stop_reason == "monitor"
+
+
+def test_a_score_that_leaves_another_rank_waiting_fails_the_run_with_its_error(cli):
+    done = cli("run", *with_faults(), *scores(lonely="FailingBeforeASum"), "ranks=2", "time_limit=60")
+    assert done.status == 1 and "KeyError: 'on purpose'" in done.err.splitlines()[-1]
+    assert statuses("runs") == ["FAILED"]
 
 
 @pytest.mark.slow

@@ -2,7 +2,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import composed, forgetting_users_modules, with_faults
+from helpers import ROOT, composed, forgetting_users_modules, with_faults
+
+from aet.config.code import code_digest
 
 
 @pytest.fixture
@@ -38,3 +40,30 @@ def test_the_users_code_counts_with_what_it_imports(identify):
             module.write(line)
         found.append(identify("method=faulty", folder="own"))
     assert len(set(found)) == 3
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "counts"),
+    [
+        ("diagnosis/fit.py", "σ rests on a bound at", "σ has reached a bound at", False),
+        ("diagnosis/fit.py", '"the currents", ', '"the drive", "its sign", ', False),
+        ("readers/data_file.py", "these variables are not read", "aet passes over", False),
+        ("readers/data_file.py", "must be finite or NaN", "is infinite", False),
+        ("inverse/kaczmarz.py", "# μ = 0", "# no step", False),
+        ("inverse/kaczmarz.py", "λ, the weight of the momentum.", "The momentum's weight.", False),
+        ("diagnosis/thresholds.py", "MISSED = 1.5", "MISSED = 1.6", True),
+        ("diagnosis/fit.py", "fit.on_bounds <=", "fit.on_bounds <", True),
+        ("diagnosis/fit.py", 'found("poor_fit", message, spread', 'found("warning", message, spread', True),
+        ("setup/round_body.py", "} * F{", "} / F{", True),
+        ("fem/cells.h", "#", " #", True),
+    ],
+)
+def test_a_rule_counts_as_code_and_a_message_does_not(tmp_path, file, old, new, counts):
+    text = (ROOT / "aet" / file).read_text()
+    assert old in text
+    (tmp_path / file).parent.mkdir()
+    digests = set()
+    for version in (text, text.replace(old, new)):
+        (tmp_path / file).write_text(version)
+        digests.add(code_digest(tmp_path))
+    assert len(digests) == 1 + counts

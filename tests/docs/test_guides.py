@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT, SERIAL, result, typeset
+from helpers import ROOT, SERIAL, result, stored_codes, typeset
 
 
 def follow(guide, cli):
@@ -78,19 +78,20 @@ def test_from_a_new_method_to_a_manuscript(cli):
         )
 
 
+@pytest.mark.slow
 def test_your_own_quantity(cli):
     follow("quantities.md", cli)
     assert len(Path("lab/components.py").read_text().splitlines()) < 15
     assert json.loads(Path("first/provenance.json").read_text())["ranks"] == 2
-    for folder, expected in (("first", "the tolerance includes it"), ("again", "come from first")):
+    for folder in ("first", "again"):
         assert result(folder)["fits"] and result(folder)["PSNR"] > 25
-        (warning,) = result(folder)["warnings"]
-        assert expected in warning
+        assert stored_codes(folder) == ["model_error"]
         assert Path(folder, "picture.png").exists()
     assert result("again")["PSNR"] == pytest.approx(result("first")["PSNR"], abs=0.1)
     assert Path("check.png").exists()
 
 
+@pytest.mark.slow
 def test_limited_views(cli):
     follow("limited-views.md", cli)
     assert 0 < result("arc")["determined_share"] < 1 and Path("map.png").exists()
@@ -107,6 +108,7 @@ def test_marks(cli):
     assert Path("check.png").exists()
 
 
+@pytest.mark.slow
 def test_electrodes(cli):
     follow("electrodes.md", cli)
     assert result("tank")["fits"] and result("tank")["PSNR"] > 28 and Path("tank/picture.png").exists()

@@ -23,6 +23,11 @@ class Failing:
         return 1.0
 
 
+class FailingBeforeASum(Failing):
+    def __call__(self, iterate):
+        return super().__call__(iterate) * iterate.space.integral(iterate.sigma)
+
+
 class Early(aet.L2Error):
     """It reads the truth in the first sweeps only, and is lowest at the third."""
 

@@ -46,11 +46,12 @@ for size in (0.02, 0.0106):
     mesh = aet.Disk(size).build()
     forward = Forward(Body(mesh, Flux(mesh.points.T), aet.phantom("geometry")(mesh.points)))
     forward.at_nodes()
-    found["iterations"].append(forward.system._solver._ksp.getIterationNumber())
+    found["iterations"].append(forward.system.solver._ksp.getIterationNumber())
 
 body = Body(data.mesh, data.drive, data.sigma_true)
 found["nested"] = [nested_power_densities(body, None)["exact"]]
 preconditioner._ALGEBRAIC, solver._MAX_FLEXIBLE_ITERATIONS = algebraic, 1
+found["told"] = [each.code for each in aet.reconstruct(data, stop=aet.Stop(max_sweeps=1)).findings]
 found["stalled"] = [reconstructed(data, choice, aet.L1()) for choice in ("auto", "cholesky")]
 preconditioner._SCHWARZ_NODES = np.inf
 found["nested"].append(nested_power_densities(body, None)["exact"])

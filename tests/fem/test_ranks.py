@@ -43,7 +43,8 @@ def test_data_and_reconstructions_do_not_depend_on_the_ranks(ranks, serial, tmp_
             )
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [2, 3])
 def test_the_forms_do_not_depend_on_the_ranks(ranks, serial_forms, tmp_path):
     parallel = on_ranks(ranks, tmp_path, "forms_on_ranks.py")
     assert parallel.keys() == serial_forms.keys()

@@ -21,6 +21,7 @@ def test_it_gives_the_whole_factors_results_in_few_iterations(ranks, tmp_path):
         by_parts, by_whole = found[name]
         assert not np.array_equal(by_parts, by_whole), name
         np.testing.assert_allclose(by_parts, by_whole, rtol=1e-5, err_msg=name)
+    assert "preconditioner" in found["told"]
     assert np.array_equal(found["again"], found["tv"][0])
     assert found["iterations"].max() <= 20, "for eleven digits"
     assert list(found["analyses"]) == [4, 2], "once for each factor of the PDE and of the prox"

@@ -107,4 +107,5 @@ import dolfinx.fem.petsc
 """
     environment = {name: value for name, value in os.environ.items() if name != "PETSC_OPTIONS"}
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=environment)
-    assert (done.returncode, done.stderr) == (0, "")
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 0 and line.endswith("[nothing_reconstructed]")

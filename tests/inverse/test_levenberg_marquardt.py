@@ -40,4 +40,4 @@ def test_impulses_do_not_keep_it_from_stopping():
 def test_it_ends_on_data_that_no_conductivity_fits():
     data = aet.simulate(aet.phantom("geometry"), aet.Disk(0.1))
     result = aet.reconstruct(replace(data, currents=data.currents[::-1]), aet.LevenbergMarquardt(), aet.L2())
-    assert result.stop_reason == "converged" and not result.fits
+    assert result.stop_reason == "stalled" and not result.fits

@@ -90,9 +90,10 @@ def test_a_killed_rank_hangs_nothing_and_any_rank_count_goes_on(cli, project):
     np.testing.assert_allclose(sigma("continued"), sigma("unbroken"), rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("send", "number"),
-    [pytest.param(os.kill, signal.SIGTERM, marks=pytest.mark.slow), (os.killpg, signal.SIGINT)],
+    [(os.kill, signal.SIGTERM), (os.killpg, signal.SIGINT)],
 )
 def test_a_signal_stops_every_rank_and_marks_the_runs_killed(project, send, number):
     Path("hang").touch()

@@ -48,6 +48,7 @@ def hardened(*command, **variables):
     return Finished(done.returncode, done.stdout, done.stderr)
 
 
+@pytest.mark.slow
 def test_two_ranks_have_the_same_bits_where_neither_may_read_the_others_memory(cli):
     # Only data that are not yet cached make long messages.
     done = hardened(BIN / "aet", *RUN, "hydra.run.dir=hardened", AET_CACHE="empty")
@@ -77,6 +78,7 @@ def test_an_abort_leaves_none_of_ucxs_shared_memory(project):
     assert done.stdout.startswith("7\n") and "ucx" not in done.stdout
 
 
+@pytest.mark.slow
 @needs_mpich
 def test_a_user_who_insists_on_that_reading_is_given_mpis_reason(project):
     done = hardened(BIN / "aet", *RUN, AET_CACHE="empty", MPIR_CVAR_CH4_CMA_ENABLE="1")
@@ -84,6 +86,7 @@ def test_a_user_who_insists_on_that_reading_is_given_mpis_reason(project):
     assert "process_vm_readv failed (errno 1); see " in done.err.splitlines()[-1]
 
 
+@pytest.mark.slow
 @needs_mpich
 def test_the_doctor_finds_that_fault(project):
     only_mpi = "from aet.cli import checkups, doctor; doctor._try_part('MPI', checkups.mpi)"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from helpers import COARSE, TIGHT
+from helpers import COARSE, TIGHT, by_code, codes
 from scipy.optimize import minimize
 
 import aet
@@ -97,7 +97,7 @@ def test_signals_hold_the_rim_too(two_step):
     assert result.fits and (result.sigma[data.mesh.boundary] == 1).all() and result.sigma.max() > 1.5
 
 
-def test_known_values_outside_the_box_are_no_bound_to_rest_on(caplog):
+def test_known_values_outside_the_box_are_no_bound_to_rest_on():
     insert = aet.Shapes(background=1.0)
 
     def phantom(points):
@@ -105,10 +105,10 @@ def test_known_values_outside_the_box_are_no_bound_to_rest_on(caplog):
 
     data = aet.simulate(phantom, COARSE, noise=aet.Gaussian(0.04))
     data = replace(data, background=1.0, sigma_known=np.where(data.sigma_true > 1, 50.0, np.nan))
-    assert aet.reconstruct(data, aet.TPG(), aet.TV()).sigma.max() == 50
-    assert "bound" not in caplog.text
+    result = aet.reconstruct(data, aet.TPG(), aet.TV())
+    assert result.sigma.max() == 50 and not {"bounds", "truth_out_of_reach"} & {*codes(result)}
 
 
-def test_a_rim_that_is_not_the_truth_gets_a_warning_and_a_cause(data, caplog):
-    assert not aet.reconstruct(replace(data, known_rim=0.3), stop=aet.Stop(max_sweeps=150)).fits
-    assert "the truth differs from the σ that" in caplog.text and "check data.known_rim" in caplog.text
+def test_a_rim_that_is_not_the_truth_gets_a_warning_and_a_cause(data):
+    found = by_code(aet.reconstruct(replace(data, known_rim=0.3), stop=aet.Stop(max_sweeps=150)))
+    assert found["truth_out_of_reach"].evidence["held"] > 0 and "data.known_rim" in found["residual"].message

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from helpers import codes
 
 import aet
 
@@ -92,11 +93,11 @@ def test_a_run_that_ends_otherwise_returns_its_best_too(data):
     assert (watched.stop_reason, watched.n_delta, len(watched.history)) == ("monitor", 4, len(plain.history))
 
 
-def test_a_monitored_score_that_fails_chooses_nothing(data, caplog):
+def test_a_monitored_score_that_fails_chooses_nothing(data):
     scores = {"faulty": lambda iterate: 1 / (3 - iterate.n) + iterate.truth[0]}
     result = aet.reconstruct(data, stop=aet.Stop(monitor="faulty", patience=4), scores=scores)
     np.testing.assert_array_equal(result.sigma, aet.reconstruct(data).sigma)
-    assert not result.stopped_by_truth and "the last iterate is returned" in caplog.text
+    assert not result.stopped_by_truth and codes(result) == ["monitor_unused", "score_failed"]
 
 
 def test_what_cannot_be_monitored_is_refused(data):
@@ -107,11 +108,9 @@ def test_what_cannot_be_monitored_is_refused(data):
         aet.reconstruct(replace(data, sigma_true=None), stop=BEST)
 
 
-def test_a_start_that_stays_the_best_gets_a_warning(data, caplog):
+def test_a_start_that_stays_the_best_gets_a_warning(data):
     result = aet.reconstruct(data, stop=replace(BEST, monitor="late"), scores={"late": lambda each: each.n})
-    assert (
-        result.n_delta == 0 and "raise stop.patience" in caplog.text and "other currents" not in caplog.text
-    )
+    assert result.n_delta == 0 and codes(result) == ["still_falling", "residual", "nothing_reconstructed"]
 
 
 def test_a_step_that_a_method_takes_as_it_stops_is_scored_or_left(data):

@@ -4,7 +4,6 @@ import pytest
 from helpers import COARSE, TIGHT
 
 import aet
-from aet.reconstruction.preparation import prepare
 
 
 @pytest.mark.parametrize(
@@ -32,4 +31,4 @@ def test_units_change_nothing(data, method, penalty, known_background):
 def test_the_background_is_estimated_from_the_data(name):
     data = aet.simulate(aet.phantom(name), COARSE)
     data = replace(data, power_density=data.power_density / 0.8, exact_power_density=None, background=None)
-    assert prepare(data, p=1.1).background == pytest.approx(0.8, rel=0.02)
+    assert aet.inverse_problem(data).background == pytest.approx(0.8, rel=0.02)

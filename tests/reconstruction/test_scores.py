@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from helpers import by_code, codes
 from scipy.spatial import Delaunay
 
 import aet
 from aet.fem.space import P1Space
+from aet.reconstruction.measures import SWEEP_SCORES
 from aet.reconstruction.ordering import OrderedSpace
-from aet.reconstruction.scores import SWEEP_SCORES, MeshSpace, on_whole_mesh
+from aet.reconstruction.scores import MeshSpace, on_whole_mesh
 
 
 def test_scores_of_known_fields(data):
@@ -69,11 +71,11 @@ def spoil(iterate):
         (spoil, "read-only"),
     ],
 )
-def test_a_faulty_score_costs_only_its_column(data, caplog, score, cause):
+def test_a_faulty_score_costs_only_its_column(data, score, cause):
     result = aet.reconstruct(data, scores={"faulty": score, "e_L2": aet.L2Error()})
     np.testing.assert_array_equal(result.sigma, aet.reconstruct(data).sigma)
     assert result.history.faulty[2:].isna().all() and result.history.e_L2.notna().all()
-    assert caplog.text.count("the score faulty failed") == 1 and cause in caplog.text
+    assert codes(result) == ["score_failed"] and cause in by_code(result)["score_failed"].message
 
 
 @pytest.mark.parametrize("name", ["e_L1", "solves", "method", "n_delta_std", "a b", "é", "2x", 3])

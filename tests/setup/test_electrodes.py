@@ -187,6 +187,7 @@ def test_the_command_checks_electrodes(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_image_from_sixteen_electrodes():
     source, noise = aet.ElectrodeCurrents(), aet.Gaussian(0.04)
     data = aet.simulate(aet.phantom("geometry"), currents=source, noise=noise, truth="sharp")

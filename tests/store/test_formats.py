@@ -19,6 +19,7 @@ from aet.reconstruction.history import History
 from aet.reconstruction.monitor import Monitor
 from aet.store import folder
 from aet.store.recorded import Recorded
+from aet.store.upgrade import upgraded_result
 from aet.worker import checkpoint
 
 
@@ -37,7 +38,7 @@ def test_a_store_a_plan_and_a_waiting_result(stored, cli):
     done = cli("report", "kept")
     assert done.status == 0 and "logged the result that was waiting" in done.err
     assert statuses("kept") == ["FINISHED"] * 2
-    runs = pd.read_csv("results/kept/runs.csv")
+    runs = pd.read_csv("results/kept/runs.csv", dtype={"findings": str}).fillna({"findings": ""})
     assert list(runs.e_L1) == pytest.approx([result(f"runs/{number}")["e_L1"] for number in (0, 1)])
     pd.testing.assert_frame_equal(aet.load_sweep("kept"), runs, check_dtype=False)
     assert "cannot be read" not in Path("results/kept/report.html").read_text()
@@ -53,6 +54,7 @@ def test_a_store_opens_in_python(stored):
         for run in (aet.load_run(row.run_id), aet.load_run(f"runs/{number}")):
             assert run.result["scores"]["e_L1"] == row.e_L1 == run.history.e_L1[row.n_delta]
             assert aet.score(run.data, run.sigma)["e_L1"] == pytest.approx(row.e_L1)
+            assert run.result["fits"] == row.fits and len(run.findings) == len(run.result["warnings"])
             assert run.history.solves.notna().all() == (run.result["solves"] is not None) == has_solves
             assert (
                 run.config["name"] == "kept"
@@ -88,6 +90,7 @@ def test_a_checkpoint_takes_an_array_without_axes_as_a_number(project, data):
     assert checkpoint.resume(path, problem.space, start, unwatched())[0].state.residual == 0.25
 
 
+@pytest.mark.slow
 def test_a_damaged_waiting_result_blocks_nothing(stored, cli):
     Path("runs/1/history.csv").unlink()
     done = cli("report", "kept")
@@ -154,3 +157,21 @@ def test_the_best_iterate_and_own_scores_of_format_4(project):
     checkpoint.resume(Path("monitored.npz"), problem.space, begin(problem, aet.TPG(), aet.L1()), monitor)
     np.testing.assert_array_equal(monitor.best.state.sigma, run.sigma)
     assert "e_L2" in monitor.history.scoring.truth_readers
+
+
+def test_the_findings_and_the_notes_of_format_5(project):
+    with zipfile.ZipFile(ROOT / "tests/fixtures/format_5.zip") as archive:
+        archive.extractall(project)
+    (finding,) = aet.load_run("runs/0").findings
+    assert finding.code == "model_error" and finding.evidence["noise_level"] == 0.02
+    assert list(aet.load_sweep("kept").findings) == ["model_error"] * 2
+    assert aet.load("calibrated.npz").calibration["pattern_gains"] == pytest.approx([0.7] * 3, rel=0.05)
+
+
+def test_the_lines_of_an_earlier_result_become_findings():
+    warnings = ["σ rests on a bound", "POOR FIT: the residual is 0.1"]
+    of_format_4 = upgraded_result({"fits": False, "warnings": warnings})
+    assert [each.severity for each in folder.findings_in(of_format_4)] == ["poor_fit", "warning"]
+    assert not of_format_4["fits"] and of_format_4["warnings"] == warnings
+    fits = [upgraded_result({"residual": each, "tolerance": 0.02})["fits"] for each in (0.029, 0.031)]
+    assert fits == [True, False]

@@ -92,6 +92,7 @@ def stop_reasons(name):
     return list(load_sweep(Store(), name).runs.stop_reason)
 
 
+@pytest.mark.slow
 def test_a_renamed_experiment_keeps_its_report_and_its_waiting_result(cli, released):
     store = Store()
     store.client.rename_experiment(store.experiment_id("kept"), "paper/v1")

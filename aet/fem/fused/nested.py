@@ -7,7 +7,7 @@ import numpy as np
 from aet import physics
 from aet.base.arrays import Array
 from aet.data.body import Body
-from aet.fem.backend import PETSc, basix, dolfinx, ufl
+from aet.fem.backend import PETSc, basix, dolfinx, interruptible, ufl
 from aet.fem.cells import Cells
 from aet.fem.conduction import Conduction
 from aet.fem.fused.model import kernels_on
@@ -113,7 +113,8 @@ class _TwoGrid:
         solution, right = (
             PETSc.Vec().createWithArray(each, comm=cells.comm) for each in (guess[: cells.owned], load)
         )
-        ksp.solve(right, solution)
+        with interruptible():
+            ksp.solve(right, solution)
         found = cells.local(solution.array_r)
         for each in (ksp, matrix, solution, right):  # several ranks would keep them, and what they refer to
             each.destroy()

@@ -1,6 +1,5 @@
 """The node sets, element sets and surfaces of an Abaqus file, as marks."""
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,10 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aet.base.arrays import Indices
+from aet.base.findings import warn_of_input
 from aet.base.limits import MAX_CELLS, refuse_above
 from aet.readers.meshes.marks import Mark, node_mark
-
-log = logging.getLogger(__name__)
 
 # The corners of the faces S1, S2 and so on, by an element's dimension and its count of corners.
 _FACES = {
@@ -80,7 +78,7 @@ class _Kind:
             return np.array([int(name)])
         if name not in self.parts:
             if name:
-                log.warning("the mesh file uses the set %s, which it has not defined before", word.strip())
+                warn_of_input("the mesh file uses the set %s, which it has not defined before", word.strip())
             return _NONE
         return np.unique(np.concatenate(self.parts[name]))
 

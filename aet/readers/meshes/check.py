@@ -1,6 +1,5 @@
 """From a file's nodes and simplices to a mesh that a Neumann problem can be solved on."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,11 +11,10 @@ from scipy.spatial import KDTree
 
 from aet.base.arrays import Array, Indices
 from aet.base.errors import InputError
+from aet.base.findings import warn_of_input
 from aet.base.limits import MAX_NODES, refuse_above
 from aet.geometry.marks import CellFinder
 from aet.geometry.mesh import FLAT, Mesh
-
-log = logging.getLogger(__name__)
 
 # Of the shortest edge on the boundary.
 _COINCIDENT = 1e-3
@@ -96,7 +94,7 @@ def _notice_seams(mesh: Mesh, source: Path | str) -> None:
     reach = _COINCIDENT * np.linalg.norm(first - second, axis=1).min()
     pairs = KDTree(rim).query_pairs(reach, output_type="ndarray")
     if len(pairs):
-        log.warning(
+        warn_of_input(
             "%s: %d pairs of nodes coincide, as at (%s), so the seam between them is driven as boundary; "
             "merge them, unless a crack is meant",
             source,

@@ -1,6 +1,5 @@
 """A file's named or numbered sets of nodes, facets and cells. Every reader hands them over in this form."""
 
-import logging
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from aet.base.arrays import Array, Indices
+from aet.base.findings import warn_of_input
 from aet.base.limits import MAX_TAGS
 from aet.base.text import listed
 from aet.data.drives.electrodes import counts_from_zero
-
-log = logging.getLogger(__name__)
 
 _ELECTRODE_NUMBERS = re.compile(
     r"ele[ck](trode[sn]?)?([ _-]?(id|number|index|tag|label|mark|marker)s?)?", re.IGNORECASE
@@ -53,7 +51,7 @@ def marks_by_tag(
     order = np.argsort(tags, kind="stable")
     distinct, starts = np.unique(tags[order].astype(np.int64), return_index=True)
     if len(distinct) > MAX_TAGS:
-        log.warning("the mesh's elements have over %d different tags, so these are not read", MAX_TAGS)
+        warn_of_input("the mesh's elements have over %d different tags, so these are not read", MAX_TAGS)
         return []
     members = np.split(corners[order], starts[1:])
     return [
@@ -80,7 +78,7 @@ def marks_in_cell_data(arrays: Iterable[CellArray], path: Path) -> list[Mark]:
         own = [each for each in usable if each.dimension == dimension]
         names = _likeliest([*dict.fromkeys(each.name for each in own)])
         if len(names) > 1:
-            log.warning("%s: of the arrays %s, only the first is read as tags", path, listed(names))
+            warn_of_input("%s: of the arrays %s, only the first is read as tags", path, listed(names))
         for each in own:
             if each.name == names[0]:
                 marks += marks_by_tag(dimension, each.corners, each.values.ravel())

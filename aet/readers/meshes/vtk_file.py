@@ -1,6 +1,5 @@
 """VTK's XML files, whole or in the pieces that DOLFINx writes, and its legacy format."""
 
-import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +8,11 @@ import meshio
 import numpy as np
 
 from aet.base.errors import InputError
+from aet.base.findings import warn_of_input
 from aet.base.scratch import scratch_folder
 from aet.base.text import reading
 from aet.readers.companions import pieces
 from aet.readers.meshes.elements import Elements, check_counts, mapped, through_meshio, unsupported
-
-log = logging.getLogger(__name__)
 
 
 def read_vtu(path: Path, is_piece: bool = False) -> Elements:
@@ -26,7 +24,9 @@ def read_vtu(path: Path, is_piece: bool = False) -> Elements:
             raise unsupported("several pieces in one file", "ParaView's Merge Blocks before saving")
         ghosts = re.search(rb'Name="vtkGhostType"[^>]*RangeMax="1"[^>]*>[0\s]*1', content) is not None
         if ghosts and not is_piece:
-            log.warning("%s is one rank's piece of a mesh; for the whole, give the .pvtu or .pvd file", path)
+            warn_of_input(
+                "%s is one rank's piece of a mesh; for the whole, give the .pvtu or .pvd file", path
+            )
         # meshio refuses the later versions, whose meshes are the same.
         if later := re.search(rb'(<VTKFile[^>]* version=")[2-9]\.\d+', content[:2000]):
             path = scratch / path.name

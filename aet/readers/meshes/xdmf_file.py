@@ -1,7 +1,6 @@
 """The mesh in an XDMF file. DOLFINx puts tags and functions in grids beside it, which meshio refuses."""
 
 import glob
-import logging
 import math
 import re
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 
 from aet.base.arrays import Indices
 from aet.base.errors import InputError
+from aet.base.findings import warn_of_input
 from aet.base.limits import MAX_CELLS, MAX_NODES, refuse_above
 from aet.readers.meshes.elements import Elements, block, through_meshio, unsupported
 from aet.readers.meshes.marks import (
@@ -22,8 +22,6 @@ from aet.readers.meshes.marks import (
     may_mark_nodes,
     with_point_data,
 )
-
-log = logging.getLogger(__name__)
 
 
 def read_xdmf(path: Path) -> Elements:
@@ -41,7 +39,7 @@ def read_xdmf(path: Path) -> Elements:
         raise InputError("it has no grid with both a Topology and a Geometry")
     topology, geometry = max(grids, key=lambda grid: _dimension(_type(grid[0])))
     if (meshes := len(tree.findall("Domain/Grid/Geometry"))) > 1:
-        log.warning("%s holds %d meshes, and only one is read; give each a file of its own", path, meshes)
+        warn_of_input("%s holds %d meshes, and only one is read; give each a file of its own", path, meshes)
     if _type(geometry, "XYZ") not in ("XY", "XYZ"):
         raise unsupported(f"{_type(geometry)} coordinates", "XY or XYZ")
     points = _array(path, geometry, MAX_NODES, "nodes").reshape(-1, len(_type(geometry, "XYZ")))
@@ -58,7 +56,7 @@ def read_xdmf(path: Path) -> Elements:
 def _notice_facet_files(path: Path) -> None:
     for other in sorted(path.parent.glob(f"{glob.escape(path.stem)}?*{path.suffix}")):
         if re.search("facet|boundar", other.stem.removeprefix(path.stem), re.IGNORECASE):
-            log.warning("%s is not read; to mark electrodes, write its tags into %s", other, path.name)
+            warn_of_input("%s is not read; to mark electrodes, write its tags into %s", other, path.name)
 
 
 def _block(path: Path, topology: ElementTree.Element) -> tuple[int, Indices]:
@@ -90,7 +88,7 @@ def _marks(path: Path, tree: Any, geometry: ElementTree.Element, highest: int) -
                     values = _array(path, attribute, MAX_CELLS, "cells")
                     on_cells.append(CellArray(name, dimension, corners, values))
             except InputError as error:
-                log.warning("%s: its attribute %s is not read (%s)", path, name, error)
+                warn_of_input("%s: its attribute %s is not read (%s)", path, name, error)
     return with_point_data(marks_in_cell_data(on_cells, path), highest, on_nodes)
 
 

@@ -1,12 +1,11 @@
 """Instruments that are not as their data say. They are spoilt here, with none of the calibration's code."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import result
+from helpers import by_code, codes, result
 from scipy.ndimage import shift
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
@@ -18,9 +17,17 @@ GEOMETRY = aet.phantom("geometry")
 DISK = aet.Disk(0.035)
 
 
+def image(data):
+    return aet.reconstruct(data, aet.Variational(), aet.TV(), stop=aet.Stop(max_sweeps=80))
+
+
 def solved(data):
-    found = aet.reconstruct(data, aet.Variational(), aet.TV(), stop=aet.Stop(max_sweeps=80))
-    return aet.score(data, found.sigma)["PSNR"], found.fits
+    found = image(data)
+    return found.measures["PSNR"], found.fits
+
+
+def poor_fits(data):
+    return {each.code: each for each in image(data).findings if each.severity == "poor_fit"}
 
 
 @pytest.fixture(scope="module")
@@ -59,17 +66,17 @@ def spoilt(data, gains, delays, reference=True):
     return replace(data, signals=replace(signals, values=values, exact=None, reference=of_uniform))
 
 
-def test_sound_voltages_raise_no_alarm_and_calibrating_does_no_harm(tank, caplog):
-    psnr, fits = solved(tank)
-    calibrated, still_fits = solved(aet.calibrate(tank))
-    assert fits and still_fits and calibrated > psnr - 0.5 and not caplog.text
+def test_sound_voltages_raise_no_alarm_and_calibrating_does_no_harm(tank):
+    plain, calibrated = image(tank), image(aet.calibrate(tank))
+    assert codes(plain) == codes(calibrated) == ["data_left_out"]
+    assert calibrated.measures["PSNR"] > plain.measures["PSNR"] - 0.5
 
 
 @pytest.mark.parametrize(("gains", "factor"), [([0.6, 0.6, 0.6], 1), ([1.3, 0.9, 1.1], 8)])
-def test_gains_and_an_impedance_show_in_the_voltages_and_are_fitted(tank, gains, factor, caplog):
+def test_gains_and_an_impedance_show_in_the_voltages_and_are_fitted(tank, gains, factor):
     drive = replace(tank.drive, impedance=factor * tank.drive.impedance)
     wrong = replace(tank, interior_data=np.c_[gains] * tank.measured, currents=drive)
-    assert not solved(wrong)[1] and "measured voltages differ" in caplog.text
+    assert "voltages" in poor_fits(wrong)
     calibrated = aet.calibrate(wrong)
     np.testing.assert_allclose(calibrated.calibration["pattern_gains"], gains, rtol=0.02)
     np.testing.assert_allclose(calibrated.drive.impedance, tank.drive.impedance, rtol=0.3)
@@ -87,28 +94,30 @@ def with_voltages(currents, noise=0.04):
 
 
 @pytest.mark.parametrize("pattern", ["trigonometric", pytest.param("adjacent", marks=pytest.mark.slow)])
-def test_one_bad_contact_is_named_and_fitted(pattern, caplog):
+def test_one_bad_contact_is_named_and_fitted(pattern):
     impedances = [0.02, 0.02, 0.3, 0.02, 0.01, 0.02, 0.04, 0.02]
     right = with_voltages(aet.ElectrodeCurrents(8, impedance=impedances, pattern=pattern))
     wrong = with_impedance(right, 0.02)
-    assert not solved(wrong)[1] and "most at electrode 3" in caplog.text
+    assert poor_fits(wrong)["voltages"].evidence["worst_electrode"] == 3
     calibrated = aet.calibrate(wrong)
     np.testing.assert_allclose(calibrated.drive.impedance, impedances, atol=0.3 * np.median(impedances))
     psnr, fits = solved(calibrated)
     assert fits and psnr > solved(right)[0] - 0.5
 
 
-def test_adjacent_patterns_without_the_driven_electrodes_voltages_take_no_harm(caplog):
+@pytest.mark.slow
+def test_adjacent_patterns_without_the_driven_electrodes_voltages_take_no_harm():
     """Here a pattern's gain can pass for σ near its electrodes, and the impedance hardly shows."""
     data = with_voltages(aet.ElectrodeCurrents(8, pattern="adjacent"), noise=0.02)
     passive = replace(data, measured_voltages=np.where(data.drive.values, np.nan, data.measured_voltages))
     calibrated = aet.calibrate(passive)
-    assert "the impedance cannot be checked" in caplog.text
+    assert "impedance_unchecked" in codes(calibrated)
     np.testing.assert_allclose(calibrated.calibration["pattern_gains"], 1, atol=0.02)
     np.testing.assert_allclose(calibrated.drive.impedance, 0.02, rtol=0.05)
     assert solved(calibrated)[0] > solved(passive)[0] - 0.5
 
 
+@pytest.mark.slow
 def test_a_known_rim_takes_no_harm(caplog):
     source = aet.Simulation(record_voltages=True, known_rim=0.05)
     data = source.load(DISK, GEOMETRY, aet.ElectrodeCurrents(), aet.Gaussian(0.02), p=1.1)
@@ -117,14 +126,17 @@ def test_a_known_rim_takes_no_harm(caplog):
 
 
 @pytest.mark.parametrize("gains", [[1.15, 1.4, 1.4], [0.75, 1.3, 1.3], [1, 0.7, 1]])
-def test_the_reference_shows_unequal_gains_of_the_patterns(sound, gains, caplog):
+def test_the_reference_shows_unequal_gains_of_the_patterns(sound, gains):
     signals = sound.signals
     factors = np.c_[gains]
     wrong = replace(
         signals, values=factors * signals.values, reference=factors * signals.reference, exact=None
     )
-    assert not aet.reconstruct(replace(sound, signals=wrong), stop=aet.Stop(max_sweeps=1)).fits
-    assert "times as large as a background" in caplog.text
+    found = aet.reconstruct(replace(sound, signals=wrong), stop=aet.Stop(max_sweeps=1))
+    assert codes(found, "poor_fit")[0] == "reference_size"
+    assert found.findings[0].evidence == pytest.approx(
+        {"lowest": min(gains), "highest": max(gains)}, rel=0.02
+    )
 
 
 def test_a_narrow_view_gets_no_alarm_from_its_reference():
@@ -132,6 +144,7 @@ def test_a_narrow_view_gets_no_alarm_from_its_reference():
     assert solved(beam.load(DISK, GEOMETRY, aet.LimitedCurrents(60), aet.Gaussian(0.03), p=1.1))[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("phantom", "currents"),
     [
@@ -157,42 +170,41 @@ def test_signals_without_a_noise_level_can_be_calibrated(pulse, sampling, tmp_pa
     source = aet.Measurements(path=tmp_path / "a.npz", calibrate=True)
     calibrated = source.load(DISK, None, aet.LinearCurrents(), aet.Gaussian(None), p=1.1)
     assert calibrated.calibration and 0.09 < calibrated.noise_level < 0.2
-    assert caplog.text.count("gives no noise level") == 1
-    assert ("may be far too high" in caplog.text) == (sampling == 3)
+    assert caplog.text.count("[noise_estimated]") == codes(calibrated).count("noise_estimated") == 1
+    assert by_code(calibrated)["noise_estimated"].severity == ("warning" if sampling == 3 else "note")
 
 
-def test_an_upper_bound_on_the_noise_does_not_overrule_the_file(tmp_path, caplog):
+def test_an_upper_bound_on_the_noise_does_not_overrule_the_file(tmp_path):
     beam = aet.Ultrasound(transducers=16, pulse="burst", sampling=3, reference=True)
     data = aet.simulate(GEOMETRY, DISK, noise=aet.Gaussian(0.01), ultrasound=beam)
     data.save(tmp_path / "a.npz")
-    caplog.clear()
-    np.testing.assert_array_equal(aet.load(tmp_path / "a.npz").levels, data.levels)
-    assert "noise" not in caplog.text
+    loaded = aet.load(tmp_path / "a.npz")
+    np.testing.assert_array_equal(loaded.levels, data.levels)
+    assert loaded.findings == data.findings
 
 
-def test_the_impedance_does_not_follow_the_voltages_noise(caplog):
+def test_the_impedance_does_not_follow_the_voltages_noise():
     data = with_voltages(aet.ElectrodeCurrents(8), noise=0.02)
     voltages = data.measured_voltages
     for seed in (110, 113):
         noise = 0.02 * voltages.std() * np.random.default_rng(seed).normal(size=voltages.shape)
         calibrated = aet.calibrate(replace(data, measured_voltages=voltages + noise))
         np.testing.assert_allclose(calibrated.drive.impedance, 0.02, rtol=0.05)
-    assert "the contact impedance is uncertain" in caplog.text
+        assert 0.015 < by_code(calibrated)["calibration_misfit"].evidence["misfit"] < 0.05
 
 
-def test_a_run_that_is_cut_short_does_not_blame_the_instrument_first(caplog):
+def test_a_run_that_is_cut_short_does_not_blame_the_instrument_first():
     data = aet.Simulation(record_voltages=True).load(
         DISK, GEOMETRY, aet.ElectrodeCurrents(), aet.Gaussian(0.02), p=1.1
     )
-    assert not aet.reconstruct(data, stop=aet.Stop(max_sweeps=3)).fits
-    assert "; it was still falling: raise stop.max_sweeps" in caplog.text
+    assert codes(aet.reconstruct(data, stop=aet.Stop(max_sweeps=3)), "poor_fit")[0] == "still_falling"
 
 
-def test_voltages_do_not_send_another_quantity_to_calibrate(caplog):
+def test_voltages_do_not_send_another_quantity_to_calibrate():
     source = aet.Simulation(record_voltages=True)
     data = source.load(DISK, GEOMETRY, aet.ElectrodeCurrents(), aet.Gaussian(0.02), 1.1, aet.CurrentDensity())
-    assert not solved(replace(data, background=2.0))[1]
-    assert "σ's scale or that impedance" in caplog.text and "data.calibrate" not in caplog.text
+    advice = poor_fits(replace(data, background=2.0))["voltages"].message
+    assert "data.background" in advice and "data.calibrate" not in advice
 
 
 def test_square_voltages_are_read_by_rows_or_by_columns(tmp_path):
@@ -202,34 +214,35 @@ def test_square_voltages_are_read_by_rows_or_by_columns(tmp_path):
         np.testing.assert_array_equal(aet.load(tmp_path / "a.npz").measured_voltages, data.measured_voltages)
 
 
-def test_turned_electrodes_show_in_the_image_with_or_without_calibration(tank, caplog):
+def test_turned_electrodes_show_in_the_image_with_or_without_calibration(tank):
     turn = np.exp(2j * np.pi / 160)  # by one edge of the rim
     z = tank.mesh.points @ [1, 1j] * turn
     turned = replace(tank, currents=replace(tank.drive, numbers=Tank().electrodes(np.c_[z.real, z.imag])))
     for data in (turned, aet.calibrate(turned)):
-        caplog.clear()
-        solved(data)
-        assert "round half of the electrodes" in caplog.text
+        assert "blotches" in codes(image(data))
 
 
-def test_unequal_gains_with_voltages_are_not_blamed_on_the_electrodes(tank, caplog):
-    assert not solved(replace(tank, interior_data=np.c_[[1.15, 0.85, 1]] * tank.measured))[1]
-    assert "gains differ" in caplog.text and "electrodes' places" not in caplog.text
+def test_unequal_gains_with_voltages_are_not_blamed_on_the_electrodes(tank):
+    found = image(replace(tank, interior_data=np.c_[[1.15, 0.85, 1]] * tank.measured))
+    assert codes(found, "poor_fit")[0] == "unequal_gains" and "blotches" not in codes(found)
 
 
-def test_voltages_of_other_electrodes_are_not_blamed_on_a_gain(tank, caplog):
-    assert not solved(replace(tank, measured_voltages=np.roll(tank.measured_voltages, 1, axis=1)))[1]
-    assert "check the electrodes' places, widths and order" in caplog.text
+def test_voltages_of_other_electrodes_are_not_blamed_on_a_gain(tank):
+    found = poor_fits(replace(tank, measured_voltages=np.roll(tank.measured_voltages, 1, axis=1)))["voltages"]
+    assert found.evidence["best_misfit"] > found.evidence["misfit"] / 2 and "calibrate" not in found.message
 
 
 @pytest.mark.parametrize("reference", [True, False])
-def test_a_pulse_gains_and_delays_are_named_and_fitted(sound, reference, caplog):
+def test_a_pulse_gains_and_delays_are_named_and_fitted(sound, reference):
     rng = np.random.default_rng(1)
     gains = rng.uniform(0.8, 1.2, 16)
     delays = rng.uniform(-1, 1, 16)
     wrong = spoilt(sound, gains, delays, reference)
-    psnr, fits = solved(wrong)
-    assert not fits and "another pulse" in caplog.text and "echoes show a sound speed" not in caplog.text
+    spoilt_image = image(wrong)
+    psnr = spoilt_image.measures["PSNR"]
+    first = spoilt_image.findings[0]
+    assert first.code == ("pulse" if reference else "sound_speed") and "data.calibrate=true" in first.message
+    assert not spoilt_image.fits
     calibrated = aet.calibrate(wrong)
     fitted = calibrated.calibration
     step = np.diff(sound.signals.acoustics.times)[0]
@@ -265,24 +278,25 @@ def test_a_reference_shows_the_patterns_gains_and_a_reversed_transducer(sound):
     assert solved(calibrated)[0] > solved(sound)[0] - 0.5
 
 
-def test_a_reference_of_the_wrong_size_is_no_fit(sound, caplog):
+def test_a_reference_of_the_wrong_size_is_no_fit(sound):
     signals = sound.signals
     weak = replace(signals, values=0.7 * signals.values, exact=None, reference=0.7 * signals.reference)
-    assert not solved(replace(sound, signals=weak))[1] and "the reference is 0.7 times" in caplog.text
+    assert poor_fits(replace(sound, signals=weak))["reference_size"].evidence["lowest"] == pytest.approx(
+        0.7, 0.01
+    )
 
 
-def test_a_gain_that_has_drifted_since_the_reference_gets_a_warning(sound, caplog):
-    solved(sound)
-    assert "drifted" not in caplog.text
-    solved(replace(sound, signals=replace(sound.signals, values=0.7 * sound.signals.values, exact=None)))
-    assert "1.4 times that of the reference" in caplog.text
+def test_a_gain_that_has_drifted_since_the_reference_gets_a_warning(sound):
+    assert "drift" not in codes(image(sound))
+    weak = replace(sound, signals=replace(sound.signals, values=0.7 * sound.signals.values, exact=None))
+    assert by_code(image(weak))["drift"].evidence["factor"] == pytest.approx(1.4, abs=0.05)
 
 
-def test_signals_alone_say_what_the_pulses_size_rests_on(sound, caplog):
+def test_signals_alone_say_what_the_pulses_size_rests_on(sound):
     signals = replace(sound.signals, values=0.7 * sound.signals.values, exact=None, reference=None)
-    assert solved(aet.calibrate(replace(sound, signals=signals)))[0] > solved(sound)[0] - 1
-    factor = re.search(r"the fitted pulse is (\S+) times as large", caplog.text)[1]
-    assert float(factor) == pytest.approx(0.7, abs=0.02)
+    calibrated = aet.calibrate(replace(sound, signals=signals))
+    assert solved(calibrated)[0] > solved(sound)[0] - 1
+    assert by_code(calibrated)["calibrated_scale"].evidence["factor"] == pytest.approx(0.7, abs=0.02)
 
 
 @pytest.mark.parametrize(("bandwidth", "sampling"), [(0.3, 6), (1, 3)])
@@ -309,6 +323,7 @@ def test_signals_alone_show_the_patterns_gains(sound):
     np.testing.assert_allclose(calibrated.calibration["pattern_gains"], [1.1, 0.9, 1], atol=0.02)
 
 
+@pytest.mark.slow
 def test_voltages_find_a_gain_that_has_drifted_since_the_reference():
     beam = aet.Ultrasound(transducers=12, reference=True, record_voltages=True)
     data = aet.simulate(GEOMETRY, DISK, aet.ElectrodeCurrents(8), aet.Gaussian(0.05), ultrasound=beam)
@@ -326,11 +341,10 @@ def test_voltages_of_the_wrong_sign_unit_or_shape_are_named(tank, caplog, tmp_pa
         aet.fit_voltages(replace(tank, measured_voltages=-tank.measured_voltages), 1.0)
     with pytest.raises(aet.InputError, match="readings must be finite"):
         aet.fit_voltages(tank, 1.0, readings=np.zeros((2, tank.measured_voltages.shape[1])))
-    solved(replace(tank, measured_voltages=1000 * tank.measured_voltages))
-    assert "so check their unit" in caplog.text
-    caplog.clear()
-    aet.calibrate(replace(tank, measured_voltages=1000 * tank.measured_voltages * [[1], [np.nan], [1]]))
-    assert "check their unit" in caplog.text
+    in_millivolts = replace(tank, measured_voltages=1000 * tank.measured_voltages * [[1], [np.nan], [1]])
+    found = poor_fits(in_millivolts)["voltages"]
+    assert found.evidence["scale"] == pytest.approx(1e-3, rel=0.1) and "calibrate" not in found.message
+    assert "calibrated_background" in codes(aet.calibrate(in_millivolts))
     replace(tank, measured_voltages=np.diff(tank.measured_voltages)).save(tmp_path / "a.npz")
     assert aet.load(tmp_path / "a.npz").measured_voltages is None and "are not read" in caplog.text
 
@@ -347,24 +361,24 @@ def test_a_reference_that_lacks_a_pattern_is_refused(sound):
         aet.calibrate(replace(sound, signals=replace(sound.signals, reference=reference)))
 
 
-def test_unequal_gains_are_no_fit_even_if_the_residual_is_small(data, caplog):
+def test_unequal_gains_are_no_fit_even_if_the_residual_is_small(data):
     wrong = replace(data, interior_data=np.c_[[1.06, 0.94, 1]] * data.measured, exact_interior_data=None)
     found = aet.reconstruct(wrong, stop=aet.Stop(max_sweeps=300))
     assert found.residual < 1.5 * 1.05 * data.noise_level
-    assert not found.fits and "gains differ" in caplog.text
+    assert codes(found, "poor_fit") == ["unequal_gains"]
 
 
-def test_correlated_noise_is_not_blamed_on_the_mesh(data, caplog, tmp_path):
+def test_correlated_noise_is_named_first(data, tmp_path):
     kernel = np.exp(-((cdist(data.mesh.points, data.mesh.points) / 0.12) ** 2))
     noise = np.random.default_rng(0).normal(size=data.measured.shape) @ kernel
     values = data.exact_interior_data * (1 + 0.05 * noise / noise.std())
     unstated = replace(data, noise_level=None, exact_interior_data=None, measured_model_error=None)
     replace(unstated, interior_data=values).save(tmp_path / "a.npz")
-    assert not aet.reconstruct(aet.load(tmp_path / "a.npz"), aet.Variational(), aet.TV()).fits
-    assert "noise may be correlated" in caplog.text and "too coarse" not in caplog.text
+    found = aet.reconstruct(aet.load(tmp_path / "a.npz"), aet.Variational(), aet.TV())
+    assert codes(found, "poor_fit")[0] == "structure" and "noise_grain" in found.findings[0].message
 
 
-def test_attenuation_shows_as_structure(sound, caplog):
+def test_attenuation_shows_as_structure(sound):
     signals = sound.signals
     fading = np.linspace(1, 0.8, len(signals.acoustics.times))
     values = (
@@ -372,8 +386,8 @@ def test_attenuation_shows_as_structure(sound, caplog):
         + signals.values
         - signals.exact
     )
-    solved(replace(sound, signals=replace(signals, values=values, exact=None, reference=None)))
-    assert "attenuation" in caplog.text
+    faded = replace(sound, signals=replace(signals, values=values, exact=None, reference=None))
+    assert "structure" in codes(image(faded))
 
 
 def test_what_cannot_be_calibrated_says_what_to_record(data, tank):
@@ -392,6 +406,7 @@ def test_a_ball_is_calibrated():
     assert fits and psnr > solved(data)[0] - 1 and not solved(wrong)[1]
 
 
+@pytest.mark.slow
 def test_a_simulated_instrument_is_calibrated_on_two_ranks_and_its_data_serve_again(cli):
     method = ["method=variational", "penalty=tv"]
     instrument = [

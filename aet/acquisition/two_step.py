@@ -1,25 +1,24 @@
 """The first of two steps: each power density from its own signals, without the PDE."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
-from aet.base.fit import is_fit
 from aet.data.dataset import Dataset
+from aet.diagnosis.first_step import FirstStep, first_step_checks
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.levenberg_marquardt import LevenbergMarquardt
 from aet.inverse.misfit import grain_of
 from aet.inverse.observation import Observed, nodal_values
 from aet.inverse.penalties import L2, TV
+from aet.inverse.problem import InverseProblem
 from aet.inverse.variational import Variational
+from aet.pipeline import prepare
 from aet.reconstruction.observations import Acoustic
-from aet.reconstruction.preparation import prepare
+from aet.reconstruction.preparation import UnscaledProblem
 from aet.reconstruction.scaled import ScaledProblem
-
-log = logging.getLogger(__name__)
 
 # Where a uniform body's H vanishes, another's need not. This is a share of its mean.
 _FLOOR = 0.1
@@ -27,9 +26,12 @@ _MOST_SWEEPS = 500
 _PILOT_STEPS = 6
 _PILOT_LEVEL = 0.01
 _MARGIN = 1.2
-# H has failed if it is this many times noisier than the signals, unless its level is still harmless.
-_WORST = 2.0
-_HARMLESS = 0.1
+
+
+class _Pilot(LevenbergMarquardt):
+    """It is meant to stall, at the level of what no conductivity explains, and takes all its steps."""
+
+    stops_stalled = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,8 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
     if data.signals is None:
         raise InputError("data.two_step needs signals, and these data are values at the nodes")
     # The factor on H that is sought here is no conductivity, so nothing is known of it.
-    scaled = prepare(replace(data, sigma_known=None, known_rim=0.0), p)
-    densities, known_fault = _each_from_its_signals(scaled)
+    scaled, findings = prepare(UnscaledProblem.of(replace(data, sigma_known=None, known_rim=0.0), p))
+    densities, fits = _each_from_its_signals(scaled)
     recovered = Dataset(
         mesh=data.mesh,
         interior_data=densities,
@@ -65,46 +67,44 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
         sigma_known=data.sigma_known,
         known_rim=data.known_rim,
     )
-    level, grain = _unexplained(recovered, p)
-    if not known_fault and level > max(_WORST * data.levels.mean(), _HARMLESS):
-        known_fault = (
-            "no conductivity explains the recovered H: check the transducers and the patterns' order"
-        )
-    if known_fault:
-        log.warning(known_fault)
+    level, grain = _unexplained(UnscaledProblem.of(recovered, p).prepared(scaled.background).problem)
+    findings += first_step_checks(FirstStep(fits, level, signals_level=float(data.levels.mean())))
+    # A poor fit of this step is passed on as the data's `known_fault`.
     return replace(
         recovered,
         noise_level=level,
         noise_grain=grain,
-        known_fault=known_fault,
+        known_fault=next((each.message for each in findings if each.severity == "poor_fit"), ""),
         used_sound_speed=scaled.data.sound_speed,
         measured_voltages=data.measured_voltages,
         calibration=data.calibration,
+        findings=(*data.findings, *(each for each in findings if each.severity != "poor_fit")),
     )
 
 
-def _each_from_its_signals(scaled: ScaledProblem) -> tuple[Array, str]:
-    """H is the uniform body's times a factor, which the variational method finds as it would σ."""
+def _each_from_its_signals(scaled: ScaledProblem) -> tuple[Array, list[tuple[float, float]]]:
+    """H is the uniform body's times a factor, which the variational method finds as it would σ.
+
+    Each pattern's relative residual and tolerance are returned too.
+    """
     assert isinstance(scaled.observation, Acoustic)
     problem = scaled.problem
-    known_fault = scaled.known_fault
+    fits = []
     densities = []
-    for number, (equation, unit) in enumerate(zip(problem.equations, scaled.units, strict=True), 1):
+    for equation, unit in zip(problem.equations, scaled.units, strict=True):
         uniform = nodal_values(equation.operator.linearize(problem.initial))
         model = _Modulated(value=uniform, scale=uniform + _FLOOR * problem.space.mean(uniform))
         alone = replace(problem, equations=[replace(equation, operator=Observed(model, scaled.observation))])
         factor = last_state(alone, Variational(), TV(), Stop(max_sweeps=_MOST_SWEEPS))
-        if not (known_fault or is_fit(factor.residual, problem.tau * equation.delta / equation.size)):
-            known_fault = f"no power density explains the signals of pattern {number}: check the set-up"
+        fits.append((factor.residual, problem.tau * equation.delta / equation.size))
         densities.append(scaled.space.gather(unit * model.linearize(factor.sigma).value))
         scaled.forget()
-    return np.array(densities), known_fault
+    return np.array(densities), fits
 
 
-def _unexplained(recovered: Dataset, p: float) -> tuple[float, float]:
+def _unexplained(problem: InverseProblem) -> tuple[float, float]:
     """The level and the grain of the part of H that no conductivity explains. It stands in for the noise."""
-    problem = prepare(recovered, p).problem
-    pilot = last_state(problem, LevenbergMarquardt(), L2(), Stop(max_sweeps=_PILOT_STEPS))
+    pilot = last_state(problem, _Pilot(), L2(), Stop(max_sweeps=_PILOT_STEPS))
     residuals = (each.residual(each.operator.linearize(pilot.sigma).value) for each in problem.equations)
     grain = float(np.mean([grain_of(problem, residual) for residual in residuals])) / problem.spacing
     return min(0.9, _MARGIN * pilot.residual), max(1.0, grain)

@@ -6,7 +6,6 @@ If e and ξ are white noise, the solution of  A x = Jᵀe + K M^(-1/2) ξ  is a 
 """
 
 import itertools
-import logging
 import math
 from collections.abc import Callable
 from functools import partial
@@ -18,8 +17,6 @@ from aet.fem.screened import ScreenedLaplacian
 from aet.inverse.block_cg import block_cg
 from aet.inverse.misfit import Misfit
 from aet.reconstruction.scaled import ScaledProblem
-
-log = logging.getLogger(__name__)
 
 # Of log σ under the prior: its standard deviation, and the distance in extents over which it is alike.
 PRIOR_DEVIATION = 0.5
@@ -66,8 +63,8 @@ class Posterior:
         self._diffusion, self._reaction = _matern_coefficients(problem.space.dimension)
         self._root = Screened(scaled, self._diffusion, self._reaction)
 
-    def draws(self, count: int, show: Callable[[int], None]) -> Array:
-        """A row for each, less the mean. `show` is given the number of each iteration."""
+    def draws(self, count: int, show: Callable[[int], None]) -> tuple[Array, bool]:
+        """A row for each, less the mean, and whether they have converged. `show` is given each iteration."""
         show(0)
         rng = np.random.default_rng(_SEED)
         from_data = np.zeros((count, len(self._mass)))
@@ -83,11 +80,8 @@ class Posterior:
         for number, (solutions, energy) in enumerate(itertools.islice(iterations, _MOST_ITERATIONS), 1):
             show(number)
             if energy < _SMALL_ENERGY:
-                return solutions
-        log.warning(
-            "the uncertainty has not converged in %d iterations, and may be too low", _MOST_ITERATIONS
-        )
-        return solutions
+                return solutions, True
+        return solutions, False
 
     def _precision(self, fields: Array) -> Array:
         images = self._root.apply(self._root.apply(fields) / self._mass)

@@ -1,32 +1,28 @@
 """Fitting the instrument to what a dataset holds, in turns with a first image of σ."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
-from aet.base.logs import silenced
 from aet.base.ratios import is_within_factor
+from aet.calibration.echoes import echoes_of, match_echoes, speed_for_any_pulse
+from aet.calibration.instrument import Instrument
+from aet.calibration.pulses import PulseFit
+from aet.calibration.voltages import VoltageComparison
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
-from aet.data.pulse_fit import PulseFit
 from aet.fem.forward import Forward
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.penalties import TV
 from aet.inverse.variational import Variational
 from aet.physics import is_power_density
-from aet.reconstruction.background import outer_conductivity
-from aet.reconstruction.echo_checks import speed_for_any_pulse
-from aet.reconstruction.instrument import Instrument, describe, doubts
-from aet.reconstruction.observations import Acoustic
+from aet.reconstruction.background import find_background, outer_conductivity
+from aet.reconstruction.observations import Acoustic, data_model
 from aet.reconstruction.ordering import OrderedSpace
-from aet.reconstruction.preparation import prepare
-from aet.reconstruction.voltage_fit import POOR_MISFIT, VoltageComparison
-
-log = logging.getLogger(__name__)
+from aet.reconstruction.preparation import UnscaledProblem
 
 _TURNS = 8
 _PILOT = Stop(max_sweeps=60)
@@ -37,34 +33,22 @@ _STEADY_GAINS = 0.003
 _SAME_BACKGROUND = 0.015
 # A uniform body shows the impedance only within this factor, so there the stated one is the better start.
 _ROUGH_IMPEDANCE = 3.0
+# Voltages of which more than this share is unexplained say nothing about single patterns.
+_USABLE_MISFIT = 0.05
 
 
-def calibrate(stated: Dataset, p: float) -> Dataset:
-    """The dataset as a perfect instrument would have given it. Every rank must call this with the same."""
+def fit_instrument(stated: Dataset, p: float) -> Instrument:
+    """The instrument that explains the dataset best. Every rank must call this with the same."""
     stated.check_shapes()
     has_voltages = stated.measured_voltages is not None
-    has_pulses = bool(stated.signals and stated.sound_speed)
-    if not (has_pulses or has_voltages):
+    if not (stated.pulses or has_voltages):
         raise InputError(
             "data.calibrate has nothing to calibrate from: record the electrodes' measured_voltages, or the "
             "signals of pulses, best with the reference_signals of the uniform body"
         )
     if has_voltages and not is_power_density(stated.quantity):
         raise InputError("data.calibrate fits the gains of power densities and of their signals only")
-    if not (stated.background or has_voltages):
-        log.warning("the pulse's size is fitted, so σ's scale is open; give data.background, or the voltages")
-    with silenced(logging.getLogger("aet")):  # what is wrong with the stated instrument is about to be mended
-        instrument = _fitted(stated, p)
-    for doubt in doubts(instrument):
-        log.warning(doubt)
-    record = instrument.record()
-    for line in describe(record):
-        log.info("calibrated: %s", line)
-    return replace(instrument.corrected(), calibration=record)
-
-
-def _fitted(stated: Dataset, p: float) -> Instrument:
-    """It starts from a uniform body, since the image of a wrong instrument is a worse start than none."""
+    # It starts from a uniform body, since the image of a wrong instrument is a worse start than none.
     instrument = _first_guess(stated, p)
     sigma = np.full(len(stated.mesh.points), instrument.background)
     instrument = _with_pulse_and_gains(instrument, sigma)
@@ -76,7 +60,7 @@ def _fitted(stated: Dataset, p: float) -> Instrument:
     for _ in range(_TURNS):
         last_sigma = sigma
         last_gains = instrument.gains
-        instrument, sigma = _with_scale(instrument, _pilot(instrument.corrected(), p))
+        instrument, sigma = _with_scale(instrument, _pilot(instrument, p))
         instrument = _with_pulse_and_gains(instrument, sigma)
         change = np.linalg.norm(sigma - last_sigma) / np.linalg.norm(sigma)
         if change < _STEADY_SIGMA and np.ptp(instrument.gains / last_gains) < _STEADY_GAINS:
@@ -87,7 +71,9 @@ def _fitted(stated: Dataset, p: float) -> Instrument:
 def _first_guess(stated: Dataset, p: float) -> Instrument:
     ones = np.ones(len(stated.measured))
     if stated.measured_voltages is None:
-        background = stated.background or prepare(stated, p).background
+        background = (
+            stated.background or find_background(match_echoes(UnscaledProblem.of(stated, p))[0]).value
+        )
         return Instrument(stated, background, gains=ones, reference_gains=ones)
     # A factor on each impedance would make up for the inclusions that a uniform body lacks.
     guess = stated.background or 1.0
@@ -101,9 +87,11 @@ def _first_guess(stated: Dataset, p: float) -> Instrument:
     return Instrument(stated, voltages.scale * guess, gains=ones, reference_gains=ones, voltages=voltages)
 
 
-def _pilot(data: Dataset, p: float) -> Array:
+def _pilot(instrument: Instrument, p: float) -> Array:
+    """A first image of the corrected data."""
     # While the gains are wrong, so is σ's scale, and a rim that is held at the background would distort it.
-    scaled = prepare(replace(data, known_rim=0.0), p)
+    data = replace(instrument.corrected(), known_rim=0.0)
+    scaled = UnscaledProblem.of(data, p).prepared(instrument.background)
     state = last_state(scaled.problem, Variational(), TV(), _PILOT)
     return scaled.background * scaled.space.gather(state.sigma)
 
@@ -123,19 +111,19 @@ def _with_scale(instrument: Instrument, sigma: Array) -> tuple[Instrument, Array
 
 
 def _with_pulse_and_gains(instrument: Instrument, sigma: Array) -> Instrument:
-    """A reference shows both, and else the data do, as those of a body with this σ."""
+    """Both are fitted to the reference if there is one, and otherwise to the data of a body with this σ."""
     body = _KnownBody(instrument, sigma)
     if instrument.stated.has_reference:
         uniform = _KnownBody(instrument, np.full_like(sigma, instrument.background), is_reference=True)
-        instrument = replace(instrument, sound=uniform.sound())
+        instrument = replace(instrument, pulse_fit=uniform.pulse_fit())
         gains = uniform.gains(instrument)
         instrument = replace(instrument, reference_gains=gains)
         if not instrument.voltages:  # which would show gains that have drifted since the reference
             return replace(instrument, gains=gains)
     else:
-        instrument = replace(instrument, sound=body.sound())
+        instrument = replace(instrument, pulse_fit=body.pulse_fit())
     gains = body.gains(instrument)
-    if instrument.voltages and instrument.voltages.misfit < POOR_MISFIT:
+    if instrument.voltages and instrument.voltages.misfit < _USABLE_MISFIT:
         # Where σ is too high, a pattern's power and its voltages both come out too low, which is no gain.
         gains /= instrument.voltages.pattern_factors
     return replace(instrument, gains=gains)
@@ -157,32 +145,23 @@ class _KnownBody:
         self._space = OrderedSpace(forward.space)
         self._densities = np.array([self._space.from_dofs(row) for row in forward.at_nodes()])
 
-    def sound(self) -> PulseFit | None:
+    def pulse_fit(self) -> PulseFit | None:
         """The pulse and the transducers that explain the recording, if it is of pulses."""
         stated = self._stated
-        if not (stated.signals and stated.sound_speed):
+        if not (stated.signals and stated.pulses):
             return None
         acoustic = Acoustic.of(stated, stated.signals, self._space)
-        echoes = acoustic.echoes(self._densities, self._recording(stated))
-        speed = (
-            speed_for_any_pulse(echoes, acoustic) if stated.signals.fit_sound_speed else stated.sound_speed
-        )
+        echoes = echoes_of(acoustic, self._densities, self._recording(stated))
+        speed = stated.pulses.sound_speed
+        if stated.signals.fit_sound_speed:
+            speed = speed_for_any_pulse(echoes, stated.pulses, farthest=acoustic.shells[-1])
         return echoes.with_free_transducers(speed)
 
     def gains(self, instrument: Instrument) -> Array:
         """How much larger each row of the recording is than the body makes it with this instrument."""
         ones = np.ones_like(instrument.gains)
         data = replace(instrument, gains=ones, reference_gains=ones).corrected()
-        recording = self._recording(data)
-        if data.signals:
-            acoustic = Acoustic.of(data, data.signals, self._space)
-            model = acoustic.gain * np.array([acoustic(row) for row in self._densities])
-            weights = model
-        else:
-            model = self._space.gather(self._densities)
-            weights = data.mesh.weights * data.drive.modelled(data.mesh)
-        weights = weights * ~np.isnan(recording)
-        return np.asarray(np.nansum(weights * recording, axis=1) / np.sum(weights * model, axis=1))
+        return data_model(data, self._space, p=2).gains(self._densities, self._recording(data))
 
     def _recording(self, data: Dataset) -> Array:
         return np.asarray(data.signals.reference) if self._is_reference and data.signals else data.measured

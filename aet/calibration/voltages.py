@@ -13,9 +13,8 @@ from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
 from aet.fem.forward import boundary_readings
 
-# A sound image leaves up to about the first share of the voltages, and one that leaves the second is poor.
-SOUND_MISFIT = 0.01
-POOR_MISFIT = 0.05
+# A good image leaves up to about this share of the voltages unexplained.
+_USUAL_MISFIT = 0.01
 # Voltages that leave more than this share at any scale are those of other electrodes or patterns.
 _UNRELATED = 0.5
 
@@ -109,7 +108,7 @@ class VoltageComparison:
         alike = self.with_one_factor()
         electrodes = len(alike.impedance)
         spare = self._differences - electrodes - 1
-        if alike.misfit < SOUND_MISFIT or alike.scale <= 0 or spare < electrodes / 2:
+        if alike.misfit < _USUAL_MISFIT or alike.scale <= 0 or spare < electrodes / 2:
             return alike
         each = self._with_a_factor_on_each(alike)
         # So many unknowns would leave this much even of mere noise.
@@ -137,7 +136,7 @@ class VoltageComparison:
 
         Some voltages hardly feel the impedance, such as those of electrodes that carry no current.
         """
-        improvement = math.hypot(before, SOUND_MISFIT) / math.hypot(after, SOUND_MISFIT)
+        improvement = math.hypot(before, _USUAL_MISFIT) / math.hypot(after, _USUAL_MISFIT)
         variance = after**2 / max(self._differences - 2, 1)
         is_beyond_noise = before**2 - after**2 > _SIGNIFICANT**2 * variance
         return is_beyond_noise and math.log(improvement) > _RELUCTANCE * abs(log_factor)

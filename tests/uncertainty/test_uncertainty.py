@@ -7,13 +7,13 @@ import meshio
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import result, stored_runs
+from helpers import by_code, codes, result, stored_runs
 from scipy.linalg import solve
 
 import aet
 from aet.inverse.block_cg import block_cg
 from aet.inverse.problem import normal_norm
-from aet.reconstruction import posterior, uncertainty
+from aet.uncertainty import mapping, posterior
 
 SMALL = aet.Disk(0.07)
 GEOMETRY = aet.phantom("geometry")
@@ -76,6 +76,7 @@ def test_the_map_is_that_of_the_dense_posterior(case):
     assert abs(ratios.mean()) < 0.07 and ratios.std() < 0.16
 
 
+@pytest.mark.slow
 def test_a_scale_that_the_data_leave_open_is_undetermined():
     data = aet.simulate(GEOMETRY, aet.Disk(0.035), quantity="current_density")
     found = mapped(data)
@@ -85,8 +86,8 @@ def test_a_scale_that_the_data_leave_open_is_undetermined():
 
 
 def test_with_many_draws_and_no_smoothing_it_is_exact(monkeypatch):
-    monkeypatch.setattr(uncertainty, "_DRAWS", 1000)
-    monkeypatch.setattr(uncertainty, "_MAP_WIDTHS", 1e-3)
+    monkeypatch.setattr(mapping, "_DRAWS", 1000)
+    monkeypatch.setattr(mapping, "_MAP_WIDTHS", 1e-3)
     data = aet.simulate(GEOMETRY, aet.Disk(0.12), aet.LimitedCurrents(120, count=2), NOISE)
     found = mapped(data)
     np.testing.assert_allclose(found.sigma_uncertainty, dense_deviation(data, found.sigma), rtol=0.08)
@@ -126,36 +127,33 @@ def test_it_has_no_units():
     np.testing.assert_allclose(in_other_units.sigma_uncertainty, found.sigma_uncertainty, rtol=1e-3)
 
 
-def test_a_map_that_has_not_converged_says_so(monkeypatch, caplog):
+def test_a_map_that_has_not_converged_says_so(monkeypatch):
     monkeypatch.setattr(posterior, "_MOST_ITERATIONS", 1)
-    mapped(aet.simulate(GEOMETRY, SMALL, aet.LimitedCurrents(), NOISE))
-    assert "has not converged" in caplog.text
+    assert "uncertainty" in codes(mapped(aet.simulate(GEOMETRY, SMALL, aet.LimitedCurrents(), NOISE)))
 
 
 def test_a_good_image_on_a_coarse_mesh_is_determined_whatever_its_truth(data):
     assert mapped(replace(data, sigma_true=0 * data.sigma_true)).determined_share > 0.9
 
 
-def test_the_missed_inclusion_is_undetermined_and_the_found_one_is_not(caplog):
+def test_the_missed_inclusion_is_undetermined_and_the_found_one_is_not():
     data = aet.simulate(GEOMETRY, aet.Disk(0.02), aet.LimitedCurrents(90), NOISE, truth="sharp")
     found = mapped(data)
     assert (found.sigma_uncertainty[data.sigma_true == 2.5] > 0.05).all()
     assert np.median(found.sigma_uncertainty[data.sigma_true == 3]) < 0.05
-    assert "almost no power, toward low x₁ and low x₂" in caplog.text and "weighting=local" in caplog.text
+    assert "low x₁ and low x₂" in by_code(found)["no_power"].message and "uneven_strength" in codes(found)
 
 
-def test_only_a_part_without_data_is_warned_of(data, caplog):
+def test_only_a_part_without_data_is_warned_of(data):
     x, y = data.mesh.points.T
     scattered = np.random.default_rng(0).random(len(x)) < 0.3
 
     def told(missing):
-        caplog.clear()
-        aet.reconstruct(replace(data, interior_data=np.where(missing, np.nan, data.measured)))
-        return caplog.text
+        return by_code(aet.reconstruct(replace(data, interior_data=np.where(missing, np.nan, data.measured))))
 
     assert not told(False) and not told(scattered)
-    assert "has no data, toward high x₁" in told(x > 0.1)
-    assert "has no data, in the middle" in told(np.hypot(x, y) < 0.25)
+    assert "toward high x₁" in told(x > 0.1)["no_data"].message
+    assert "in the middle" in told(np.hypot(x, y) < 0.25)["no_data"].message
 
 
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 """The map of where a result can be trusted, and how well it foretells the error if there is a truth."""
 
-import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,12 +8,8 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.determined import DETERMINED_BELOW
-from aet.inverse.method import State
-from aet.inverse.problem import Diverged
-from aet.reconstruction.posterior import Posterior, Screened
 from aet.reconstruction.scaled import ScaledProblem
-
-log = logging.getLogger(__name__)
+from aet.uncertainty.posterior import Posterior, Screened
 
 # The map is of log σ averaged over this width, in extents: the standard deviation of the averaging kernel.
 # Meshes in 3D are coarser. It is never below the nodes' spacing, at which nothing would be averaged.
@@ -32,33 +27,21 @@ class Uncertainty:
 
     Attributes:
         deviation: The standard deviation of the averaged log σ, on the whole mesh. It is 0 where σ is known.
-        width: That of the average, in extents.
-        measures: Those of `MAP_MEASURES` that apply.
-        seconds: The time that it took.
+        measures: Those of the map that apply, by their names in `MEASURES`.
+        has_converged: Whether the iteration for the draws has.
     """
 
     deviation: Array
-    width: float
     measures: dict[str, float]
-    seconds: float
+    has_converged: bool
 
 
-def map_uncertainty(scaled: ScaledProblem, last: State, show: Callable[[int], None]) -> Uncertainty | None:
-    """At a run's `last` state, if that can be done. `show` is given each iteration's number."""
-    if last.stop == "diverged":
-        return None
-    try:
-        return _mapped(scaled, last.sigma, show)
-    except Diverged as error:  # which must not cost the result
-        log.warning("the uncertainty could not be mapped: %s", error)
-        return None
-
-
-def _mapped(scaled: ScaledProblem, sigma: Array, show: Callable[[int], None]) -> Uncertainty:
+def map_uncertainty(scaled: ScaledProblem, sigma: Array, show: Callable[[int], None]) -> Uncertainty:
+    """At the problem's `sigma`. `show` is given each iteration's number."""
     began = time.perf_counter()
     scaled.forget()
     with scaled.system.tightened(_TOLERANCE):
-        draws = Posterior(scaled, sigma).draws(_DRAWS, show)
+        draws, has_converged = Posterior(scaled, sigma).draws(_DRAWS, show)
     space = scaled.space
     width = max(WIDTH[space.dimension], scaled.problem.spacing)
     average = _smoother(scaled, width)
@@ -71,14 +54,17 @@ def _mapped(scaled: ScaledProblem, sigma: Array, show: Callable[[int], None]) ->
     deviation = space.gather(free * np.exp(free * sums / shares.clip(1e-30) / 2))
 
     weights = scaled.data.mesh.weights
-    measures = {"determined_share": float(weights @ (deviation < DETERMINED_BELOW) / weights.sum())}
-    seconds = time.perf_counter() - began
+    measures = {
+        "determined_share": float(weights @ (deviation < DETERMINED_BELOW) / weights.sum()),
+        "uncertainty_width": width,
+        "uncertainty_seconds": time.perf_counter() - began,
+    }
     if scaled.data.sigma_true is not None and (scaled.data.sigma_true > 0).all():
         truth = space.restrict(scaled.data.sigma_true) / scaled.background
         errors = np.abs(space.gather(average(np.log(sigma / truth)[None])[0]))
         is_sought = deviation > 0
         measures |= _against_errors(deviation[is_sought], errors[is_sought], weights[is_sought])
-    return Uncertainty(deviation=deviation, width=width, measures=measures, seconds=seconds)
+    return Uncertainty(deviation, measures, has_converged)
 
 
 def _smoother(scaled: ScaledProblem, width: float) -> Callable[[Array], Array]:

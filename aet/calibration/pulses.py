@@ -48,8 +48,9 @@ class PulseFit:
     delays: Array
     misfit: float
 
-    def undone(self, recording: Array) -> Array:
-        """A recording (patterns × transducers × times) without the transducers' gains and delays."""
+    def undone(self, rows: Array) -> Array:
+        """A recording, in a row for each pattern, without the transducers' gains and delays."""
+        recording = rows.reshape(len(rows), *self.pulses.shape)
         times = self.pulses.times
         samples = np.arange(len(times))
         corrected = np.empty_like(recording)
@@ -60,7 +61,7 @@ class PulseFit:
             shifted = np.nan_to_num(traces) @ np.sinc(places - samples[:, None])
             is_missing = np.isnan(traces[:, np.rint(places).astype(int)])
             corrected[:, number] = np.where(is_missing, np.nan, shifted / gain)
-        return corrected
+        return corrected.reshape(rows.shape)
 
 
 class Echoes:

@@ -1,0 +1,62 @@
+"""A hash of aet's own code, as far as it decides a result. Comments, docstrings and messages do not count."""
+
+import ast
+from collections.abc import Iterator
+from pathlib import Path
+
+from aet.base.cache import digest
+
+_DECIDING = (
+    "acquisition",
+    "base/findings.py",
+    "base/ratios.py",
+    "calibration",
+    "data",
+    "diagnosis",
+    "fem",
+    "geometry",
+    "inverse",
+    "physics.py",
+    "pipeline.py",
+    "readers",
+    "reconstruction",
+    "setup",
+    "uncertainty",
+)
+# Text is a message if it is given to one of these, and anywhere in the package `diagnosis`.
+_TAKING_MESSAGES = ("InputError", "Diverged", "require", "warn_of_input", "warning", "info")
+
+
+def code_digest(package: Path) -> str:
+    """`package` is the folder of `aet`."""
+    places = [package / name for name in _DECIDING]
+    files = sorted(path for place in places for path in (place, *place.rglob("*")) if path.is_file())
+    parts: list[object] = []
+    for path in files:
+        if path.suffix == ".py":
+            has_messages = path.parent == package / "diagnosis"
+            parts.append([*_rules(ast.parse(path.read_bytes()), has_messages)])
+        elif path.suffix in (".c", ".h", ".npz"):
+            parts.append(path.read_bytes())
+    return digest(*parts)
+
+
+def _rules(node: ast.AST, has_messages: bool) -> Iterator[object]:
+    """A syntax tree without its prose. Unlike `ast.dump`, this gives the same on each version of Python."""
+    match node:
+        case ast.Expr(ast.Constant(str())):  # a docstring
+            return
+        case ast.JoinedStr() if has_messages:
+            return
+        case ast.Constant(str(text)) if has_messages and " " in text:
+            return
+        case ast.Call(ast.Name(name) | ast.Attribute(attr=name)) if name in _TAKING_MESSAGES:
+            has_messages = True
+    yield type(node).__name__
+    for field, value in ast.iter_fields(node):
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, ast.AST):
+                yield from _rules(each, has_messages)
+            elif each is not None:
+                yield field, each
+    yield ")"

@@ -1,0 +1,73 @@
+"""Parts of a run that have not worked as they were meant to: a score, the linear solver or the map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from aet.base.findings import Finding
+from aet.diagnosis.checks import Checks, found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Faults:
+    """What the parts have reported so far.
+
+    Attributes:
+        failed_scores: The name of each score that has raised an error, with when and why.
+        uneven_scores: Those that differ between the ranks.
+        unused_options: The options that PETSc has not read.
+        has_schwarz_stalled: Whether multigrid has had to stand in for that preconditioner.
+        map_failure: Why the uncertainty could not be mapped.
+        is_map_unconverged: Whether its iteration reached its limit.
+    """
+
+    failed_scores: Sequence[tuple[str, str]] = ()
+    uneven_scores: Sequence[str] = ()
+    unused_options: Sequence[str] = ()
+    has_schwarz_stalled: bool = False
+    map_failure: str = ""
+    is_map_unconverged: bool = False
+
+
+part_checks = Checks[Faults]()
+
+
+@part_checks.add
+def score_failed(faults: Faults) -> Finding | None:
+    causes = [f"the score {name} failed {cause}" for name, cause in faults.failed_scores]
+    return found("warning", f"{'; '.join(causes)}; the run goes on without it") if causes else None
+
+
+@part_checks.add
+def score_differs(faults: Faults) -> Finding | None:
+    if not faults.uneven_scores:
+        return None
+    message = (
+        f"the score {', '.join(faults.uneven_scores)} differs between the ranks, and the first rank's is "
+        "kept: sum with iterate.space, since each rank holds only a part of σ"
+    )
+    return found("warning", message)
+
+
+@part_checks.add
+def unused_option(faults: Faults) -> Finding | None:
+    if not faults.unused_options:
+        return None
+    message = (
+        f"PETSc did not use {', '.join(faults.unused_options)}: check the spelling, that the option applies, "
+        "and that it is under solver.petsc, which aet's solvers read"
+    )
+    return found("warning", message)
+
+
+@part_checks.add
+def preconditioner(faults: Faults) -> Finding | None:
+    message = "the Schwarz preconditioner has stalled, so algebraic multigrid stands in for it"
+    return found("note", message) if faults.has_schwarz_stalled else None
+
+
+@part_checks.add
+def uncertainty(faults: Faults) -> Finding | None:
+    if faults.map_failure:
+        return found("warning", f"the uncertainty could not be mapped: {faults.map_failure}")
+    message = "the iteration for the uncertainty has not converged, so the map may be too low"
+    return found("warning", message) if faults.is_map_unconverged else None

@@ -1,0 +1,1 @@
+"""The posterior distribution of a result, and the map of its standard deviation."""
