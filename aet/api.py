@@ -114,7 +114,7 @@ def load(
     noise: Noise = Gaussian(level=None),
     *,
     p: float = 1.1,
-    fit_sound_speed: bool = False,
+    fit_sound_speed: bool | None = None,
     quantity: Quantity | str = POWER_DENSITY,
     known_rim: float = 0.0,
     contact_impedance: float | Sequence[float] | None = None,
@@ -127,7 +127,8 @@ def load(
         currents: For a table, what drove the boundary.
         noise: Its level replaces the file's. If neither has one, the level is estimated.
         p: The noise level refers to the L^p norm.
-        fit_sound_speed: For the signals of pulses, whether the reconstruction fits the sound speed.
+        fit_sound_speed: For the signals of pulses, whether the reconstruction fits the sound speed. By
+            default it does not, unless the dataset that was saved asked for that.
         quantity: What the file's `interior_data`, or the table's columns, are. A file that aet has saved
             knows that itself, unless the quantity is your own.
         known_rim: σ is held at the background within this distance of the boundary, in extents of the mesh.

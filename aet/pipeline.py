@@ -21,6 +21,7 @@ from aet.diagnosis.fit import fit_checks
 from aet.diagnosis.instrument import instrument_checks
 from aet.diagnosis.parts import Faults, part_checks
 from aet.diagnosis.setup import Setup, setup_checks
+from aet.fem.ranks import from_first_rank
 from aet.fem.settings import Solver
 from aet.inverse.iteration import Progress, Stop
 from aet.inverse.method import Method
@@ -170,7 +171,7 @@ class Reconstructor:
         measures |= {name: None if name in scoring.failures else of_iterate[name] for name in scoring.scores}
         final_scores = {name: score for name, score in SCORES.items() if name not in measures}
         truth = None if returned.truth is None else data.sigma_true
-        measures |= on_whole_mesh(final_scores, finish.sigma, truth, data.mesh)
+        measures |= from_first_rank(lambda: on_whole_mesh(final_scores, finish.sigma, truth, data.mesh))
         if mapped:
             measures |= {name: mapped.measures.get(name) for name in MEASURES if MEASURES[name].is_optional}
         return measures

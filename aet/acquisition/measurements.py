@@ -41,13 +41,14 @@ class Measurements(StagedSource):
             extent. 0 takes the file's.
         calibrate: Whether the instrument is fitted to the data, and not taken as they state it.
         path: An NPZ or MATLAB file in the layout of `fields.npz`, or a table of samples.
-        fit_sound_speed: Whether the sound speed is fitted to the signals, and not taken as stated.
+        fit_sound_speed: Whether the sound speed is fitted to the signals, and not taken as stated. None
+            does what the dataset that was saved asked for.
         two_step: Whether power densities are first recovered from the signals, and then used as the data.
         contact_impedance: Replaces the file's. One number, or one for each electrode.
     """
 
     path: str | Path
-    fit_sound_speed: bool = False
+    fit_sound_speed: bool | None = False
     two_step: bool = False
     contact_impedance: float | Sequence[float] | None = None
 
@@ -101,8 +102,8 @@ class Measurements(StagedSource):
                 raise InputError("data.fit_sound_speed needs the signals of pulses, which it does not hold")
             if not data.signals:
                 _check_rows(data)
-            elif self.fit_sound_speed:
-                data = replace(data, signals=replace(data.signals, fit_sound_speed=True))
+            elif self.fit_sound_speed is not None:
+                data = replace(data, signals=replace(data.signals, fit_sound_speed=self.fit_sound_speed))
         configured = replace(
             data,
             noise_level=data.noise_level if noise.level is None else noise.level,

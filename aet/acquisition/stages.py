@@ -19,7 +19,7 @@ from aet.base.text import reading
 from aet.base.turns import one_thread_at_a_time
 from aet.data.dataset import Dataset, check_rim
 from aet.data.noise_level import check_level, estimate_level, noise_in, out_of_band, shown_noise
-from aet.diagnosis.data import Values, value_checks
+from aet.diagnosis.data import FOUND_ANEW, Values, value_checks
 from aet.geometry.scattered import Samples
 from aet.physics import POWER_DENSITY, Quantity
 from aet.setup.meshes import as_source
@@ -82,6 +82,10 @@ class StagedSource(ABC):
         """The dataset, whose noise is measured in L^p. A part that a file replaces may be None."""
         with input_warnings() as told:
             recording = self._record(as_source(mesh), phantom, currents, noise, p, quantity)
+        if self.solves:
+            from aet.fem.ranks import broadcast
+
+            told = broadcast(told)  # only the first rank may have read the files
         data = calibrated(recording, p) if self.calibrate else with_noise_level(recording, p)
         if self._recovers_densities:
             from aet.acquisition.two_step import recover_power_density
@@ -107,16 +111,16 @@ def with_noise_level(recording: Recording, p: float) -> Dataset:
     if recording.path:
         with reading(recording.path):
             values = _with_estimates(recording, p)
-    return values.data.with_findings(value_checks(values))
+    history = [each for each in values.data.findings if each.code not in FOUND_ANEW]
+    return replace(values.data, findings=(*history, *value_checks(values)))
 
 
 def calibrated(recording: Recording, p: float) -> Dataset:
     """The data as a perfect instrument would have given them, with their noise level."""
-    stated = with_noise_level(recording, p)
-    corrected = calibrate(replace(stated, findings=recording.data.findings), p)
+    corrected = calibrate(with_noise_level(recording, p), p)
     # What shows as noise depends on the pulse, so it is estimated again, unless the fitted pulse hides it.
     if corrected.is_simulated or (corrected.signals and noise_in(corrected, p) is None):
-        return corrected.with_findings(stated.findings)
+        return corrected
     as_given = replace(
         corrected, noise_level=recording.data.noise_level, model_error=recording.data.model_error
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.findings import Finding
 from aet.data.dataset import Dataset
 from aet.diagnosis.first_step import FirstStep, first_step_checks
 from aet.inverse.iteration import Stop, last_state
@@ -55,7 +56,8 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
     if data.signals is None:
         raise InputError("data.two_step needs signals, and these data are values at the nodes")
     # The factor on H that is sought here is no conductivity, so nothing is known of it.
-    scaled, findings = prepare(UnscaledProblem.of(replace(data, sigma_known=None, known_rim=0.0), p))
+    unknown = replace(data, sigma_true=None, sigma_known=None, known_rim=0.0)
+    scaled, findings = prepare(UnscaledProblem.of(unknown, p))
     densities, fits = _each_from_its_signals(scaled)
     recovered = Dataset(
         mesh=data.mesh,
@@ -78,8 +80,16 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
         used_sound_speed=scaled.data.sound_speed,
         measured_voltages=data.measured_voltages,
         calibration=data.calibration,
-        findings=(*data.findings, *(each for each in findings if each.severity != "poor_fit")),
+        findings=tuple(
+            _of_signals(each) for each in (*data.findings, *findings) if each.severity != "poor_fit"
+        ),
     )
+
+
+def _of_signals(finding: Finding) -> Finding:
+    """Its noise level and model error are those of the signals, and not of the new data."""
+    renamed = {name: f"signals_{name}" for name in ("noise_level", "model_error")}
+    return replace(finding, evidence={renamed.get(name, name): x for name, x in finding.evidence.items()})
 
 
 def _each_from_its_signals(scaled: ScaledProblem) -> tuple[Array, list[tuple[float, float]]]:

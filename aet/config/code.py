@@ -4,10 +4,11 @@ import ast
 from collections.abc import Iterator
 from pathlib import Path
 
-from aet.base.cache import digest
+from aet.base.cache import CacheEntry, digest, digest_files
 
 _DECIDING = (
     "acquisition",
+    "base/determined.py",
     "base/findings.py",
     "base/ratios.py",
     "calibration",
@@ -31,14 +32,15 @@ def code_digest(package: Path) -> str:
     """`package` is the folder of `aet`."""
     places = [package / name for name in _DECIDING]
     files = sorted(path for place in places for path in (place, *place.rglob("*")) if path.is_file())
-    parts: list[object] = []
-    for path in files:
-        if path.suffix == ".py":
-            has_messages = path.parent == package / "diagnosis"
-            parts.append([*_rules(ast.parse(path.read_bytes()), has_messages)])
-        elif path.suffix in (".c", ".h", ".npz"):
-            parts.append(path.read_bytes())
-    return digest(*parts)
+    sources = [path for path in files if path.suffix == ".py"]
+    others = [path for path in files if path.suffix in (".c", ".h", ".npz")]
+    # Parsing takes a third of a second, so it is done once for each version of the files.
+    entry = CacheEntry("code", digest_files([Path(__file__), *sources]))
+    if (parsed := entry.load()) is None:
+        trees = ((ast.parse(path.read_bytes()), path.parent == package / "diagnosis") for path in sources)
+        parsed = {"rules": digest(*([*_rules(tree, has_messages)] for tree, has_messages in trees))}
+        entry.save(parsed)
+    return digest(str(parsed["rules"]), digest_files(others))
 
 
 def _rules(node: ast.AST, has_messages: bool) -> Iterator[object]:

@@ -104,7 +104,8 @@ class RunConfig:
         check_names(self.scores)
         check_monitor(self.stop, self.scores)
         check_columns(self.report.columns or (), self.scores)
-        objectives = [*MEASURES, *self.scores]
+        measured = [name for name, each in MEASURES.items() if self.uncertainty or not each.is_optional]
+        objectives = [*measured, *self.scores]
         require(self.score in objectives, "score", f"one of {', '.join(objectives)}", self.score)
 
     @classmethod

@@ -74,7 +74,7 @@ class Dataset:
             NaN for a missing one.
         calibration: What `calibrate` has fitted, beside what was stated.
         findings: What aet noticed while it read, simulated or calibrated the data. Each result has them too.
-            One about the noise level is dropped when that level is replaced.
+            One that rests on `noise_level` or `model_error` is dropped when that is replaced.
         is_simulated: Whether aet has simulated the data in this process. Their background and noise level
             are then taken on trust. Those of a file are always checked, so this is not saved.
     """
@@ -109,9 +109,12 @@ class Dataset:
             object.__setattr__(self, "quantity", QUANTITIES[self.quantity])
         if isinstance(self.currents, Flux):
             object.__setattr__(self, "currents", self.currents.values)
-        level = self.noise_level
-        current = (each for each in self.findings if each.evidence.get("noise_level", level) == level)
-        object.__setattr__(self, "findings", tuple(dict.fromkeys(current)))
+        object.__setattr__(self, "findings", tuple(filter(self._still_holds, dict.fromkeys(self.findings))))
+
+    def _still_holds(self, finding: Finding) -> bool:
+        """A finding that rests on one of these fields has its largest value among the evidence."""
+        names = finding.evidence.keys() & {"noise_level", "model_error"}
+        return all(finding.evidence[name] == np.max(getattr(self, name)) for name in names)
 
     @property
     def drive(self) -> Drive:

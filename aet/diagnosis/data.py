@@ -32,6 +32,8 @@ class Values:
 
 
 value_checks = Checks[Values]()
+# The other findings tell how the data came about. These are found anew whenever the data are read.
+FOUND_ANEW = ("noise_mismatch", "fill_value", "data_left_out")
 
 
 @value_checks.add
@@ -52,7 +54,8 @@ def noise_mismatch(values: Values) -> Finding | None:
     stated = values.data.noise_level
     if shown is None or values.level_source != "stated":
         return None
-    allowed = np.hypot(stated, np.mean(values.data.model_error))
+    model_error = values.data.model_error
+    allowed = np.hypot(stated, np.mean(model_error))
     if shown > max(thresholds.MORE_NOISE * allowed, thresholds.DETAIL):
         outcome = "may overfit or never stop: raise noise.level, or set it to null"
     elif stated > max(thresholds.LESS_NOISE * shown, thresholds.HARMLESS_NOISE):
@@ -63,7 +66,7 @@ def noise_mismatch(values: Values) -> Finding | None:
         f"the data show about {rough_percent(shown)} noise, but the noise level is {rough_percent(stated)}, "
         f"so the run {outcome}"
     )
-    return found("warning", message, shown=shown, noise_level=stated)
+    return found("warning", message, shown=shown, noise_level=stated, model_error=np.max(model_error))
 
 
 @value_checks.add
@@ -77,7 +80,8 @@ def model_error(values: Values) -> Finding | None:
     is_allowed_for = np.all(data.model_error >= data.measured_model_error)
     outcome = "the tolerance includes it" if is_allowed_for else "the run may overfit or not stop"
     message = f"the model error, {rough_percent(largest)}, exceeds half of the noise level; {outcome}"
-    return found("warning", message, model_error=largest, noise_level=data.noise_level)
+    allowed = np.max(data.model_error)
+    return found("warning", message, measured=largest, noise_level=data.noise_level, model_error=allowed)
 
 
 @value_checks.add

@@ -51,6 +51,8 @@ def nothing_reconstructed(ending: Ending) -> Finding | None:
         cause = (
             f"{ending.stop.monitor} was best there: an error may rise before it falls, so raise stop.patience"
         )
+    elif ending.last.state.stop == "stalled":
+        cause = f"no step lowers its residual of {rough_percent(residual)}"
     else:
         cause = (
             f"the method accepted its residual of {rough_percent(residual)}, at a tolerance of "
@@ -59,6 +61,17 @@ def nothing_reconstructed(ending: Ending) -> Finding | None:
         )
     message = f"the start is returned, since {cause}"
     return found("warning", message, residual=residual, tolerance=ending.tolerance)
+
+
+@ending_checks.add
+def max_sweeps(ending: Ending) -> Finding | None:
+    """Above the tolerance, the findings about the residual say more."""
+    if ending.last.state.stop != "max_sweeps" or ending.returned.state.residual > ending.tolerance:
+        return None
+    message = f"the mean residual meets its tolerance, but the run ended at stop.max_sweeps={ending.last.n}"
+    return found(
+        "note", f"{message}, and not by a stopping rule: raise that to let it finish", sweeps=ending.last.n
+    )
 
 
 @ending_checks.add

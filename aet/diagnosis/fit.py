@@ -182,10 +182,11 @@ def stalled(fit: Fit) -> Finding | None:
     if not (has_stalled and fit.ratios[worst] > 1):
         return None
     residual, tolerance = fit.residuals[worst], fit.tolerances[worst]
+    unfinished = "the method needs a larger stop.max_sweeps, or " if fit.stop_reason == "max_sweeps" else ""
     message = (
         f"the residual of row {worst + 1} stopped falling at {residual:.3g}, above its tolerance of "
-        f"{tolerance:.3g}: either the noise or the model's error is larger than the tolerance allows for "
-        "(see noise.level, data.model_error and stop.tau), or the data are not as stated"
+        f"{tolerance:.3g}: either {unfinished}the noise or the model's error is larger than the tolerance "
+        "allows for (see noise.level, data.model_error and stop.tau), or the data are not as stated"
     )
     return found(fit.severity, message, row=worst + 1, residual=residual, tolerance=tolerance)
 

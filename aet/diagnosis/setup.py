@@ -84,9 +84,9 @@ def open_scale(setup: Setup) -> Finding | None:
 
 @setup_checks.add
 def truth_out_of_reach(setup: Setup) -> Finding | None:
-    truth, known = setup.data.sigma_true, setup.data.known
-    if truth is None or not np.any(truth):
+    if setup.data.sigma_true is None or not np.any(setup.data.sigma_true):
         return None
+    truth, known = np.asarray(setup.data.sigma_true), setup.data.known
     unit = setup.background.value
     nearest = unit * setup.bounds.clip(truth / unit)
     is_held = np.zeros(len(truth), bool) if known is None else ~np.isnan(known)

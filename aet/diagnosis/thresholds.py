@@ -14,7 +14,7 @@ FALLING = 0.97
 # A few nodes overshoot at the edge of any strong inclusion. At the second share, a whole region is held.
 TOUCHES_BOUNDS = 0.001
 HELD_BY_BOUNDS = 0.01
-# Sound runs end below this multiple of the tolerance, with a correlation between neighbours below the second.
+# On good data, a run ends below this multiple of its tolerance, and neighbours correlate below the second.
 BEYOND_NOISE = 1.15
 STRUCTURED = 0.25
 
@@ -43,7 +43,7 @@ LARGE_PART = 0.25
 POWERLESS = 0.03
 WEAK = 0.2
 
-# A sound image leaves about 1 % of the voltages unexplained. Beyond these, the contact impedance is
+# A good image leaves about 1 % of the voltages unexplained. Beyond these, the contact impedance is
 # uncertain, the voltages are worth a warning, and they refute the image.
 UNCERTAIN_VOLTAGES = 0.015
 DIFFERENT_VOLTAGES = 0.02
@@ -57,7 +57,7 @@ BLOTCHED = 2.5
 SHIFTED_ECHO = 0.02
 # A mesh errs in a pattern's size by about the roughness of its H, and from this roughness on by any factor.
 UNRESOLVED = 0.2
-# Power densities that are recovered from sound signals are less than this many times noisier than those, or
+# Power densities that are recovered from good signals are less than this many times noisier than those, or
 # else below the second level, which still gives a useful image.
 NOISIER = 2.0
 HARMLESS_UNEXPLAINED = 0.1

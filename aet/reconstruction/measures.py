@@ -25,7 +25,7 @@ class Measure:
         digits: The decimals that a table shows. None shows four significant digits.
         higher_is_better: Which value is the best.
         score: What computes it from the truth, if anything does.
-        is_optional: Whether only some runs have it.
+        is_optional: Whether only runs with `uncertainty=true` have it.
     """
 
     name: str

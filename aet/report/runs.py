@@ -34,6 +34,11 @@ _NAMED_AXES = (
 )
 _IGNORED = (*OPERATIONAL, "save_every", "report.baseline", "report.columns")
 _ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
+# These keep their places in runs.csv, for programs that count its columns.
+_FIRST_RESULTS = (
+    "stop_reason n_delta e_L1 e_TV PSNR SSIM solve_seconds steps residual tolerance model_error run_id fits "
+    "solves stopped_by_truth"
+)
 _ALIASES = ("noise.level", "noise.seed")
 
 
@@ -95,9 +100,8 @@ class StoredSweep:
 
     def listing(self) -> pd.DataFrame:
         """What `runs.csv` holds."""
-        measures = [each.name for each in (*self.built_in_measures, *self.own_scores)]
-        verdict = ["run_id", "fits", "stopped_by_truth", "findings"]
-        columns = [*_ALWAYS_LISTED, *self.axes, "stop_reason", *measures, *verdict]
+        further = [each.name for each in (*self.own_scores, *self.built_in_measures)]
+        columns = [*_ALWAYS_LISTED, *self.axes, *_FIRST_RESULTS.split(), *further, "findings"]
         return self.runs.assign(noise_level=self.noise_levels)[list(dict.fromkeys(columns))]
 
 

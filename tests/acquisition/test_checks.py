@@ -61,7 +61,7 @@ def test_data_that_contradict_the_background(data, factor, fits):
 def test_understated_noise_is_told_at_the_start_and_as_the_cause(data):
     understated = loaded(data.mesh.points, data.power_density, 0.01)
     shown = by_code(understated)["noise_mismatch"].evidence
-    assert shown == pytest.approx({"shown": 0.045, "noise_level": 0.01}, rel=0.12)
+    assert shown == pytest.approx({"shown": 0.045, "noise_level": 0.01, "model_error": 0}, rel=0.12)
     assert codes(variational(understated)) == ["noisy_data", "residual", "noise_mismatch"]
     assert not variational(replace(understated, noise_level=0.04)).findings
 
@@ -154,7 +154,10 @@ def test_variables_that_would_be_dropped_are_named(variables, caplog):
 
 def test_a_fill_value_at_the_nodes_is_pointed_out(variables):
     np.savez("a.npz", **variables | {"power_density": variables["power_density"] * (np.arange(810) > 9)})
-    assert by_code(aet.load("a.npz"))["fill_value"].evidence == {"value": 0, "points": 10}
+    data = aet.load("a.npz")
+    assert by_code(data)["fill_value"].evidence == {"value": 0, "points": 10}
+    replace(data, interior_data=np.where(data.measured, data.measured, np.nan)).save("mended.npz")
+    assert not aet.load("mended.npz").findings
 
 
 @pytest.mark.parametrize("version", [5, 7.3])

@@ -36,7 +36,8 @@ def test_the_tolerance_includes_the_model_error_where_it_matters(data):
     sharp = aet.simulate(aet.phantom("geometry"), COARSE, noise=aet.Gaussian(0.04), truth="sharp")
     assert (sharp.measured_model_error > 2 * data.measured_model_error).all()
     np.testing.assert_allclose(sharp.levels, np.sqrt(0.04**2 + sharp.measured_model_error**2))
-    assert by_code(sharp)["model_error"].evidence["model_error"] == sharp.measured_model_error.max()
+    assert by_code(sharp)["model_error"].evidence["measured"] == sharp.measured_model_error.max()
+    assert not replace(sharp, model_error=0.0).findings
 
 
 def test_the_tolerance_can_always_include_the_model_error(data):

@@ -158,6 +158,18 @@ def test_a_wrong_sound_speed_is_a_poor_fit(two_step):
     assert not found.fits and "data.fit_sound_speed=true" in found.findings[0].message
 
 
+def test_two_steps_keep_the_findings_about_the_signals():
+    data = aet.simulate(aet.phantom("geometry"), SMALL, noise=aet.Gaussian(0.01), ultrasound=aet.Ultrasound())
+    far_too_high = replace(data, sigma_true=100 * data.sigma_true)
+    assert codes(aet.recover_power_density(far_too_high)) == codes(data) == ["model_error"]
+
+
+def test_a_saved_wish_to_fit_the_speed_can_be_overruled():
+    simulated(fit_sound_speed=True).save("a.npz")
+    assert aet.load("a.npz").signals.fit_sound_speed
+    assert not aet.load("a.npz", fit_sound_speed=False).signals.fit_sound_speed
+
+
 def test_the_first_of_two_steps_passes_on_that_it_failed():
     data = simulated()
     mixed = replace(data.signals.acoustics, transducers=np.roll(data.signals.acoustics.transducers, 2, 0))

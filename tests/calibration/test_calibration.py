@@ -349,6 +349,16 @@ def test_voltages_of_the_wrong_sign_unit_or_shape_are_named(tank, caplog, tmp_pa
     assert aet.load(tmp_path / "a.npz").measured_voltages is None and "are not read" in caplog.text
 
 
+def test_a_failed_calibration_is_told_also_if_the_noise_is_estimated(tmp_path, caplog):
+    data = with_voltages(aet.ElectrodeCurrents(8))
+    broken = data.measured_voltages * np.where(np.arange(8) == 2, 0.3, 1)
+    replace(data, measured_voltages=broken, noise_level=None).save(tmp_path / "a.npz")
+    source = aet.Measurements(path=tmp_path / "a.npz", calibrate=True)
+    found = by_code(source.load(DISK, None, None, aet.Gaussian(None), p=1.1))
+    assert found["calibration_misfit"].evidence["misfit"] > 0.05 and "noise_estimated" in found
+    assert str(found["calibration_misfit"]) in caplog.messages
+
+
 def test_voltages_in_another_order_are_not_blamed_on_their_sign():
     data = with_voltages(aet.ElectrodeCurrents(8))
     with pytest.raises(aet.InputError, match="check the order"):

@@ -119,6 +119,7 @@ def test_an_added_score_replaces_a_run_and_another_baseline_repeats_none(cli):
         ("+scores.a._target_=aet.TPG", "lacks __call__"),
         ("+scores.a._target_=nowhere.Score", "cannot import"),
         ("+scores.steps._target_=aet.L2Error", "needs another name"),
+        ("score=determined_share", "score must be one of"),
         ("stop.monitor=a", "stop.monitor must be"),
         ("stop.patience=0", "stop.patience must be"),
     ],

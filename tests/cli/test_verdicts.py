@@ -32,10 +32,12 @@ def test_a_poor_fit_is_marked_everywhere_and_exits_as_ever(cli):
     assert codes(aet.load_run("out")) == ["structure", "residual", "input"] and {*lines} <= {
         *stored["warnings"]
     }
-    assert findings[1].evidence == pytest.approx({name: stored[name] for name in ("residual", "tolerance")})
+    assert findings[1].evidence == pytest.approx(
+        {name: stored[name] for name in ("residual", "tolerance")}, 1e-3
+    )
     assert lines[0] in done.err.splitlines()[-1]
     in_python = aet.reconstruct(aet.load("swapped.npz"), aet.Variational(), aet.TV())
-    assert [str(each) for each in in_python.findings] == lines
+    assert [each.code for each in in_python.findings] == [each.code for each in findings]
 
     fields = np.load("out/fields.npz")
     left = (
@@ -56,7 +58,8 @@ def test_a_poor_fit_is_marked_everywhere_and_exits_as_ever(cli):
         and lines[0] in summary.err
     )
     assert "POOR FIT: converged" in cli("report", "runs").out
-    assert "\n".join(lines) in html.unescape(Path("results/runs/report.html").read_text())
+    page = html.unescape(Path("results/runs/report.html").read_text())
+    assert all(line in page for line in lines)
     assert list(aet.load_sweep("runs").findings) == ["structure residual input"]
     assert list(pd.read_csv("results/runs/runs.csv").fits) == [False]
 

@@ -13,9 +13,12 @@ from helpers import ROOT
 import aet
 import aet.diagnosis
 from aet.calibration.echoes import EchoMatch
+from aet.calibration.instrument import Instrument
 from aet.calibration.voltages import VoltageFit
 from aet.data.drives.electrodes import Electrodes
+from aet.diagnosis.calibration import calibration_checks
 from aet.diagnosis.checks import Checks
+from aet.diagnosis.coverage import Coverage, coverage_checks
 from aet.diagnosis.data import Values, value_checks
 from aet.diagnosis.echoes import echo_checks
 from aet.diagnosis.ending import Ending, ending_checks
@@ -29,6 +32,7 @@ from aet.reconstruction.background import Background
 
 SQUARE = aet.Mesh(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([[0, 1, 2], [0, 2, 3]]))
 DATA = aet.Dataset(SQUARE, np.ones((3, 4)), np.ones((3, 4)), noise_level=0.02, background=1.0)
+ELECTRODES = Electrodes(numbers=np.array([1, 1, 2, 2]), values=np.array([[1.0, -1]]), impedance=np.ones(2))
 
 
 def said(findings):
@@ -82,6 +86,7 @@ def test_the_fit(residuals, evidence, expected):
     [
         ({}, (9, "discrepancy"), None, ""),
         ({}, (0, "discrepancy"), None, "nothing_reconstructed"),
+        ({}, (9, "max_sweeps"), None, "max_sweeps"),
         ({}, (0, "diverged"), None, "diverged!"),
         ({"monitor": "e_L1"}, (4, "monitor"), (9, "diverged"), "diverged"),
         ({"monitor": "e_L1"}, (0, "monitor"), (9, "monitor"), "nothing_reconstructed"),
@@ -115,9 +120,8 @@ def test_the_ending(stop, returned, last, expected):
     ],
 )
 def test_the_traces_of_the_instrument(evidence, expected):
-    drive = Electrodes(numbers=np.array([1, 1, 2, 2]), values=np.array([[1.0, -1]]), impedance=np.ones(2))
     refit = VoltageFit(scale=2.0, impedance=np.ones(2), misfit=0.001, pattern_factors=np.ones(1))
-    traces = Traces(data=replace(DATA, currents=drive), refit=refit, **evidence)
+    traces = Traces(data=replace(DATA, currents=ELECTRODES), refit=refit, **evidence)
     assert said(instrument_checks(traces)) == expected
 
 
@@ -174,6 +178,38 @@ def test_the_noise(level, shown, expected):
 )
 def test_the_first_of_two_steps(residual, unexplained, expected):
     assert said(first_step_checks(FirstStep([(residual, 0.1)], unexplained, signals_level=0.1))) == expected
+
+
+@pytest.mark.parametrize(
+    ("strength", "has_uniform_weight", "expected"),
+    [(0.5, True, ""), (0.1, False, ""), (0.1, True, "uneven_strength"), (0.01, False, "no_power")],
+)
+def test_the_coverage(strength, has_uniform_weight, expected):
+    everywhere = np.ones(4, bool)
+    coverage = Coverage(
+        mesh=SQUARE,
+        strength=np.array([strength, 1, 1, 1]),
+        is_sought=everywhere,
+        is_seen=everywhere,
+        has_uniform_weight=has_uniform_weight,
+    )
+    assert said(coverage_checks(coverage)) == expected
+
+
+@pytest.mark.parametrize(
+    ("misfit", "background", "voltages", "expected"),
+    [
+        (0.01, 1.5, [1, -1], ""),
+        (0.02, 1.5, [1, -1], "calibration_misfit"),
+        (0.01, 1.7, [1, -1], "calibrated_background"),
+        (0.01, 1.5, [np.nan, np.nan], "impedance_unchecked"),
+    ],
+)
+def test_a_calibration(misfit, background, voltages, expected):
+    stated = replace(DATA, currents=ELECTRODES, measured_voltages=np.array([voltages]))
+    fit = VoltageFit(scale=1.0, impedance=np.ones(2), misfit=misfit, pattern_factors=np.ones(1))
+    instrument = Instrument(stated, background, gains=np.ones(1), reference_gains=np.ones(1), voltages=fit)
+    assert said(calibration_checks(instrument)) == expected
 
 
 def test_the_parts():
