@@ -7,7 +7,7 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.findings import Finding
-from aet.data.dataset import Dataset
+from aet.data.dataset import PREMISES, Dataset
 from aet.diagnosis.first_step import FirstStep, first_step_checks
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.levenberg_marquardt import LevenbergMarquardt
@@ -71,7 +71,8 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
     )
     level, grain = _unexplained(UnscaledProblem.of(recovered, p).prepared(scaled.background).problem)
     findings += first_step_checks(FirstStep(fits, level, signals_level=float(data.levels.mean())))
-    # A poor fit of this step is passed on as the data's `known_fault`.
+    # A poor fit of this step is passed on as the data's `known_fault`, and the rest as findings.
+    milder = [each for each in (*data.findings, *findings) if each.severity != "poor_fit"]
     return replace(
         recovered,
         noise_level=level,
@@ -80,15 +81,13 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
         used_sound_speed=scaled.data.sound_speed,
         measured_voltages=data.measured_voltages,
         calibration=data.calibration,
-        findings=tuple(
-            _of_signals(each) for each in (*data.findings, *findings) if each.severity != "poor_fit"
-        ),
+        findings=tuple(_of_signals(each) for each in milder),
     )
 
 
 def _of_signals(finding: Finding) -> Finding:
     """Its noise level and model error are those of the signals, and not of the new data."""
-    renamed = {name: f"signals_{name}" for name in ("noise_level", "model_error")}
+    renamed = {name: f"signals_{name}" for name in PREMISES}
     return replace(finding, evidence={renamed.get(name, name): x for name, x in finding.evidence.items()})
 
 

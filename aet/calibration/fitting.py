@@ -71,9 +71,10 @@ def fit_instrument(stated: Dataset, p: float) -> Instrument:
 def _first_guess(stated: Dataset, p: float) -> Instrument:
     ones = np.ones(len(stated.measured))
     if stated.measured_voltages is None:
-        background = (
-            stated.background or find_background(match_echoes(UnscaledProblem.of(stated, p))[0]).value
-        )
+        background = stated.background
+        if not background:
+            problem, _ = match_echoes(UnscaledProblem.of(stated, p))
+            background = find_background(problem).value
         return Instrument(stated, background, gains=ones, reference_gains=ones)
     # A factor on each impedance would make up for the inclusions that a uniform body lacks.
     guess = stated.background or 1.0

@@ -37,8 +37,10 @@ def code_digest(package: Path) -> str:
     # Parsing takes a third of a second, so it is done once for each version of the files.
     entry = CacheEntry("code", digest_files([Path(__file__), *sources]))
     if (parsed := entry.load()) is None:
-        trees = ((ast.parse(path.read_bytes()), path.parent == package / "diagnosis") for path in sources)
-        parsed = {"rules": digest(*([*_rules(tree, has_messages)] for tree, has_messages in trees))}
+        rules: list[object] = []
+        for path in sources:
+            rules += _rules(ast.parse(path.read_bytes()), has_messages=path.parent == package / "diagnosis")
+        parsed = {"rules": digest(rules)}
         entry.save(parsed)
     return digest(str(parsed["rules"]), digest_files(others))
 

@@ -27,6 +27,8 @@ from aet.physics import POWER_DENSITY, QUANTITIES, Quantity, is_power_density, n
 DATA_VARIABLES = ("power_density", "interior_data", "signals")
 # This variable holds all that is no array of numbers, as the bytes of a JSON text.
 NOTES = "aet_notes"
+# A finding that rests on one of these fields has the field's largest value among its evidence.
+PREMISES = ("noise_level", "model_error")
 _STORED_AS_THEY_ARE = (
     "noise_level",
     "model_error",
@@ -109,11 +111,11 @@ class Dataset:
             object.__setattr__(self, "quantity", QUANTITIES[self.quantity])
         if isinstance(self.currents, Flux):
             object.__setattr__(self, "currents", self.currents.values)
-        object.__setattr__(self, "findings", tuple(filter(self._still_holds, dict.fromkeys(self.findings))))
+        distinct = dict.fromkeys(self.findings)
+        object.__setattr__(self, "findings", tuple(each for each in distinct if self._still_holds(each)))
 
     def _still_holds(self, finding: Finding) -> bool:
-        """A finding that rests on one of these fields has its largest value among the evidence."""
-        names = finding.evidence.keys() & {"noise_level", "model_error"}
+        names = finding.evidence.keys() & PREMISES
         return all(finding.evidence[name] == np.max(getattr(self, name)) for name in names)
 
     @property

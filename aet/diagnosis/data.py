@@ -54,8 +54,8 @@ def noise_mismatch(values: Values) -> Finding | None:
     stated = values.data.noise_level
     if shown is None or values.level_source != "stated":
         return None
-    model_error = values.data.model_error
-    allowed = np.hypot(stated, np.mean(model_error))
+    model_errors = values.data.model_error
+    allowed = np.hypot(stated, np.mean(model_errors))
     if shown > max(thresholds.MORE_NOISE * allowed, thresholds.DETAIL):
         outcome = "may overfit or never stop: raise noise.level, or set it to null"
     elif stated > max(thresholds.LESS_NOISE * shown, thresholds.HARMLESS_NOISE):
@@ -66,7 +66,7 @@ def noise_mismatch(values: Values) -> Finding | None:
         f"the data show about {rough_percent(shown)} noise, but the noise level is {rough_percent(stated)}, "
         f"so the run {outcome}"
     )
-    return found("warning", message, shown=shown, noise_level=stated, model_error=np.max(model_error))
+    return found("warning", message, shown=shown, noise_level=stated, model_error=np.max(model_errors))
 
 
 @value_checks.add
