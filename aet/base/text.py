@@ -68,6 +68,10 @@ def decoded(raw: bytes, fallback: str | None = None, is_whole: bool = True) -> s
     return re.sub(r"\r\n?", "\n", text)
 
 
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def listed(names: Iterable[str], room: int = 400) -> str:
     """With commas. If they would take more characters than `room`, the middle ones are left out."""
     names = [name[:60] for name in names]

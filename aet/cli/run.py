@@ -9,12 +9,18 @@ from aet.cli.arguments import add_config_arguments, application
 from aet.cli.outcomes import conclude, summarise
 from aet.cli.progress import progress
 from aet.launch.sweep import Sweep
+from aet.store.backend import Store
 
 # Hydra's flags that print something in place of a run.
 _SHOWING = ("help", "hydra_help", "version", "cfg", "info")
 
 
-def summarise_sweep(sweep: Sweep) -> int:
+def conclude_sweep(sweep: Sweep) -> int:
+    """Prepare its studies for the dashboard, and say how its runs went. Returns the exit status."""
+    from aet.dashboard.study import prepare  # a lone run need not import pandas
+
+    for name in sweep.plans:
+        prepare(Store(), name, say)
     if sweep.home and (best := sweep.home / "optimization_results.yaml").is_file():
         print(best.read_text(encoding="utf-8"), end="")
         say(f"the sweeper's result is {best}")
@@ -60,7 +66,7 @@ def main(arguments: list[str]) -> int:
             app.show(*(_flag(name, getattr(args, name)) for name in flags))
             return 0
         app.start(args.multirun)
-    return conclude(app.outcome) if app.outcome else summarise_sweep(app.sweep)
+    return conclude(app.outcome) if app.outcome else conclude_sweep(app.sweep)
 
 
 def _flag(name: str, value: str | bool) -> str:

@@ -5,7 +5,7 @@ import argparse
 from aet.cli.arguments import add_config_arguments, application
 from aet.cli.progress import progress
 from aet.cli.report import report
-from aet.cli.run import summarise_sweep
+from aet.cli.run import conclude_sweep
 from aet.store.backend import StoreError
 
 
@@ -29,5 +29,5 @@ def main(arguments: list[str]) -> int:
     except StoreError as error:
         raise StoreError(f"{error}; once that is mended, run: aet report {name}") from None
     finally:
-        status = summarise_sweep(app.sweep)
+        status = conclude_sweep(app.sweep)
     return status

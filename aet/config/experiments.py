@@ -1,7 +1,7 @@
 """The YAML files of sweeps, which Hydra sees as the group `experiment`."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,10 @@ def known_experiments(config_dirs: Sequence[str]) -> dict[str, Path]:
     return {path.stem: path for folder in reversed(folders) for path in sorted(folder.glob("*.yaml"))}
 
 
-def offer_experiments(given: str, config_dirs: Sequence[str]) -> list[str]:
-    """Offer Hydra the sweeps of `+experiment=a,b`, by name or path. Returns the override for each turn.
-
-    Hydra reads a sweep's axes only before it starts, so sweeps that have their own take turns.
-    """
-    known, contents = known_experiments(config_dirs), {}
+def find_experiments(given: str, config_dirs: Sequence[str]) -> dict[str, Path]:
+    """The files of `+experiment=a,b`, by the name or path that was typed for each."""
+    known = known_experiments(config_dirs)
+    found: dict[str, Path] = {}
     for name in [given] if given in known or Path(given).exists() else given.split(","):
         path = Path(name) if Path(name).suffix.lower() in (".yaml", ".yml") else known.get(name.strip("'\""))
         if path is None and Path(f"{name}.yaml").is_file():
@@ -34,8 +32,19 @@ def offer_experiments(given: str, config_dirs: Sequence[str]) -> list[str]:
             raise InputError(
                 f"the sweep must be one of {', '.join(sorted(known))} or a path ending in .yaml, not {name!r}"
             )
-        if quoted(path.stem) in contents:
+        if any(path.stem == other.stem for other in found.values()):
             raise InputError(f"two of the sweeps are named {path.stem}")
+        found[name] = path
+    return found
+
+
+def offer_experiments(paths: Iterable[Path]) -> list[str]:
+    """Offer Hydra these sweeps. Returns the override for each turn.
+
+    Hydra reads a sweep's axes only before it starts, so sweeps that have their own take turns.
+    """
+    contents = {}
+    for path in paths:
         content = contents[quoted(path.stem)] = _read_sweep(path)
         offer(path.stem, content, group="experiment", package="_global_")
     in_turn = any("hydra" in content for content in contents.values())

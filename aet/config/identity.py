@@ -22,6 +22,7 @@ class Run:
     """identity: of the config, the contents of its files wherever they lie, and the code.
 
     inputs: the hash of each input file, by its key. config_dirs: where the user's configs and modules are.
+    command: the `aet run` that makes this run alone, or "" if it was not composed from overrides.
     """
 
     config: RunConfig
@@ -31,9 +32,10 @@ class Run:
     code_version: str
     config_dirs: list[str]
     stamps: Stamps
+    command: str
 
     @classmethod
-    def of(cls, config: RunConfig, config_dirs: Sequence[str], title: str = "") -> "Run":
+    def of(cls, config: RunConfig, config_dirs: Sequence[str], title: str = "", command: str = "") -> "Run":
         allow_imports(config_dirs)
         values = config.to_dict()
         stamps = _stamp(source_files({target.partition(".")[0] for target in targets(values)} - {"aet"}))
@@ -44,12 +46,23 @@ class Run:
                 inputs[key], stamps = _digest(files), stamps + files
         deciding = dict(leaves({key: value for key, value in values.items() if key not in OPERATIONAL}))
         identity = digest(sorted((deciding | inputs).items()), code_version)
-        return cls(config, title or config.title, identity, inputs, code_version, [*config_dirs], stamps)
+        return cls(
+            config=config,
+            title=title or config.title,
+            identity=identity,
+            inputs=inputs,
+            code_version=code_version,
+            config_dirs=[*config_dirs],
+            stamps=stamps,
+            command=command,
+        )
 
     def current(self) -> "Run":
         """A file that was edited while the run waited its turn makes it another run."""
         paths = [path for path, *_ in self.stamps if path.exists()]
-        return self if _stamp(paths) == self.stamps else Run.of(self.config, self.config_dirs, self.title)
+        if _stamp(paths) == self.stamps:
+            return self
+        return Run.of(self.config, self.config_dirs, self.title, self.command)
 
 
 def aet_code_version() -> str:

@@ -16,13 +16,11 @@ from omegaconf import DictConfig
 
 from aet.base.builds import check_installed
 from aet.base.errors import InputError
-from aet.config.experiments import offer_experiments
 from aet.config.identity import Run
+from aet.config.invocation import Invocation
 from aet.config.messages import explained
-from aet.config.overrides import as_typed
 from aet.config.schema import OLD_HYDRA
-from aet.config.sources import register_sources, search_in
-from aet.config.validation import from_hydra
+from aet.config.sources import register_sources
 from aet.config.void_keys import void_key_warnings
 from aet.launch.execute import run_alone
 from aet.launch.outcome import Display, Outcome
@@ -44,18 +42,11 @@ class Application:
         force: bool = False,
         config_name: str = "config",
     ) -> None:
-        self._config_dirs, self._config_name = [str(portable(each)) for each in config_dirs], config_name
+        self._invocation = Invocation(overrides, [str(portable(each)) for each in config_dirs], config_name)
+        self._turns, self._config_name = self._invocation.turns, config_name
         self._display, self._force, self._root = display, force, Path.cwd()
-        self.sweep = Sweep(self._config_dirs, force, display)
+        self.sweep = Sweep(self._invocation, force, display)
         self.outcome: Outcome | None = None
-        search_in(self._config_dirs, config_name)
-        self._turns: list[list[str]] = [[]]
-        for override in overrides:
-            key, _, value = override.partition("=")
-            forms = (
-                offer_experiments(value, self._config_dirs) if key == "+experiment" else [as_typed(override)]
-            )
-            self._turns = [[*turn, form] for turn in self._turns for form in forms]
 
     def __call__(self, composed: DictConfig) -> float | None:
         """A lone run. It was checked before Hydra wrote to its folder, which may hold an earlier run."""
@@ -95,10 +86,10 @@ class Application:
             return self._checked(self._composed(self._turns[0]))
 
     def _checked(self, composed: DictConfig) -> Run:
-        config = from_hydra(composed)
-        for line in void_key_warnings(composed, config):
+        run = self._invocation.run(composed)
+        for line in void_key_warnings(composed, run.config):
             self._display.say(line)
-        return Run.of(config, self._config_dirs)
+        return run
 
     def _lone_run(self) -> Run | None:
         """None if the configs ask for a multirun, which Hydra 1.4 would see in the main config alone."""

@@ -6,7 +6,7 @@ from typing import Any, Literal, Protocol
 
 from aet.base.findings import poor_fit_line
 from aet.config.schema import RunConfig
-from aet.store.tracking import findings_of
+from aet.store.logged import findings_of
 
 type Status = Literal["finished", "not converged", "skipped", "diverged", "failed", "killed", "refused"]
 

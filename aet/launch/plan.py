@@ -10,8 +10,8 @@ from typing import Any
 from omegaconf import DictConfig
 
 from aet.config.identity import Run
+from aet.config.invocation import Invocation
 from aet.config.schema import RunConfig
-from aet.config.validation import from_hydra
 from aet.config.void_keys import void_key_warnings
 
 
@@ -35,8 +35,8 @@ class Job:
 class Planner:
     """Stands in for Hydra's config loader, so that each run is composed, checked and hashed once."""
 
-    def __init__(self, loader: Any, master: DictConfig, config_dirs: list[str]) -> None:
-        self._loader, self._master, self._config_dirs = loader, master, config_dirs
+    def __init__(self, loader: Any, master: DictConfig, invocation: Invocation) -> None:
+        self._loader, self._master, self._invocation = loader, master, invocation
         self._jobs: dict[tuple[str, ...], Job] = {}
         self.warnings: list[str] = []
 
@@ -50,9 +50,9 @@ class Planner:
         if (key := tuple(overrides)) not in self._jobs:
             composed = self._loader.load_sweep_config(self._master, list(key))
             packed = zlib.compress(pickle.dumps(composed), 1)
-            config = from_hydra(composed)
-            self.warnings += void_key_warnings(composed, config)
-            self._jobs[key] = Job(Run.of(config, self._config_dirs), key, packed)
+            run = self._invocation.run(composed)
+            self.warnings += void_key_warnings(composed, run.config)
+            self._jobs[key] = Job(run, key, packed)
         return self._jobs[key]
 
 

@@ -14,6 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from aet.base.errors import InputError
 from aet.base.limits import MAX_RUNS
+from aet.config.invocation import Invocation
 from aet.config.overrides import count_runs
 from aet.launch.jobs import Batch
 from aet.launch.launchers import launch_batch
@@ -37,11 +38,11 @@ class _Checked(Exception):
 class Sweep:
     """plans: what the command set out to run, under each name. outcomes: by name and identity."""
 
-    def __init__(self, config_dirs: list[str], force: bool, display: Display) -> None:
+    def __init__(self, invocation: Invocation, force: bool, display: Display) -> None:
         self.plans: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self.outcomes: dict[tuple[str, str], Outcome] = {}
         self.home: Path | None = None
-        self._config_dirs, self._display, self._launched = config_dirs, display, 0
+        self._invocation, self._display, self._launched = invocation, display, 0
         self._since = int(1000 * time.time()) if force else 0
         self._warned: set[str] = set()
 
@@ -71,7 +72,7 @@ class Sweep:
         if sweeper._target_.endswith(".OptunaSweeper") and isinstance(sweeper.get("storage"), str):
             prepare_storage(sweeper.storage)
         self._master, self._context = master, context
-        self._planner = context.config_loader = Planner(loader, master, self._config_dirs)  # type: ignore[assignment]
+        self._planner = context.config_loader = Planner(loader, master, self._invocation)  # type: ignore[assignment]
         self.home = home
         try:
             self._undo.enter_context(folder.left_as_found(home))

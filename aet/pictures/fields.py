@@ -1,5 +1,6 @@
 """Pictures of nodal fields."""
 
+import math
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -70,15 +71,24 @@ def draw_drive(axes: Axes, raster: Raster, mesh: Mesh, drive: Drive) -> None:
         axes.add_collection(marks, autolim=False)
 
 
+def sigma_range(sigma: Array, truth: Array | None) -> tuple[float, float]:
+    """The ends of σ's scale. They depend on the truth alone, so that its reconstructions compare by eye."""
+    if truth is None:
+        return sigma.min(), sigma.max()
+    low, high = truth.min(), truth.max()
+    # A uniform truth has no range, so it gets a tenth of its value to either side.
+    return (0.9 * low, 1.1 * high) if math.isclose(low, high) else (low, high)
+
+
 def comparison(sigma: Array, truth: Array | None) -> list[Panel]:
     """Truth, reconstruction and error."""
-    fields = {"reconstruction": sigma} if truth is None else {"truth": truth, "reconstruction": sigma}
-    scale = Normalize(min(map(np.min, fields.values())), max(map(np.max, fields.values())))
-    panels = [Panel(name, field, scale, "viridis") for name, field in fields.items()]
-    if truth is not None:
-        error = np.abs(sigma - truth)
-        panels.append(Panel("absolute error", error, Normalize(0, error.max() or 1), "magma"))
-    return panels
+    low, high = sigma_range(sigma, truth)
+    reconstruction = Panel("reconstruction", sigma, Normalize(low, high), "viridis")
+    if truth is None:
+        return [reconstruction]
+    half_a_jump = (high - low) / 2  # the error at a blurred edge
+    error = Panel("absolute error", np.abs(sigma - truth), Normalize(0, half_a_jump), "magma")
+    return [reconstruction._replace(name="truth", field=truth), reconstruction, error]
 
 
 def with_map(panels: list[Panel], uncertainty: Array | None) -> list[Panel]:
@@ -108,7 +118,7 @@ def unexplained(sigma: Array, data: Array, fitted: Array, variable: str) -> list
     name = row_name(variable, worst)
     reach = float(np.nanpercentile(np.abs(left), 99)) or 1.0
     return [
-        Panel("reconstruction", sigma, Normalize(sigma.min(), sigma.max()), "viridis"),
+        *comparison(sigma, truth=None),
         Panel(f"data {name}" + (", which fit worst" if len(data) > 1 else ""), data[worst], scale, colours),
         Panel(f"fitted {name}", fitted[worst], scale, colours),
         Panel("data − fitted", left, Normalize(-reach, reach), "RdBu_r"),
@@ -181,7 +191,7 @@ class Sheet:
                 axes = self._figure.add_axes((left, bottom, 2.7 / width, 2.7 / height))
                 bar = self._figure.add_axes((left + 2.8 / width, bottom, 0.12 / width, 2.7 / height))
                 image = draw_field(axes, raster, np.zeros(len(mesh.points)), Normalize(0, 1))
-                self._figure.colorbar(image, cax=bar)
+                self._figure.colorbar(image, cax=bar, extend="both")
                 draw_drive(axes, raster, mesh, drive)
                 self._images.append((column, raster, axes, image))
 

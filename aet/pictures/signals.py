@@ -32,7 +32,7 @@ def with_signals(mesh: Mesh, stored: Mapping[str, Any], panels: Sequence[Panel],
             first.autoscale()
         first.set_title("transducers in blue" if "transducers" in stored else "body")
         for axes, (name, field, norm, cmap, uncertainty) in zip(others, panels, strict=False):
-            figure.colorbar(draw_field(axes, view, field, norm, cmap), ax=axes)
+            figure.colorbar(draw_field(axes, view, field, norm, cmap), ax=axes, extend="both")
             if uncertainty is not None:
                 hatch(axes, view, uncertainty)
             draw_drive(axes, view, mesh, drive)

@@ -13,11 +13,11 @@ from matplotlib.image import AxesImage
 from aet.base.arrays import Array
 from aet.config.schema import USUAL_QUANTITY
 from aet.geometry.raster import rasters
-from aet.pictures.fields import data_colours, draw_drive, draw_field, row_name
+from aet.pictures.fields import data_colours, draw_drive, draw_field, row_name, sigma_range
 from aet.pictures.uncertainty import hatch
 from aet.report.gallery import Gallery
 from aet.report.labels import caption
-from aet.report.plates import Plate, field_grid, fitted, mark_truth, pages
+from aet.report.plates import Plate, field_grid, fitted, lead_to, mark_truth, pages
 from aet.report.runs import groups
 from aet.store.folder import Fields
 
@@ -50,16 +50,37 @@ def overview(gallery: Gallery) -> Iterator[Plate]:
         title = fitted(caption(values), room)
         if fields and fields.sigma_true is not None:
             _draw(row[0], fields, fields.sigma_true, norm, "viridis")
+            lead_to(row[0], runs.iloc[0])
             title = f"Truth\n{title}"
         row[0].set_title(title)
     for panel in panels.flat:
         panel.set_axis_off()
     mark_truth(figure, pd.concat(runs for _, runs in rows))
+    shown = sum(len(runs) for _, runs in rows)
+    why = _why_chosen(gallery, shown, fixed, compared)
     yield Plate(
         "overview",
-        f"Reconstructions, with their sweeps and PSNR.{gallery.hatch_note}{gallery.slice_note}",
+        f"Reconstructions, with their sweeps and PSNR. {why}{gallery.hatch_note}{gallery.slice_note}",
         figure,
     )
+
+
+def _why_chosen(gallery: Gallery, shown: int, fixed: list[str], compared: list[str]) -> str:
+    runs = gallery.sweep.runs
+    if shown == len(runs):
+        return "Every run of the study is shown."
+    rules = []
+    if runs["phantom"].nunique() > _OVERVIEW_ROWS:
+        rules.append(f"the first {_OVERVIEW_ROWS} phantoms")
+    if fixed:
+        rules.append(f"the middle of the study's settings of {' and '.join(fixed)}")
+    if len(runs.drop_duplicates(compared)) > _OVERVIEW_RUNS:
+        rules.append(f"the first {_OVERVIEW_RUNS} choices of {' and '.join(compared)}")
+    if "seed" in gallery.sweep.axes:
+        rules.append("the first seed")
+    if not rules:
+        return "Every run that has a result is shown."
+    return f"The choice does not depend on how good a result is: it takes {', and '.join(rules)}."
 
 
 def phantoms(gallery: Gallery) -> Iterator[Plate]:
@@ -105,7 +126,7 @@ def reconstructions(gallery: Gallery) -> Iterator[Plate]:
                 mark_truth(figure, shown[shown[across].isin(columns)])
                 yield Plate(
                     name,
-                    f"Reconstructions, {title}. Each row has one colour scale."
+                    f"Reconstructions, {title}.{gallery.seed_note} Each row has one colour scale."
                     f"{gallery.hatch_note}{gallery.slice_note}",
                     figure,
                 )
@@ -114,14 +135,12 @@ def reconstructions(gallery: Gallery) -> Iterator[Plate]:
 def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Normalize:
     """The scale is the truth's, so rows of one phantom share it too."""
     found = [gallery.fields(cell.iloc[0]) if len(cell) else None for cell in cells]
-    spans = [
-        each.sigma if each.sigma_true is None or np.ptp(each.sigma_true) == 0 else each.sigma_true
-        for each in found
-        if each
-    ]
-    norm = Normalize(min(map(np.min, spans), default=0), max(map(np.max, spans), default=1))
+    ends = [end for each in found if each for end in sigma_range(each.sigma, each.sigma_true)]
+    norm = Normalize(min(ends, default=0), max(ends, default=1))
     image = None
     for panel, cell, fields in zip(panels, cells, found, strict=True):
+        if len(cell):
+            lead_to(panel, cell.iloc[0])
         if fields:
             image = _draw(panel, fields, fields.sigma, norm, "viridis")
             if fields.uncertainty is not None:

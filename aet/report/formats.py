@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from aet.base.files import FORMAT_VERSION
+from aet.base.text import printable
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Cells as they are shown.
 
@@ -20,6 +21,10 @@ class Table:
         remarks: If the last column is the stop: what LaTeX says of each row in its place, or "".
         fold: The column before which LaTeX splits a table that is too wide, if any is better than another.
         best: The row and column of each cell that LaTeX sets in bold.
+        name: Its files' name, without their endings.
+        numbers: What its CSV file holds.
+        links: For each row, the anchor of the run that it leads to in the page.
+        faults: The rows with a run that has no result, did not converge or does not fit.
     """
 
     title: str
@@ -31,6 +36,10 @@ class Table:
     remarks: list[str] | None = None
     fold: int = 0
     best: set[tuple[int, int]] = field(default_factory=set)
+    name: str = ""
+    numbers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    links: list[str] = field(default_factory=list)
+    faults: set[int] = field(default_factory=set)
 
     def grouped_rows(self) -> list[list[str]]:
         """As in the paper, a label that goes on from the row above is left blank."""
@@ -84,10 +93,6 @@ def _inert(cell: Any) -> Any:
         and not re.fullmatch(r"-[\d.]+(e[-+]?\d+)?", cell)
     )
     return f"'{cell}" if live else cell
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _markdown(text: str) -> str:

@@ -14,6 +14,8 @@ from aet.store import folder
 from aet.store.backend import Store, StoreError
 
 MAX_RUNS = 120
+# So many runs get pictures of their own in the page, which take about 30 kB each.
+MAX_PICTURED = 240
 
 
 def unread_note(run_id: str) -> str:
@@ -39,6 +41,7 @@ class Gallery:
             if "seed" in sweep.axes
             else sweep.runs
         )
+        self.seed_note = " They are of the first seed of each setting." if "seed" in sweep.axes else ""
         if "seed" in sweep.axes:
             self.notes.append("Figures show the first seed of each configuration.")
         if len(first_seed) > MAX_RUNS:
@@ -51,7 +54,8 @@ class Gallery:
         self._paths: dict[str, Path] = {}
         self.histories: dict[str, pd.DataFrame] = {}
         has_volumes = False
-        for _, run in self.runs[self.runs["artifact_uri"] != ""].iterrows():
+        pictured = pd.concat([self.runs, sweep.runs.drop(self.runs.index)]).head(MAX_PICTURED)
+        for _, run in pictured[pictured["artifact_uri"] != ""].iterrows():
             try:
                 fields, history = (
                     store.fetch(run["artifact_uri"], name, scratch)

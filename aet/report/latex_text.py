@@ -1,10 +1,20 @@
 """Text as pdflatex takes it with no package, and the room that it needs."""
 
+import re
 import textwrap
 import unicodedata
 
-from aet.report.formats import printable
+from aet.base.text import printable
 
+_GREEK = "αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+_GREEK_NAMES = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho varsigma sigma tau "
+    "upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+# LaTeX's default encoding has these letters, and ASCII's with one accent. The others need the encoding T1.
+_LETTERS = "øØßæÆœŒłŁıșȘțȚ"
+_ONLY_IN_T1 = "ðÐþÞđĐŋŊąĄęĘįĮųŲ"
+_LAST_ACCENTED = "ž"
 _SPECIALS = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -17,11 +27,21 @@ _SPECIALS = {
     "°": r"$^\circ$",
     "–": "--",
     "ᵖ": "$^p$",
-    "α": r"$\alpha$",
-    "β": r"$\beta$",
-    "δ": r"$\delta$",
-    "σ": r"$\sigma$",
-    "τ": r"$\tau$",
+    "—": "---",
+    "−": "$-$",
+    "·": r"$\cdot$",
+    "†": r"\dag{}",
+    "²": "$^2$",
+    "³": "$^3$",
+    "µ": r"$\mu$",
+    '"': r"\texttt{\char34}",
+    "`": r"\`{}",
+    "‘": "{`}",
+    "’": "{'}",
+    "“": "{``}",
+    "”": "{''}",
+    **{letter: rf"$\{name}$" for letter, name in zip(_GREEK, _GREEK_NAMES.split(), strict=True)},
+    **{letter: rf"{{\fontencoding{{T1}}\selectfont {letter}}}" for letter in _ONLY_IN_T1},
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: "{" + character + "}" for character in "[]*"},
 }
@@ -32,7 +52,7 @@ _WIDTHS = {
     **dict.fromkeys("cezJ°", 4.8),
     **dict.fromkeys(" .,:;!'|[]ijlf-", 3.1),
     **dict.fromkeys("()rstI", 3.7),
-    **dict.fromkeys("MWÆ", 9.6),
+    **dict.fromkeys("MWÆŒ—", 9.6),
 }
 _OTHER_WIDTH = 7.8
 _BOLD = 1.16
@@ -40,7 +60,9 @@ _LONGEST_WORD = 25
 
 
 def escaped(text: str) -> str:
-    return "".join(_SPECIALS.get(character, character) for character in _typable(text))
+    # The braces keep two hyphens or apostrophes from becoming a dash or a quotation mark.
+    pieces = re.split(r"(?<=-)(?=-)|(?<=')(?=')", _typable(text))
+    return "{}".join("".join(_SPECIALS.get(character, character) for character in piece) for piece in pieces)
 
 
 def paragraph(text: str) -> str:
@@ -70,7 +92,8 @@ def _typable(text: str) -> str:
     """With the number of each character that pdflatex has no glyph for."""
 
     def typable(character: str) -> str:
-        is_latin = ord(character) < 256 and unicodedata.normalize("NFD", character)[0].isascii()
-        return character if is_latin or character in _SPECIALS else f"(U+{ord(character):04X})"
+        is_latin = character <= _LAST_ACCENTED and unicodedata.normalize("NFD", character)[0].isascii()
+        is_known = is_latin or character in _LETTERS or character in _SPECIALS
+        return character if is_known else f"(U+{ord(character):04X})"
 
     return "".join(map(typable, unicodedata.normalize("NFC", printable(text))))

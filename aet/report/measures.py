@@ -8,6 +8,7 @@ from aet.reconstruction.measures import MEASURES, Measure
 
 _LONGEST_LABEL = 20
 _MOST_DIGITS = 7
+_OTHER_HEADINGS = ("Phantom", "Penalty", "Method", "Stop", "Verdict", "Findings")
 # By the headings of the tables. A config chooses the name e_L2, but the manual suggests it.
 SYMBOLS = {each.heading: each.label for each in MEASURES.values() if each.label.startswith("$")}
 SYMBOLS |= {"δ_e": r"$\delta_e$", "e_L2": "$e_{L^2}$"}
@@ -19,7 +20,9 @@ def own_score(name: str, higher_is_better: bool, values: Iterable[float]) -> Mea
     decimals = max(0, 3 - max(exponents), 2 - min(exponents))
     is_long = decimals > _MOST_DIGITS or max(exponents) > _MOST_DIGITS
     label = SYMBOLS.get(name) or textwrap.fill(name, _LONGEST_LABEL)
-    return Measure(name, name, label, None if is_long else decimals, higher_is_better=higher_is_better)
+    is_taken = name in (*(each.heading for each in MEASURES.values()), *_OTHER_HEADINGS)
+    heading = f"scores.{name}" if is_taken else name
+    return Measure(name, heading, label, None if is_long else decimals, higher_is_better=higher_is_better)
 
 
 # The measures that figures and speed-ups name.

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.transforms import Bbox
 
 from aet.pictures.fields import plain
 from aet.store.folder import BY_TRUTH
@@ -48,6 +49,15 @@ class Plate:
     name: str
     caption: str
     figure: Figure
+
+    def places(self) -> list[tuple[str, Bbox]]:
+        """The anchor of each panel that leads to a run, and its share of the figure once that is laid out."""
+        return [(anchor, axes.get_position()) for axes in self.figure.axes if (anchor := axes.get_gid())]
+
+
+def lead_to(panel: Axes, run: pd.Series) -> None:
+    """Make the panel a link to this run in the page."""
+    panel.set_gid(run["run.anchor"])
 
 
 def pages[T](name: str, items: Sequence[T], size: int = PER_PAGE) -> Iterator[tuple[str, tuple[T, ...]]]:

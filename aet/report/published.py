@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from aet.report.formats import Table
-from aet.report.labels import axis_heading, value_label
+from aet.report.labels import axis_heading, file_stem, value_label
 from aet.report.runs import StoredSweep, groups
 from aet.report.summary import problem_axes
-from aet.report.tables import remarks, speed_up, stop_words
+from aet.report.tables import faulty_rows, remarks, speed_up, stop_words
 from aet.store.folder import BY_TRUTH
 
 _PAPER_AXES = ["penalty", "phantom", "noise_level", "method"]
@@ -48,17 +48,23 @@ def _speed_up_table(sweep: StoredSweep, values: dict[str, str], pairs: pd.DataFr
         rows.append([value_label(axis, row[axis]) for axis in axes] + cells)
     methods = " / ".join(value_label("method", name) for name in (sweep.baseline, values["method"]))
     title = f"{value_label('penalty', values['penalty'])} penalty: {methods}"
+    published_headings = ["Published sweeps", "Published speed-up"] * is_compared
+    published_columns = ["landweber.published", "tpg.published"] * is_compared
+    numbers = pairs.assign(baseline_n_delta=pairs["n_delta"] * pairs["speedup_sweeps"])
     return Table(
         title=title + ", beside the values published in arXiv:2402.11499" * is_compared,
-        headings=[*map(axis_heading, axes), "Sweeps", "Speed-up"] + ["Published", "Speed-up"] * is_compared,
+        headings=[*map(axis_heading, axes), "Sweeps", "Speed-up", *published_headings],
         rows=rows,
         labels=len(axes),
         note=f"† The iterates were {BY_TRUTH}." if pairs["stopped_by_truth"].any() else "",
+        name=f"speedup_{file_stem(values['penalty'])}_{file_stem(values['method'])}",
+        numbers=numbers[[*axes, "baseline_n_delta", "n_delta", "speedup_sweeps", *published_columns]],
+        links=list(pairs["row.anchor"]),
     )
 
 
-def beside_published(sweep: StoredSweep, summary: pd.DataFrame) -> tuple[Table, pd.DataFrame] | None:
-    """The rows that the paper has too, as a table and as numbers."""
+def beside_published(sweep: StoredSweep, summary: pd.DataFrame) -> Table | None:
+    """The rows that the paper has too."""
     published = _published(sweep)
     both = summary.merge(published, on=_PAPER_AXES, suffixes=("", "_published"))
     if both.empty:
@@ -79,7 +85,7 @@ def beside_published(sweep: StoredSweep, summary: pd.DataFrame) -> tuple[Table, 
         ]
         for _, row in both.iterrows()
     ]
-    table = Table(
+    return Table(
         title="For comparison only: these runs beside the values published by Zhu, Liu and Zhong "
         "(arXiv:2402.11499), whose phantoms and several constants are not public. "
         "Only runs with setting=paper and mesh=paper follow their setting",
@@ -88,8 +94,11 @@ def beside_published(sweep: StoredSweep, summary: pd.DataFrame) -> tuple[Table, 
         labels=len(_PAPER_AXES),
         spans=spans,
         remarks=remarks(both),
+        name="comparison",
+        numbers=both[[*_PAPER_AXES, *columns, "stop_reason"]],
+        links=list(both["row.anchor"]),
+        faults=faulty_rows(both),
     )
-    return table, both[[*_PAPER_AXES, *columns, "stop_reason"]]
 
 
 def _published(sweep: StoredSweep) -> pd.DataFrame:

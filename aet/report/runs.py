@@ -10,14 +10,13 @@ from typing import Any
 import pandas as pd
 
 from aet.base.errors import InputError
-from aet.base.findings import poor_fit_line
 from aet.config.schema import OPERATIONAL, PARTS, Report
 from aet.reconstruction.measures import MEASURES, Measure
 from aet.report.labels import value_label
 from aet.report.measures import own_score
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
-from aet.store.tracking import findings_of
+from aet.store.logged import LoggedRun
 from aet.store.upgrade import upgraded_parameters
 
 _NAMED_AXES = (
@@ -50,9 +49,10 @@ class StoredSweep:
         runs: Parameters as text, measures, and a `stop_reason` that may also be failed, killed, running or
             missing. A run is `sound` if it converged and fits. Its `variant` names its method, with the
             settings of that which vary. `code.aet` is the version of aet's code, and `code.users` lists the
-            user's own classes.
+            user's own classes. `run.logged` is its `LoggedRun`, and `run.anchor` its place in the page.
         axes: The parameters that tell the runs apart.
         shared: Those that all runs have alike.
+        unshared: The names of all the others, also those that follow from an axis.
         own_scores: The scores that configs added.
         baseline: The method that speed-ups refer to.
         columns: The results that its tables show, or none for all of them.
@@ -65,6 +65,7 @@ class StoredSweep:
     runs: pd.DataFrame
     axes: list[str]
     shared: dict[str, str]
+    unshared: list[str]
     own_scores: list[Measure]
     baseline: str
     columns: list[str]
@@ -138,7 +139,7 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
         # The experiment may have had other names.
         given = run.data.params if run else planned[key]["parameters"]
         parameters.append(upgraded_parameters(given) | {"name": name})
-        outcomes.append(_outcome(run) if run else {"stop_reason": "missing"})
+        outcomes.append(_outcome(run))
 
     def first(count: int) -> StoredSweep:
         settings = pd.DataFrame(parameters[:count]).fillna("")
@@ -155,6 +156,7 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
             runs=runs.assign(variant=_variants(runs, axes)),
             axes=axes,
             shared={key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1},
+            unshared=[key for key, values in sorted(settings.items()) if values.nunique() > 1],
             own_scores=own_scores,
             baseline=wishes["report.baseline"],
             columns=columns,
@@ -162,27 +164,28 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
 
     return replace(
         first(len(outcomes)),
-        superseded=len(stored) - sum("run_id" in outcome for outcome in outcomes),
+        superseded=len(stored) - sum(bool(outcome["run_id"]) for outcome in outcomes),
         planned=first(len(planned)) if 0 < len(planned) < len(outcomes) else None,
     )
 
 
 def _results(outcomes: list[dict[str, Any]], own_scores: list[Measure]) -> pd.DataFrame:
     numbers = [*MEASURES, "noise_used", *(each.name for each in own_scores)]
-    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "code.aet", "findings", "run.remarks"]
-    results = pd.DataFrame(outcomes).reindex(columns=[*numbers, *texts])
+    texts = ["stop_reason", "run_id", "artifact_uri", "code_version", "code.aet", "findings"]
+    results = pd.DataFrame(outcomes).reindex(columns=[*numbers, *texts, "run.logged"])
     results[texts] = results[texts].astype(object).fillna("")
+    results["run.anchor"] = [f"run-{run_id or number}" for number, run_id in enumerate(results["run_id"])]
     results["converged"] = results["stop_reason"].isin(CONVERGED)
-    results["fits"] = [outcome.get("fits") for outcome in outcomes]
-    results["poor"] = [outcome.get("fits") is False for outcome in outcomes]
+    results["fits"] = [logged.fits for logged in results["run.logged"]]
+    results["poor"] = [logged.fits is False for logged in results["run.logged"]]
     results["sound"] = results["converged"] & ~results["poor"]
-    results["stopped_by_truth"] = [outcome.get("stopped_by_truth", False) for outcome in outcomes]
+    results["stopped_by_truth"] = [logged.stopped_by_truth for logged in results["run.logged"]]
     return results
 
 
 def _own_scores(settings: pd.DataFrame, outcomes: list[dict[str, Any]]) -> list[Measure]:
     names = [found[1] for key in settings if (found := re.fullmatch(r"scores\.(\w+)\._target_", key))]
-    maximised = {name for outcome in outcomes for name in outcome.get("scores.higher_is_better", ())}
+    maximised = {name for outcome in outcomes for name in outcome["scores.higher_is_better"]}
     return [
         own_score(name, name in maximised, [each.get(name, 0) for each in outcomes]) for name in sorted(names)
     ]
@@ -209,20 +212,18 @@ def _variants(runs: pd.DataFrame, axes: list[str]) -> pd.Series:
 
 
 def _outcome(run: Any) -> dict[str, Any]:
-    tags, status = run.data.tags, run.info.status
-    whole = "stop_reason" in tags and (status == "FINISHED" or tags["stop_reason"] == "diverged")
-    findings = findings_of(run) if whole else ()
-    return (run.data.metrics if whole else {}) | {
-        "stop_reason": tags["stop_reason"] if whole else status.lower(),
-        "run_id": run.info.run_id,
-        "artifact_uri": run.info.artifact_uri if whole else "",
+    """Of MLflow's run, or of None for one that was only planned."""
+    logged = LoggedRun.of(run) if run else LoggedRun()
+    tags = run.data.tags if run else {}
+    return (run.data.metrics if logged.has_result else {}) | {
+        "run.logged": logged,
+        "stop_reason": logged.stop_reason,
+        "run_id": logged.run_id,
+        "artifact_uri": run.info.artifact_uri if logged.has_result else "",
         "code_version": tags.get("code_version"),
         "code.aet": tags.get("aet.code_version"),
-        "findings": " ".join(dict.fromkeys(each.code for each in findings)),
-        "run.remarks": tags.get("error") or "\n".join(map(str, findings)),
-        "stopped_by_truth": whole and tags.get("stopped_by_truth") == "true",
+        "findings": " ".join(dict.fromkeys(each.code for each in logged.findings)),
         "scores.higher_is_better": tags.get("higher_is_better", "").split(","),
-        "fits": not poor_fit_line(findings) if whole else None,
     }
 
 

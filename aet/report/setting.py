@@ -1,6 +1,7 @@
 """A sweep's setting in one paragraph, from the parameters that its runs were stored with."""
 
 import inspect
+import re
 from collections.abc import Iterable
 from string import Formatter
 
@@ -30,9 +31,9 @@ _PHRASES = {
     "aet.Measurements": "read from {path}",
     "aet.Gaussian": "Gaussian",
     "aet.Impulse": "impulsive on a fraction {fraction} of the nodes",
-    "aet.TPG": "the two-point gradient method TPG",
-    "aet.LevenbergMarquardt": "Levenberg-Marquardt, LM",
 }
+# Methods go by the names of their config files, as in the tables. These two names need explaining.
+_METHODS = {"tpg": "the two-point gradient method TPG", "levenberg_marquardt": "Levenberg-Marquardt, LM"}
 _SYMBOLS = {"alpha": "α", "beta": "β"}
 # These are told in a sentence of their own, or are what the phrase has said already.
 _TOLD_ELSEWHERE = ("noise.level", "noise.seed", "phantom.name")
@@ -126,7 +127,7 @@ def _phrase(part: str, choice: str, runs: pd.DataFrame) -> str:
     keys = [key for key in sorted(runs) if key.startswith(f"{part}.") and not key.endswith("_hash")]
     values = {key.removeprefix(f"{part}."): _values(runs, key) for key in keys if key not in _TOLD_ELSEWHERE}
     target = values.pop("_target_", "")
-    template = _PHRASES.get(target, "")
+    template = _METHODS.get(choice, "") if part == "method" else _PHRASES.get(target, "")
     named = [name for _, name, _, _ in Formatter().parse(template) if name]
     if template and all(values.get(name) for name in named):
         phrase = template.format_map({name: values.pop(name) for name in named})
@@ -138,7 +139,14 @@ def _phrase(part: str, choice: str, runs: pd.DataFrame) -> str:
         for key, value in values.items()
         if value not in ("", off.get(key))
     ]
+    if part in ("method", "penalty") and _is_renamed(choice, target):
+        rest.insert(0, target.removeprefix("aet."))
     return f"{phrase} ({'; '.join(rest)})" if rest else phrase
+
+
+def _is_renamed(choice: str, target: str) -> bool:
+    """Whether a config file of the user's gives a shipped class another name."""
+    return target.startswith("aet.") and target.lower() != f"aet.{choice.replace('_', '')}"
 
 
 def _off_by_default(target: str) -> dict[str, str]:
@@ -157,7 +165,7 @@ def _off_by_default(target: str) -> dict[str, str]:
 def _values(runs: pd.DataFrame, key: str) -> str:
     """Those that a parameter takes, in words."""
     found = [value for value in runs[key].unique() if value] if key in runs else []
-    return _listed(value.removesuffix(".0") for value in found)
+    return _listed(re.sub(r"^(-?\d+)\.0$", r"\1", value) for value in found)
 
 
 def _listed(words: Iterable[str], conjunction: str = "or") -> str:

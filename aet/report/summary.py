@@ -21,6 +21,11 @@ class Configuration:
     def first(self) -> pd.Series:
         return self.runs.iloc[0]
 
+    @property
+    def psnr_by_seed(self) -> pd.Series:
+        """Of the runs that converged and fit."""
+        return self.runs[self.runs["sound"]].set_index("seed")["PSNR"]
+
 
 def problem_axes(sweep: StoredSweep) -> list[str]:
     """What labels a row of a penalty's table, before its method does."""
@@ -33,7 +38,11 @@ def row_axes(sweep: StoredSweep) -> list[str]:
 
 
 def summarise(sweep: StoredSweep) -> pd.DataFrame:
-    """The mean and deviation are over the seeds that converged and fit."""
+    """The mean and deviation are over the seeds that converged and fit.
+
+    Two columns are for the page alone: `row.anchor` is that of the first run, and `row.gain` is the PSNR
+    minus the baseline's.
+    """
     configurations = [Configuration(*each) for each in groups(sweep.runs, ["penalty", *row_axes(sweep)])]
     partners = _partners(sweep, configurations)
     has_seeds = "seed" in sweep.axes
@@ -57,7 +66,12 @@ def _means(sweep: StoredSweep, runs: pd.DataFrame) -> dict[str, Any]:
         "poor_fits": int(runs["poor"].sum()),
         "stopped_by_truth": bool(runs["stopped_by_truth"].any()),
         "variant": runs["variant"].iloc[0],
+        "row.anchor": runs["run.anchor"].iloc[0],
     }
+
+
+def for_csv(summary: pd.DataFrame) -> pd.DataFrame:
+    return summary.drop(columns=["row.anchor", "row.gain"])
 
 
 def is_sound(summary: pd.DataFrame) -> pd.Series:
@@ -123,4 +137,5 @@ def _speed_ups(own: Configuration, partner: Configuration | None, has_seeds: boo
             row[f"speedup_{word}_std"] = ratios[cost.name].std()
     if has_seeds:
         row["paired_seeds"] = len(ours.index.intersection(theirs.index))
+    row["row.gain"] = (own.psnr_by_seed - partner.psnr_by_seed).mean() if partner else math.nan
     return row | {"baseline": partner.first["variant"] if partner else ""}

@@ -6,10 +6,10 @@ import pandas as pd
 
 from aet.reconstruction.measures import Measure
 from aet.report.formats import Table
-from aet.report.labels import axis_heading, value_label
+from aet.report.labels import axis_heading, file_stem, value_label
 from aet.report.measures import COSTS, SOLVES, SSIM
 from aet.report.runs import StoredSweep, groups
-from aet.report.summary import is_sound, row_axes
+from aet.report.summary import for_csv, is_sound, row_axes
 from aet.store.folder import BY_TRUTH
 
 # Rows that differ in one of these have other data, so none of them is the best.
@@ -50,7 +50,15 @@ def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> T
         fold=len(axes) + (measures.index(SOLVES) if SOLVES in measures else len(measures)),
         best=_best_cells(summary, axes, measures),
         note=_speed_up_note(sweep, summary) if speed_ups else "",
+        name=f"table_{file_stem(penalty)}",
+        numbers=for_csv(summary),
+        links=list(summary["row.anchor"]),
+        faults=faulty_rows(summary),
     )
+
+
+def faulty_rows(summary: pd.DataFrame) -> set[int]:
+    return {number for number, sound in enumerate(is_sound(summary)) if not sound}
 
 
 def _shown(sweep: StoredSweep) -> list[Measure]:
@@ -61,22 +69,26 @@ def _shown(sweep: StoredSweep) -> list[Measure]:
     return [each for each in sweep.measures if not (each is SSIM and is_as_in_paper)]
 
 
-def speed_up(row: pd.Series, word: str) -> str:
+def cost_ratio(row: pd.Series, word: str) -> float:
     """A summary row's speed-up in one of the `COSTS`. With several seeds, it is taken seed by seed."""
-    name = f"speedup_{word}"
-    ratio = row[f"{name}_mean"] if row.get("paired_seeds") else row[name]
+    return float(row[f"speedup_{word}_mean" if row.get("paired_seeds") else f"speedup_{word}"])
+
+
+def speed_up(row: pd.Series, word: str) -> str:
+    """The `cost_ratio` as a table shows it."""
+    ratio = cost_ratio(row, word)
     if math.isnan(ratio):
         return ""
-    spread = row.get(f"{name}_std", math.nan)
-    text = f"{_ratio(ratio, ratio)}×"
+    spread = row.get(f"speedup_{word}_std", math.nan)
+    text = f"{ratio_text(ratio, ratio)}×"
     if not math.isnan(spread):
-        text += f" ± {_ratio(spread, ratio)}"
+        text += f" ± {ratio_text(spread, ratio)}"
     if 0 < row.get("paired_seeds", 0) < row.get("seeds", 0):
         text += f" ({row['paired_seeds']} of {row['seeds']})"
     return text + " (no seed in common)" * (row.get("paired_seeds") == 0)
 
 
-def _ratio(value: float, size: float) -> str:
+def ratio_text(value: float, size: float) -> str:
     """One decimal would hide how much slower a slower method is."""
     return f"{value:.1f}" if size >= 0.95 else f"{value:.2f}" if size >= 0.095 else f"{value:.3f}"
 

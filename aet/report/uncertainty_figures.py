@@ -8,7 +8,7 @@ from aet.pictures.fields import draw_drive, draw_field
 from aet.pictures.uncertainty import MAP_COLOURS, MAP_NAME, hatch, map_scale
 from aet.report.gallery import Gallery
 from aet.report.labels import caption
-from aet.report.plates import Plate, field_grid, fitted, pages
+from aet.report.plates import Plate, field_grid, fitted, lead_to, pages
 
 _COLUMNS = 4
 _ROWS = 5
@@ -29,6 +29,7 @@ def uncertainty_maps(gallery: Gallery) -> Iterator[Plate]:
             image = draw_field(panel, raster, fields.uncertainty.clip(1e-6), map_scale(), MAP_COLOURS)
             hatch(panel, raster, fields.uncertainty)
             draw_drive(panel, raster, fields.mesh, fields.drive)
+            lead_to(panel, run)
             panel.set_title(fitted(caption({axis: run[axis] for axis in axes}), room))
         for panel in panels.flat:
             panel.set_axis_off()

@@ -12,7 +12,6 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
 
 from aet.base.files import atomic
@@ -87,20 +86,3 @@ def follow_move(database: Path) -> None:
                     "WHERE experiment_id = ?",
                     (new, number),
                 )
-
-
-def dashboard() -> Any:
-    """MLflow's server as `aet ui` starts it: it finds the artifacts whichever mount wrote their paths."""
-    from mlflow.store.artifact.artifact_repository_registry import get_registered_artifact_repositories
-
-    shelf = Shelf(Path(os.environ["AET_PROJECT_FOLDER"]), is_shared=os.environ["AET_IS_SHARED"] == "True")
-    repositories = get_registered_artifact_repositories()
-    local = repositories["file"]
-
-    def beside_the_store(uri: str, **more: Any) -> Any:
-        return local(folder.as_uri() if (folder := shelf.locate(uri)) else uri, **more)
-
-    repositories["file"] = repositories[""] = beside_the_store
-    from mlflow.server.fastapi_app import app
-
-    return app

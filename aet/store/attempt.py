@@ -6,6 +6,7 @@ Its ticket is locked while the supervisor lives, and is removed once MLflow know
 import os
 import shutil
 import socket
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,7 +23,7 @@ from aet.config.schema import RunConfig
 from aet.store.folder import ITERATES, portable
 from aet.store.journal import Journal
 from aet.store.provenance import describe
-from aet.store.upgrade import upgraded_config
+from aet.store.upgrade import upgraded_ticket
 
 STATE = Path(".aet")
 _HOMES, _TICKET = STATE / "tickets", "ticket.json"
@@ -32,7 +33,10 @@ _ISSUING = STATE / "locks" / "tickets"
 
 @dataclass(frozen=True)
 class Attempt:
-    """store: the address of the tracking store. parent: the supervisor's host and process id."""
+    """store: the address of the tracking store. parent: the supervisor's host and process id.
+
+    began: in seconds since 1970. command: as that of a `Run`.
+    """
 
     id: str
     config: RunConfig
@@ -42,16 +46,28 @@ class Attempt:
     provenance: dict[str, Any]
     store: str
     parent: tuple[str, int]
+    began: float
+    command: str
 
     @classmethod
     def at(cls, run: Run, folder: Path, store: str) -> "Attempt":
-        where, parent = portable(folder), (socket.gethostname(), os.getpid())
-        return cls(uuid.uuid4().hex, run.config, run.title, run.identity, where, describe(run), store, parent)
+        return cls(
+            id=uuid.uuid4().hex,
+            config=run.config,
+            title=run.title,
+            identity=run.identity,
+            folder=portable(folder),
+            provenance=describe(run),
+            store=store,
+            parent=(socket.gethostname(), os.getpid()),
+            began=time.time(),
+            command=run.command,
+        )
 
     @classmethod
     def read(cls, home: Path) -> "Attempt":
-        ticket = read_json(home / _TICKET)
-        config = RunConfig.from_dict(upgraded_config(ticket["config"]))
+        ticket = upgraded_ticket(read_json(home / _TICKET), written=(home / _TICKET).stat().st_mtime)
+        config = RunConfig.from_dict(ticket["config"])
         ticket.update(config=config, folder=Path(ticket["folder"]))
         return cls(ticket.pop("attempt"), **ticket)
 
@@ -65,7 +81,7 @@ class Attempt:
 
     @property
     def journal(self) -> Journal:
-        """The worker's: `lifelines`, a `note`, a `record`, the `tolerance`, `refused` or `failed`."""
+        """The worker's: `lifelines`, `tolerance`, `clock_start`, `record`, `note`, `refused` or `failed`."""
         return Journal(self.home / "events.jsonl")
 
     @property

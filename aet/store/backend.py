@@ -18,7 +18,6 @@ from aet.store import artifacts, schema
 from aet.store.address import Address, sqlite_uri
 from aet.store.provenance import image
 
-UI_PORT = 5000
 _PLAN = "plan.json"
 _PAGE = 1000
 _POSTGRESQL_DRIVER = "run: pip install 'psycopg[binary]', and begin the address with postgresql+psycopg://"
@@ -28,10 +27,9 @@ class StoreError(Exception):
     """The store cannot be reached or written. The message holds no credentials."""
 
 
-def runs_link(dashboard: str, experiment_id: str, run_id: str = "") -> str:
-    """The dashboard's table of runs, or one run in it."""
-    path = f"runs/{run_id}" if run_id else "runs"
-    return f"{dashboard.rstrip('/')}/#/experiments/{experiment_id}/{path}?workflowType=machine_learning"
+def runs_route(experiment_id: str) -> str:
+    """The end of a link to the dashboard's table of a study's runs."""
+    return f"#/experiments/{experiment_id}/runs?workflowType=machine_learning"
 
 
 def configure_mlflow() -> None:
@@ -131,10 +129,12 @@ class Store:
             raise InputError(f"the store {self.address} has no sweep named {name!r}; it has: {known}")
         return experiment
 
-    def latest_experiment_id(self) -> str:
+    def latest_experiment(self) -> Any:
+        """The one that has the newest run, or None if there are no runs."""
+        experiments = {each.experiment_id: each for each in self.experiments()}
         with self.guarded():
-            runs = self.client.search_runs([each.experiment_id for each in self.experiments()], max_results=1)
-        return str(runs[0].info.experiment_id) if runs else "0"
+            runs = self.client.search_runs(list(experiments), max_results=1) if experiments else []
+        return experiments[runs[0].info.experiment_id] if runs else None
 
     def experiment_id(self, name: str) -> str:
         """Creates the experiment if need be. A deleted one blocks its name, so it is renamed."""

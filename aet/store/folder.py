@@ -14,7 +14,6 @@ import numpy as np
 import yaml
 
 from aet.base.arrays import Array
-from aet.base.cache import digest
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, atomic, check_version, read_intact_arrays, read_json, write_text
 from aet.base.findings import Finding
@@ -38,7 +37,6 @@ PROVENANCE, LOG, PICTURE, VOLUME, ITERATES = (
 )
 CALIBRATION = "calibration.png"
 OUTPUTS = (RESULT, FIELDS, HISTORY, CONFIG, PROVENANCE, PICTURE, CALIBRATION, VOLUME, ITERATES)
-_last_sheet: dict[str, Any] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,39 +181,3 @@ def write_volume(path: Path, mesh: Mesh, fields: Mapping[str, Array]) -> None:
     cells = [("triangle" if mesh.dimension == 2 else "tetra", mesh.cells)]
     with atomic(path) as scratch:
         meshio.vtu.write(scratch, meshio.Mesh(points, cells, point_data=dict(fields)), compression=None)
-
-
-def draw_calibration(folder: Path, calibration: Mapping[str, Any]) -> None:
-    from aet.pictures.calibration import fitted_instrument
-
-    with atomic(folder / CALIBRATION) as scratch:
-        fitted_instrument(calibration).savefig(scratch, dpi=100)
-
-
-def draw_picture(folder: Path, title: str) -> None:
-    from aet.pictures.fields import Sheet, comparison, unexplained, with_map
-    from aet.pictures.signals import with_signals
-
-    fields = Fields.read(folder / FIELDS)
-    if fields.variable == "signals":
-        panels = with_map(comparison(fields.sigma, fields.sigma_true), fields.uncertainty)
-        figure = with_signals(fields.mesh, fields.stored, panels, title)
-        with atomic(folder / PICTURE) as scratch:
-            return figure.savefig(scratch, dpi=100)
-    if fields.fitted is None:
-        panels = comparison(fields.sigma, fields.sigma_true)
-    else:
-        used = np.where(fields.drive.modelled(fields.mesh), fields.measured, np.nan)
-        panels = unexplained(fields.sigma, used, fields.fitted, fields.variable)
-    if fields.uncertainty is not None:
-        panels = with_map(panels, fields.uncertainty)
-        with atomic(folder / PICTURE) as scratch:
-            return Sheet(fields.mesh, fields.drive, len(panels)).show(panels, title).savefig(scratch, dpi=100)
-    key = digest(
-        fields.mesh.fingerprint, fields.drive.variable, *fields.drive.variables().values(), len(panels)
-    )
-    sheet = _last_sheet.pop(key, None) or Sheet(fields.mesh, fields.drive, len(panels))
-    with atomic(folder / PICTURE) as scratch:
-        sheet.save(panels, title, scratch)
-    _last_sheet.clear()
-    _last_sheet[key] = sheet

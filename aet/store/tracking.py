@@ -2,25 +2,35 @@
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from aet.base.errors import first_line
 from aet.base.files import FORMAT_VERSION, read_json, write_json
-from aet.base.findings import Finding, gravest_first
 from aet.config.schema import RunConfig
 from aet.reconstruction.history import CURVES, Record
 from aet.reconstruction.measures import MEASURES
 from aet.store import folder
 from aet.store.attempt import Attempt
 from aet.store.backend import Store
+from aet.store.description import run_tags
 from aet.store.folder import CONVERGED
-from aet.store.upgrade import earlier_findings
+from aet.store.logged import LONGEST_TAG, finding_tags
 
-_LONGEST_TAG = 5000
+# A longer command is left out, so that a description has room for the findings too.
+_LONGEST_COMMAND = 2000
 _METRICS_AT_ONCE = 1000
+
+
+class _Point(NamedTuple):
+    """A metric's value. `time` is when it was computed, in seconds since 1970."""
+
+    name: str
+    value: float | None
+    step: int
+    time: float
 
 
 class Tracker:
@@ -39,7 +49,7 @@ class Tracker:
                 with self._store.guarded():
                     logged = self._store.client.get_metric_history(run.info.run_id, "seconds")
                 self._logged = max((metric.step for metric in logged), default=-1)
-                self._describe(run.info)
+                self._log_parameters(run.info)
         return self._info is not None
 
     def is_running(self) -> bool:
@@ -53,37 +63,45 @@ class Tracker:
         names = (*self._curves, "seconds")
         size = _METRICS_AT_ONCE // len(names)
         for batch in (fresh[first : first + size] for first in range(0, len(fresh), size)):
-            self._batch([(name, record.get(name), record["sweep"]) for record in batch for name in names], {})
+            points = [
+                _Point(name, record.get(name), record["sweep"], self._time_of(record))
+                for record in batch
+                for name in names
+            ]
+            self._batch(points, {})
             self._logged = batch[-1]["sweep"]
 
     def publish(self, result: dict[str, Any], say: Callable[[str], None]) -> None:
         """Draw and log a finished folder. The status is set last, so a FINISHED run is always whole."""
+        from aet.store.pictures import draw_calibration, draw_picture  # Matplotlib is slow to import
+
         try:
             if not (self._folder / folder.PICTURE).exists():
                 mark = f" ({folder.BY_TRUTH})" if result["stopped_by_truth"] else ""
                 mark += "" if result["fits"] else ": POOR FIT"
-                folder.draw_picture(self._folder, self._attempt.title + mark)
+                draw_picture(self._folder, self._attempt.title + mark)
             if result["calibration"]:
-                folder.draw_calibration(self._folder, result["calibration"])
+                draw_calibration(self._folder, result["calibration"])
         except Exception as error:  # a data file's calibration may hold anything
             say(f"could not draw the picture: {first_line(error)}")
         history = folder.read_history(self._folder / folder.HISTORY)
         self.log(history)
-        summary = [(name, result.get(name), 0) for name in MEASURES if name not in self._curves]
-        summary.append(("noise_used", result["noise_level"], 0))  # noise_level is the parameter
-        self._batch(summary + self._closing_points(history, result), self._result_tags(result))
+        summary = {name: result.get(name) for name in MEASURES if name not in self._curves}
+        summary["noise_used"] = result["noise_level"]  # noise_level is the parameter
+        points = [_Point(name, value, 0, self._time_of(history[-1])) for name, value in summary.items()]
+        self._batch(points + self._closing_points(history, result), self._result_tags(result))
         with self._store.guarded():
             write_json(self._folder / folder.RESULT, result | {"run_id": self._info.run_id})
-        self._close(
-            "FAILED" if result["stop_reason"] == "diverged" else "FINISHED", (*folder.OUTPUTS, folder.LOG)
-        )
+        status = "FAILED" if result["stop_reason"] == "diverged" else "FINISHED"
+        ended = (self._folder / folder.HISTORY).stat().st_mtime  # the result may have waited for days
+        self._close(status, (*folder.OUTPUTS, folder.LOG), ended)
         self._attempt.checkpoint.unlink(missing_ok=True)
         self._attempt.remove()
 
     def abort(self, status: str, reason: str) -> None:
         self.log([])
         self._batch([], {"error": reason[:2000], "converged": "false"})
-        self._close(status, (folder.LOG,))
+        self._close(status, (folder.LOG,), ended=time.time())
 
     def discard(self) -> None:
         if self._info is not None:
@@ -96,16 +114,16 @@ class Tracker:
             "stop_reason": result["stop_reason"],
             "converged": str(result["stop_reason"] in CONVERGED).lower(),
             "fits": str(result["fits"]).lower(),
-            "warnings": "\n".join(result["warnings"])[-_LONGEST_TAG:],
+            "warnings": "\n".join(result["warnings"])[-LONGEST_TAG:],
             "stopped_by_truth": str(result["stopped_by_truth"]).lower(),
             "higher_is_better": ",".join(result["higher_is_better"]),
             "preconditioner": result["preconditioner"] or "",
             "mesh_hash": provenance["mesh_hash"],
             "data_hash": provenance["data_hash"],
         }
-        return tags | _finding_tags(folder.findings_in(result))
+        return tags | finding_tags(folder.findings_in(result))
 
-    def _closing_points(self, history: list[Record], result: dict[str, Any]) -> list[tuple[str, Any, int]]:
+    def _closing_points(self, history: list[Record], result: dict[str, Any]) -> list[_Point]:
         """MLflow takes a curve's last point for the run's value, so one that ends elsewhere gets another.
 
         That happens if an earlier iterate is returned, or if a score has stopped having a value.
@@ -116,8 +134,18 @@ class Tracker:
             logged = [record[name] for record in history if record.get(name) is not None]
             value = returned.get(name)
             if logged and value != logged[-1]:
-                points.append((name, math.nan if value is None else value, len(history)))
+                value = math.nan if value is None else value
+                points.append(_Point(name, value, len(history), self._time_of(history[-1])))
         return points
+
+    def _time_of(self, record: Record) -> float:
+        return self._clock_start + float(record["seconds"])
+
+    @cached_property
+    def _clock_start(self) -> float:
+        """When the history's seconds were 0. The workers of earlier releases did not tell."""
+        told = (entry["clock_start"] for entry in self._attempt.journal.news() if "clock_start" in entry)
+        return next(told, self._attempt.began)
 
     def _open(self) -> None:
         attempt, git = self._attempt, self._attempt.provenance["git"] or self._attempt.provenance["aet_git"]
@@ -134,14 +162,17 @@ class Tracker:
             tags["aet.code_version"] = version
         if image := attempt.provenance.get("image"):
             tags["image"] = image
+        if 0 < len(attempt.command) <= _LONGEST_COMMAND:
+            tags["aet.command"] = attempt.command
         experiment_id = self._store.experiment_id(attempt.config.name)
         with self._store.guarded():
             texts = {key: str(value) for key, value in tags.items()}
-            self._describe(
-                self._store.client.create_run(experiment_id, tags=texts, run_name=attempt.title).info
+            run = self._store.client.create_run(
+                experiment_id, start_time=_milliseconds(attempt.began), tags=texts, run_name=attempt.title
             )
+        self._log_parameters(run.info)
 
-    def _describe(self, info: Any) -> None:
+    def _log_parameters(self, info: Any) -> None:
         from mlflow.entities import Param
 
         parameters = run_parameters(self._attempt.config, self._attempt.provenance["inputs"])
@@ -149,26 +180,30 @@ class Tracker:
             self._store.client.log_batch(info.run_id, params=[Param(*each) for each in parameters.items()])
         self._info = info
 
-    def _batch(self, values: list[tuple[str, Any, int]], tags: Mapping[str, Any]) -> None:
+    def _batch(self, points: Iterable[_Point], tags: Mapping[str, Any]) -> None:
         from mlflow.entities import Metric, RunTag
 
-        now = int(1000 * time.time())
         metrics = [
-            Metric(name, value, now, int(step))
-            for name, value, step in values
-            if value is not None and not math.isinf(value)
+            Metric(each.name, each.value, _milliseconds(each.time), int(each.step))
+            for each in points
+            if each.value is not None and not math.isinf(each.value)
         ]
         with self._store.guarded():
             self._store.client.log_batch(
                 self._info.run_id, metrics, tags=[RunTag(*each) for each in tags.items()]
             )
 
-    def _close(self, status: str, names: Iterable[str]) -> None:
+    def _close(self, status: str, names: Iterable[str], ended: float) -> None:
         paths = [path for name in names for path in (self._folder / name, *self._folder.glob(f"{name}/*"))]
         for path in filter(Path.is_file, paths):
             self._store.upload(self._info.artifact_uri, path, path.relative_to(self._folder).as_posix())
         with self._store.guarded():
-            self._store.client.set_terminated(self._info.run_id, status)
+            self._batch([], run_tags(self._store.client.get_run(self._info.run_id), status))
+            self._store.client.set_terminated(self._info.run_id, status, _milliseconds(ended))
+
+
+def _milliseconds(seconds: float) -> int:
+    return int(1000 * seconds)
 
 
 def run_parameters(config: RunConfig, inputs: Mapping[str, str]) -> dict[str, str]:
@@ -181,28 +216,3 @@ def finished_runs(store: Store, name: str, since: int, identity: str = "") -> di
     condition += f" AND tags.`aet.identity` = '{identity}'" if identity else ""
     runs = store.runs(store.experiment_id(name), condition)
     return {run.data.tags["aet.identity"]: run for run in runs}
-
-
-def _finding_tags(findings: Iterable[Finding]) -> dict[str, str]:
-    """`findings` lists the codes, and `finding.CODE` has a line `severity: message` for each of that code."""
-    lines = defaultdict(list)
-    for each in findings:
-        lines[each.code].append(f"{each.severity}: {' '.join(each.message.splitlines())}"[:_LONGEST_TAG])
-    # Whole lines are kept, as many as fit.
-    tags = {f"finding.{code}": ("\n".join(lines[code]) + "\n")[: _LONGEST_TAG + 1] for code in lines}
-    return {key: text.rpartition("\n")[0] for key, text in tags.items()} | {"findings": ",".join(lines)}
-
-
-def findings_of(run: Any) -> tuple[Finding, ...]:
-    """Those of a run in MLflow. Their evidence is only in its `result.json`."""
-    tags = run.data.tags
-    if "findings" not in tags:
-        return tuple(
-            earlier_findings(tags.get("warnings", "").splitlines(), "fits" in tags, run.data.metrics)
-        )
-    findings = []
-    for code in filter(None, tags["findings"].split(",")):
-        for line in tags.get(f"finding.{code}", "").splitlines():
-            severity, _, message = line.partition(": ")
-            findings.append(Finding(code, severity, message))
-    return gravest_first(findings)

@@ -97,6 +97,11 @@ def upgraded_config(stored: Mapping[str, Any]) -> dict[str, Any]:
     return {"quantity": dict(USUAL_QUANTITY), **stored, "choices": choices}
 
 
+def upgraded_ticket(stored: Mapping[str, Any], written: float) -> dict[str, Any]:
+    """An attempt's ticket. It was `written` when the attempt began."""
+    return {"began": written, "command": "", **stored, "config": upgraded_config(stored["config"])}
+
+
 def config_to_repeat(config: dict[str, Any], provenance: Mapping[str, Any]) -> dict[str, Any]:
     """The first release, whose provenance has no arithmetic, built every mesh whole."""
     mesh = config["mesh"] or {}

@@ -1,6 +1,7 @@
 """One run, from its dataset or its checkpoint to its folder. Every rank solves, and the first writes."""
 
 import logging
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -64,7 +65,7 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
         earlier = stored.origin.folder if stored else None
         is_mixed = origin.arithmetic is None
         output.open_folder(attempt, data, earlier, own_arithmetic, is_pinned=is_pinned, is_mixed=is_mixed)
-        attempt.journal.write(tolerance=run.tolerance)
+        attempt.journal.write(tolerance=run.tolerance, clock_start=time.time() - start.seconds)
         _advise_on_ranks(attempt, scaled)
         journal = JournalEntries(attempt.journal, run.history)
         journal.catch_up()

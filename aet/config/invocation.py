@@ -1,0 +1,62 @@
+"""What a command was given, and the runs that follow from it."""
+
+import shlex
+from collections.abc import Sequence
+
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from aet.config.experiments import find_experiments, offer_experiments
+from aet.config.identity import Run
+from aet.config.overrides import as_typed, quoted
+from aet.config.sources import search_in
+from aet.config.validation import from_hydra
+
+
+class Invocation:
+    """A command's overrides and config files. Making one tells Hydra where those are.
+
+    Attributes:
+        config_dirs: The user's folders, in the order in which they are searched.
+        config_name: The main config.
+        turns: The overrides in Hydra's grammar, for each sweep that the command takes in turn.
+    """
+
+    def __init__(self, overrides: Sequence[str], config_dirs: Sequence[str], config_name: str) -> None:
+        self.config_dirs = list(config_dirs)
+        self.config_name = config_name
+        self.turns: list[list[str]] = [[]]
+        self._typed: dict[str, str] = {}  # by the form that Hydra gets
+        search_in(config_dirs, config_name)
+        for override in overrides:
+            forms = self._forms(override)
+            self.turns = [[*turn, form] for turn in self.turns for form in forms]
+
+    def run(self, composed: DictConfig) -> Run:
+        """The checked run of a config that Hydra has composed from these overrides."""
+        return Run.of(from_hydra(composed), self.config_dirs, command=self._command(composed))
+
+    def _forms(self, override: str) -> list[str]:
+        key, _, value = override.partition("=")
+        if key != "+experiment":
+            form = as_typed(override)
+            self._typed[form] = override
+            return [form]
+        found = find_experiments(value, self.config_dirs)
+        self._typed |= {f"{key}={quoted(path.stem)}": f"{key}={name}" for name, path in found.items()}
+        return offer_experiments(found.values())
+
+    def _command(self, composed: DictConfig) -> str:
+        """The `aet run` that makes this one run."""
+        words = ["aet", "run"]
+        flags = ["--config-path", "--config-dir"][2 - len(self.config_dirs) :]
+        words += [f"{flag}={folder}" for flag, folder in zip(flags, self.config_dirs, strict=True)]
+        if self.config_name != "config":
+            words.append(f"--config-name={self.config_name}")
+        overrides = OmegaConf.to_container(composed.hydra.overrides.task) or []
+        words += [self._typed.get(str(each), str(each)) for each in overrides]
+        # A sweep's file, or a main config of the user's, may ask for the whole multirun.
+        has_own_files = bool(self.config_dirs) or "experiment" in composed.hydra.runtime.choices
+        if has_own_files and composed.hydra.mode == RunMode.MULTIRUN:
+            words.append("hydra.mode=RUN")
+        return shlex.join(words)

@@ -1,0 +1,101 @@
+"""The study's result in words, with which the page opens."""
+
+import pandas as pd
+
+from aet.report.labels import caption, value_label
+from aet.report.runs import StoredSweep, groups
+from aet.report.section import Section
+from aet.report.summary import is_sound
+from aet.report.tables import cost_ratio, ratio_text
+from aet.store.folder import BY_TRUTH
+
+# Time is left to the tables, since it depends on what else the machine did.
+_COSTS = {"sweeps": "sweeps", "solves": "PDE solves"}
+_MOST_METHODS = 4
+
+
+def comparisons(section: Section) -> list[str]:
+    """A sentence for each method that is compared with the baseline, or else one on the sound runs."""
+    sweep, summary = section.sweep, section.summary
+    compared = summary[summary["baseline"] != ""]
+    sentences = [_against_baseline(sweep, rows) for _, rows in groups(compared, ["method"])]
+    sentences = [each for each in sentences if each] or _range_of_results(section)
+    if len(sentences) > _MOST_METHODS:
+        sentences[_MOST_METHODS:] = [f"The tables compare {len(sentences) - _MOST_METHODS} more."]
+    if sentences and summary["stopped_by_truth"].any():
+        sentences.append(f"Some or all of these results were {BY_TRUTH}.")
+    return sentences
+
+
+def verdicts(sweep: StoredSweep) -> tuple[str, list[str]]:
+    """A sentence on the runs that converged and fit, and one for each verdict on the others."""
+    total = len(sweep.runs)
+    sound = int(sweep.runs["sound"].sum())
+    if total == 1:
+        opening = "The run converged and fits its data." if sound else "The study has one run."
+    elif sound == total:
+        opening = f"{'Both' if total == 2 else f'All {total}'} runs converged and fit their data."
+    else:
+        opening = f"Of {total} runs, {sound or 'none'} converged and fit the data."
+    others = sweep.runs.loc[~sweep.runs["sound"], "run.logged"].map(lambda logged: logged.verdict)
+    return opening, [f"{verdict}: {count}." for verdict, count in others.value_counts().items()]
+
+
+def _against_baseline(sweep: StoredSweep, rows: pd.DataFrame) -> str:
+    """Of one method's rows. Only pairs of runs that converged and fit are compared."""
+    ratios = {word: rows.apply(cost_ratio, axis=1, word=word).dropna() for word in _COSTS}
+    paired = rows.loc[ratios["sweeps"].index]
+    if paired.empty:
+        return ""
+    baseline = _only(paired["baseline"], otherwise=value_label("method", sweep.baseline))
+    method = _only(paired["variant"], otherwise=value_label("method", paired["method"].iloc[0]))
+    costs = " and ".join(f"{_factor(ratios[word])} {_COSTS[word]}" for word in _COSTS if len(ratios[word]))
+    sentence = f"Compared with {baseline}, {method} needs {costs}"
+    if len(gains := paired["row.gain"].dropna()):
+        sentence += f", and its PSNR is {_difference(gains)}"
+    if len(paired) < len(rows):
+        sentence += f", in the {len(paired)} of {len(rows)} cases in which both converged and fit"
+    return sentence + "."
+
+
+def _only(names: pd.Series, otherwise: str) -> str:
+    return str(names.iloc[0]) if names.nunique() == 1 else otherwise
+
+
+def _factor(speed_ups: pd.Series) -> str:
+    if speed_ups.min() > 1:
+        return f"{_between(*(ratio_text(each, each) for each in _ends(speed_ups)))} times fewer"
+    return f"{_between(*(ratio_text(each, each) for each in _ends(1 / speed_ups)))} times as many"
+
+
+def _difference(gains: pd.Series) -> str:
+    low, high = _ends(gains)
+    if low < 0 < high:
+        return f"between {-low:.1f} dB lower and {high:.1f} dB higher"
+    sizes = _between(*(f"{each:.1f}" for each in _ends(gains.abs())))
+    return f"{sizes} dB {'lower' if low < 0 else 'higher'}"
+
+
+def _range_of_results(section: Section) -> list[str]:
+    sound = section.summary[is_sound(section.summary)]
+    if sound.empty:
+        return []
+    sweeps = _between(*(f"{each:.0f}" for each in _ends(sound["n_delta"])))
+    which = "A run" if len(sound) == len(section.summary) else "A run that converged and fits"
+    sentence = f"{which} takes {sweeps} sweeps"
+    if len(psnr := sound["PSNR"].dropna()):
+        sentence += f" and reaches a PSNR of {_between(*(f'{each:.1f}' for each in _ends(psnr)))} dB"
+    if len(psnr) > 1:
+        best = sound.loc[psnr.idxmax()]
+        sentence += (
+            f", the highest with {caption({axis: best[axis] for axis in section.sweep.axes_but('seed')})}"
+        )
+    return [sentence + "."]
+
+
+def _ends(values: pd.Series) -> tuple[float, float]:
+    return values.min(), values.max()
+
+
+def _between(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"

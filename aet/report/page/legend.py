@@ -1,0 +1,49 @@
+"""What the tables' symbols and words mean."""
+
+from collections.abc import Iterable
+
+from aet.report.formats import Table
+from aet.report.runs import StoredSweep
+from aet.store.logged import ENDINGS
+
+# By the words with which a heading begins.
+MEANINGS = {
+    "δ_e": "The noise level: the norm of the noise, relative to that of the exact data.",
+    "n_δ": "The number of sweeps that led to the result. A sweep is one pass over the current patterns.",
+    "Sweeps": "n_δ of the baseline, and after the slash that of the method.",
+    "e_L1": "The L¹ norm of the error in σ, relative to that of the true σ. Lower is better.",
+    "e_TV": "The relative difference between the total variations of σ and of the true σ. Lower is better, "
+    "but a poor image can have the right total.",
+    "PSNR": "The peak signal-to-noise ratio in dB. 6 dB more means half the root-mean-square error.",
+    "SSIM": "The structural similarity to the true image, which is 1 at best.",
+    "Determined": "The share of the body in which the data determine σ.",
+    "Within 2 dev.": "The share of the body in which the error is at most twice the uncertainty map.",
+    "Correlation": "The rank correlation between the uncertainty map and the error.",
+    "Error ratio": "The mean error in the less certain half of the body, over that in the other half.",
+    "Solves": "The number of linear solves of the PDE.",
+    "Time (s)": "The seconds of the iteration alone. They depend on the machine and its load.",
+    "Speed-up": "The baseline's cost divided by the method's, on the same data.",
+    "Published": "The values in arXiv:2402.11499, for comparison only.",
+    "Stop": "What ended the run. With several seeds, it counts the runs that ended in each way.",
+    "Verdict": "“fits” if the run converged and explains its data. Otherwise what went wrong.",
+    "Findings": "The codes of what aet has noticed. The run's own page has the messages.",
+}
+
+
+def legend(sweep: StoredSweep, tables: Iterable[Table]) -> dict[str, str]:
+    """For the headings that these tables have, the user's scores, and the ways in which the runs ended."""
+    headings = {heading for table in tables for heading in table.headings}
+    shown = {word: text for word, text in MEANINGS.items() if any(each.startswith(word) for each in headings)}
+    for score in sweep.own_scores:
+        better = "Higher" if score.higher_is_better else "Lower"
+        shown[score.heading] = f"A score that the study's config adds. {better} is better."
+    if "seed" in sweep.axes:
+        shown["±"] = "The standard deviation over the seeds whose runs converged and fit."
+    for reason in sweep.runs["stop_reason"].unique():
+        if reason in ENDINGS:
+            shown[reason] = f"Of a run: {ENDINGS[reason]}."
+    if sweep.runs["poor"].any():
+        shown["POOR FIT"] = "The result does not explain its data. Its findings say why."
+    if sweep.runs["stopped_by_truth"].any():
+        shown["†"] = "A score that uses the truth chose the iterate, which no measurement would allow."
+    return shown

@@ -1,0 +1,52 @@
+"""The pictures in a run's folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aet.base.cache import digest
+from aet.base.files import atomic
+from aet.pictures.calibration import fitted_instrument
+from aet.pictures.fields import Panel, Sheet, comparison, unexplained, with_map
+from aet.pictures.signals import with_signals
+from aet.store.folder import CALIBRATION, FIELDS, PICTURE, Fields
+
+_last_sheet: dict[str, Sheet] = {}
+
+
+def panels_of(fields: Fields) -> list[Panel]:
+    """The result beside the truth, or without one beside what it leaves unexplained of the interior data."""
+    if fields.fitted is None or fields.variable == "signals":
+        panels = comparison(fields.sigma, fields.sigma_true)
+    else:
+        used = np.where(fields.drive.modelled(fields.mesh), fields.measured, np.nan)
+        panels = unexplained(fields.sigma, used, fields.fitted, fields.variable)
+    return with_map(panels, fields.uncertainty)
+
+
+def draw_picture(folder: Path, title: str) -> None:
+    fields = Fields.read(folder / FIELDS)
+    panels = panels_of(fields)
+    with atomic(folder / PICTURE) as scratch:
+        if fields.variable == "signals":
+            with_signals(fields.mesh, fields.stored, panels, title).savefig(scratch, dpi=100)
+        elif fields.uncertainty is not None:  # its hatching would stay on a sheet that is used again
+            Sheet(fields.mesh, fields.drive, len(panels)).show(panels, title).savefig(scratch, dpi=100)
+        else:
+            _save_on_last_sheet(fields, panels, title, scratch)
+
+
+def draw_calibration(folder: Path, calibration: Mapping[str, Any]) -> None:
+    with atomic(folder / CALIBRATION) as scratch:
+        fitted_instrument(calibration).savefig(scratch, dpi=100)
+
+
+def _save_on_last_sheet(fields: Fields, panels: list[Panel], title: str, path: Path) -> None:
+    drive = fields.drive
+    key = digest(fields.mesh.fingerprint, drive.variable, *drive.variables().values(), len(panels))
+    sheet = _last_sheet.pop(key, None) or Sheet(fields.mesh, drive, len(panels))
+    sheet.save(panels, title, path)
+    _last_sheet.clear()
+    _last_sheet[key] = sheet
