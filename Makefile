@@ -40,6 +40,7 @@ docs: $(READY)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir .venv/doctrees --fresh-env docs site
 
 pictures: $(READY)
+	@scripts/apt-install.sh chromium chromium-driver
 	$(BIN)/python scripts/renew_docs.py
 
 bench: $(READY)
@@ -71,7 +72,7 @@ hydra-next-test: $(READY)
 		-m 'not (browser or slurm or hosts or install or kills or container)'
 
 browser-test: $(READY)
-	@scripts/apt-install.sh chromium chromium-driver
+	@scripts/apt-install.sh chromium chromium-driver poppler-utils
 	$(BIN)/pytest -m browser
 
 container-test: $(READY)

@@ -3,13 +3,17 @@
 import contextlib
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import jupytext
 import nbformat
+from chromium import open_browser, resize
+from selenium.webdriver.support.wait import WebDriverWait
 
 ROOT = Path(__file__).resolve().parent.parent
 DOCS = ROOT / "docs"
@@ -51,12 +55,30 @@ def run_example(script: Path) -> Path:
     return Path(f"{script.stem}.png")
 
 
+def photograph_dashboard(path: Path) -> None:
+    """Of the last study in the current folder, as the link of `aet ui` opens it."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [BIN / "aet", "ui", "--port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as dashboard, open_browser() as browser:
+        try:
+            resize(browser, width=1280, height=620)
+            browser.get(dashboard.stdout.readline())
+            WebDriverWait(browser, 60).until(lambda _: browser.find_elements("xpath", "//*[text()='fits']"))
+            time.sleep(2)  # the columns slide into their places
+            browser.save_screenshot(str(path))
+        finally:
+            dashboard.terminate()
+
+
 def main() -> None:
     nbformat.write(notebook(), DOCS / "tutorial.ipynb")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         run_tutorial()
         for picture in [*Path().glob("*.png"), "results/tutorial/figures/rates.png"]:
             shutil.copy(picture, DOCS / "images/tutorial")
+        photograph_dashboard(DOCS / "images/dashboard.png")
         for script in sorted(ROOT.glob("examples/*.py")):
             shutil.copy(run_example(script), DOCS / "images/gallery")
 

@@ -15,11 +15,6 @@ from aet.store.backend import Store
 
 use_one_thread()
 
-BROWSER_FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --window-size=1400,900"
-)
-
 
 @pytest.fixture(scope="session", autouse=True)
 def isolated_environment(tmp_path_factory):
@@ -88,13 +83,7 @@ def planned(project, monkeypatch):
 
 @pytest.fixture
 def browser():
-    from selenium import webdriver
+    from chromium import open_browser
 
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in [*BROWSER_FLAGS.split(), "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]:
-        options.add_argument(flag)
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+    with open_browser() as driver:
         yield driver

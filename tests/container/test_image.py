@@ -259,7 +259,7 @@ def test_the_dashboard_answers_on_its_published_port(checkout, docker_run, route
     try:
         wait_for(lambda: fetch(port, "") or dashboard.poll() is not None, timeout=240)
         assert dashboard.poll() is None, dashboard.stderr.read()
-        assert "<title>MLflow" in fetch(port, "")
+        assert "<title>MLflow" in fetch(port, "") and "<title>aet" in fetch(port, "aet")
         assert "PNG" in fetch(port, f"get-artifact?run_uuid={run_id}&path=picture.png")[:20]
         published = as_user("docker", "ps", "--filter", f"publish={port}", "--format", "{{.Ports}}").out
         assert published == f"127.0.0.1:{port}->{port}/tcp\n"
@@ -269,7 +269,7 @@ def test_the_dashboard_answers_on_its_published_port(checkout, docker_run, route
             os.killpg(dashboard.pid, signal.SIGTERM)
         done = finish(dashboard)
         as_user(*compose, "down", **variables)
-    assert f"http://127.0.0.1:{port}/#/experiments/" in done.out
+    assert f"http://127.0.0.1:{port}/aet#/experiments/" in done.out
     assert fetch(port, "") is None
 
 

@@ -5,8 +5,12 @@ import shutil
 import subprocess
 
 import pytest
+from chromium import resize
 from helpers import BIN, ROOT
+from selenium.webdriver import Keys
 from selenium.webdriver.support.wait import WebDriverWait
+
+CUT_CODE = "return [...document.querySelectorAll('pre')].filter(code => code.scrollWidth > code.clientWidth)"
 
 
 def build(checkout):
@@ -39,16 +43,41 @@ def test_the_site_needs_no_network_and_a_broken_link_fails_it(tmp_path):
     assert done.returncode and "nowhere" in done.stderr and "no-such-heading" in done.stderr
 
 
-@pytest.mark.browser
-def test_the_site_fits_a_phone_and_can_be_searched(browser):
+@pytest.fixture(scope="module")
+def site():
     subprocess.run(["make", "docs"], cwd=ROOT, check=True)
-    for width in (1300, 390):
-        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+
+
+@pytest.mark.browser
+def test_the_tutorial_can_be_copied_with_its_buttons_and_typed_into_a_prompt(site, browser, tmp_path):
+    browser.get((ROOT / "site/tutorial.html").as_uri())
+    browser.execute_script("document.body.append(document.createElement('textarea'))")
+    pasted = browser.find_element("css selector", "body > textarea")
+    for button in browser.find_elements("css selector", ".highlight-python .copybtn"):
+        button.send_keys(Keys.ENTER)
+        pasted.send_keys(Keys.CONTROL, "v")
+        pasted.send_keys(Keys.ENTER)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    typed = pasted.get_property("value")
+    assert typed == "".join(blocks)
+    # This is the prompt of Python 3.12. The last block reads the study, which a shell command makes.
+    prompt = [BIN / "python", "-i", "-q"]
+    done = subprocess.run(
+        prompt, input=typed.removesuffix(blocks[-1]), cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "Error" not in done.stderr, done.stderr
+    assert {"tpg.png", "penalties.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.browser
+def test_the_site_fits_a_phone_and_can_be_searched(site, browser):
+    for width in (1400, 1280, 390):
+        resize(browser, width)
         for page in (ROOT / "site").glob("*.html"):
             browser.get(page.as_uri())
             assert browser.execute_script("return document.documentElement.scrollWidth") <= width, page.name
             assert browser.execute_script("return [...document.images].every(image => image.naturalWidth)")
+            assert width == 390 or not browser.execute_script(CUT_CODE), page.name
     browser.get(f"{(ROOT / 'site/search.html').as_uri()}?q=impedance")
     WebDriverWait(browser, 30).until(
         lambda _: "Electrodes and voltages" in browser.find_element("id", "search-results").text

@@ -1,5 +1,6 @@
 """The tutorial and the gallery, as they are written."""
 
+import codeop
 import re
 import runpy
 from pathlib import Path
@@ -17,6 +18,17 @@ EXAMPLES = sorted(ROOT.glob("examples/*.py"))
 def test_the_notebook_is_the_tutorial():
     stored = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
     assert stored.cells == renew_docs.notebook().cells, "run make pictures"
+
+
+def test_each_block_can_be_typed_into_a_plain_prompt():
+    """There, an empty line ends a loop or a function, and nothing else does."""
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):
+        waiting = []
+        for line in block.splitlines():
+            waiting.append(line)
+            if codeop.compile_command("\n".join(waiting)):
+                waiting = []
+        assert not waiting
 
 
 @pytest.mark.slow

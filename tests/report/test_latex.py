@@ -10,6 +10,7 @@ from stored_runs import add, table
 
 from aet.report.formats import Table
 from aet.report.latex import as_latex
+from aet.report.latex_text import paragraph
 
 ARTICLE = (
     r"\documentclass[11pt,a4paper]{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
@@ -97,3 +98,21 @@ def test_labels_without_a_column_head_their_rows(cli):
         add({"currents.angle": angle, "currents.count": count})
     table(cli)
     assert r"geometry, 90$^\circ$, currents.count = 2" in Path("results/mine/table_l1.tex").read_text()
+
+
+def test_latin_and_greek_letters_need_no_package(tmp_path):
+    latin = "".join(map(chr, range(0xC0, 0x180)))
+    text = paragraph(" ".join(latin) + " µ " + " ".join('αλωΔΩ²³—“”‘’"`') + " a--b")
+    assert set("øßæØÆłčřőğñðþęœ") <= set(text) and r"$\mu$ $\alpha$ $\lambda$" in text and "a-{}-b" in text
+    document = rf"\documentclass{{article}}\begin{{document}}\sloppy {text}\end{{document}}"
+    (tmp_path / "paper.tex").write_text(document)
+    typeset(tmp_path / "paper.tex")
+    assert "Missing character" not in (tmp_path / "paper.log").read_text(errors="replace")
+
+
+def test_the_setting_has_the_users_names_for_one_shipped_method(cli):
+    for name in ("heavy-1.0", "Søren"):
+        add({"method": name, "method._target_": "aet.TPG", "method.note": "v1.0"})
+    table(cli)
+    text = Path("results/mine/setting.tex").read_text()
+    assert "heavy-1.0 (TPG; note = v1.0) and Søren (TPG; note = v1.0)" in text

@@ -74,7 +74,7 @@ def test_the_page_opens_with_the_planned_runs_and_the_files_have_all(cli, trial)
     assert sorted(table(cli).n_delta) == [15, 60, 777]
     top, _, rest = Path("results/mine/report.html").read_text().partition('<h2 id="stored">')
     assert "777" not in re.sub(r"base64,\S+", "", top) and "777" in rest
-    assert re.search(r"2 runs.*60 / 15.*4\.0×.*93 / 24.*3\.9×.*id=\"tables\"", top, re.DOTALL)
+    assert re.search(r"Both runs.*60 / 15.*4\.0×.*93 / 24.*3\.9×.*id=\"tables\"", top, re.DOTALL)
     assert len(pd.read_csv("results/mine/comparison.csv")) == 2 + ("mesh" not in trial)
 
 
@@ -120,7 +120,7 @@ def test_users_text_stays_text(cli):
     for name in ("runs.csv", "table_l1.csv"):
         with (folder / name).open() as file:
             assert {row["phantom"] for row in csv.DictReader(file)} == {"'=1+1", "'@SUM(A1)", *names[2:]}
-    assert "<script>" not in (folder / "report.html").read_text()
+    assert "<script>alert" not in (folder / "report.html").read_text()
     from markdown_it import MarkdownIt
 
     rendered = MarkdownIt().enable("table").render((folder / "table_l1.md").read_text())

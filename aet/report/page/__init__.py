@@ -1,1 +1,1 @@
-"""report.html: one file that needs no server and no network. Its script only sorts and filters."""
+"""report.html: one file that needs no server and no network. It also reads well without its script."""

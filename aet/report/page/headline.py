@@ -1,5 +1,7 @@
 """The study's result in words, with which the page opens."""
 
+from collections import Counter
+
 import pandas as pd
 
 from aet.report.labels import caption, value_label
@@ -27,18 +29,16 @@ def comparisons(section: Section) -> list[str]:
     return sentences
 
 
-def verdicts(sweep: StoredSweep) -> tuple[str, list[str]]:
-    """A sentence on the runs that converged and fit, and one for each verdict on the others."""
+def verdicts(sweep: StoredSweep) -> tuple[str, str]:
+    """A sentence on the runs that converged and fit, and one on the others if there are any."""
     total = len(sweep.runs)
-    sound = int(sweep.runs["sound"].sum())
-    if total == 1:
-        opening = "The run converged and fits its data." if sound else "The study has one run."
-    elif sound == total:
-        opening = f"{'Both' if total == 2 else f'All {total}'} runs converged and fit their data."
-    else:
-        opening = f"Of {total} runs, {sound or 'none'} converged and fit the data."
-    others = sweep.runs.loc[~sweep.runs["sound"], "run.logged"].map(lambda logged: logged.verdict)
-    return opening, [f"{verdict}: {count}." for verdict, count in others.value_counts().items()]
+    faults = Counter(logged.verdict for logged in sweep.runs.loc[~sweep.runs["sound"], "run.logged"])
+    sound = total - faults.total()
+    if not faults:
+        whole = {1: "The run converged and fits its data.", 2: "Both runs converged and fit their data."}
+        return whole.get(total, f"All {total} runs converged and fit their data."), ""
+    counts = "; ".join(f"{verdict} on {count}" for verdict, count in faults.most_common())
+    return f"{sound} of {total} runs converged and fit the data.", f"The verdict is {counts}."
 
 
 def _against_baseline(sweep: StoredSweep, rows: pd.DataFrame) -> str:
@@ -87,9 +87,8 @@ def _range_of_results(section: Section) -> list[str]:
         sentence += f" and reaches a PSNR of {_between(*(f'{each:.1f}' for each in _ends(psnr)))} dB"
     if len(psnr) > 1:
         best = sound.loc[psnr.idxmax()]
-        sentence += (
-            f", the highest with {caption({axis: best[axis] for axis in section.sweep.axes_but('seed')})}"
-        )
+        setting = caption({axis: best[axis] for axis in section.sweep.axes_but("seed")})
+        sentence += f". The highest is that of {setting}"
     return [sentence + "."]
 
 

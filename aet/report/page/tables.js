@@ -1,4 +1,4 @@
-// Sorts and filters the tables. The page reads the same without this script.
+// Sorts and filters the tables, and makes the whole of a row a link. The page reads the same without this script.
 const collator = new Intl.Collator("en", { numeric: true });
 
 function compare(first, second) {
@@ -29,6 +29,10 @@ function filter(table, typed) {
 
 for (const block of document.querySelectorAll(".results")) {
   const table = block.querySelector("table");
+  table.tBodies[0].addEventListener("click", ({ target }) => {
+    const isSelecting = !getSelection().isCollapsed;
+    if (!isSelecting && !target.closest("a")) target.closest("tr")?.querySelector("a").click();
+  });
   if (table.tBodies[0].rows.length < 2) continue;
   for (const heading of table.tHead.rows[0].cells) {
     const button = document.createElement("button");
