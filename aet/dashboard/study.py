@@ -62,9 +62,9 @@ def _description(sweep: StoredSweep) -> list[str]:
 
 
 def _filter(sweep: StoredSweep) -> str:
-    """One that finds a run that fits, by the first two axes."""
+    """One that finds a run that fits, by its last axis."""
     run = sweep.runs.loc[sweep.runs["sound"].idxmax()]
     # MLflow's filters have no way to escape a quote.
-    usable = [axis for axis in sweep.axes if run[axis] and not {"'", "\\"} & set(run[axis])]
-    conditions = [f"{views.column(axis)} = '{run[axis]}'" for axis in usable[:2]]
+    usable = [axis for axis in sweep.axes_but("seed") if run[axis] and not {"'", "\\"} & set(run[axis])]
+    conditions = [f"{views.column(axis)} = '{run[axis]}'" for axis in usable[-1:]]
     return " and ".join([*conditions, f"tags.{VERDICT} = '{FITS}'"])

@@ -16,13 +16,14 @@ RESULTS = "aet-results"
 CURVES_VIEW = "aet-curves"
 _CURVES = ("e_L1", "residual", "PSNR", "e_TV")
 _TAG = "mlflow.sharedViewState."
-# In pixels: a character of the table's type, what a cell needs beside its text, and the widest column.
+# In pixels: the table's characters, what a cell needs beside its text, the widest column, and an icon.
 _CHARACTER = 7
+_CAPITAL = 9
 _MARGIN = 28
 _WIDEST = 480
 _ICON = 16
 # MLflow prints all digits of a metric. This is as much of one as its column shows.
-_NUMBER = "0.0000…"
+_NUMBER = "0.000000…"
 
 
 def route(experiment_id: str, view: str = "") -> str:
@@ -77,7 +78,8 @@ def _table(sweep: StoredSweep, run_names: Iterable[str]) -> dict[str, Any]:
 
 
 def _width(texts: Iterable[str]) -> int:
-    return min(_WIDEST, _MARGIN + _CHARACTER * max(map(len, texts), default=0))
+    widths = [sum(_CAPITAL if each.isupper() else _CHARACTER for each in text) for text in texts]
+    return min(_WIDEST, _MARGIN + max(widths, default=0))
 
 
 def _charts(sweep: StoredSweep) -> dict[str, Any]:

@@ -126,5 +126,10 @@ def _write_figure(folder: Path, plate: Plate) -> SavedFigure:
         with atomic(folder / f"{plate.name}.{suffix}") as scratch:
             plate.figure.savefig(scratch)
         plate.figure.set_layout_engine("none")  # laid out once
-    png = (folder / f"{plate.name}.png").read_bytes()
-    return SavedFigure(name=plate.name, caption=plate.caption, png=png, places=plate.places())
+    return SavedFigure(
+        name=plate.name,
+        caption=plate.caption,
+        png=(folder / f"{plate.name}.png").read_bytes(),
+        aspect=plate.figure.get_figwidth() / plate.figure.get_figheight(),
+        places=plate.places(),
+    )

@@ -1,6 +1,7 @@
 """What MLflow's dashboard says of a run: its verdict as a tag, and a description in Markdown."""
 
 import re
+import shlex
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,6 +14,7 @@ NOTE = "mlflow.note.content"
 VERDICT = "verdict"
 # What MLflow's Markdown acts on. It also makes emoji of :words:, and links of @names and addresses.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#@¨]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|\.(?=\.\.)", re.I)
+_LONGEST_LINE = 64
 _LONGEST_MESSAGE = 1500
 _ROOM_FOR_THE_END = 150
 
@@ -48,7 +50,7 @@ def _signed(markdown: str) -> str:
 
 def _paragraphs(logged: LoggedRun) -> list[str]:
     opening = f"**Verdict: {as_text(logged.verdict)}.** {_shortened(logged.ending)}"
-    commands = [f"{purpose}:\n\n{as_code(command)}" for purpose, command in logged.commands.items()]
+    commands = [f"{purpose}:\n\n{as_code(_folded(command))}" for purpose, command in logged.commands.items()]
     findings = [f"- `{each.code}` ({each.severity}): {_shortened(each.message)}" for each in logged.findings]
     room = LONGEST_TAG - _ROOM_FOR_THE_END - len("\n\n".join([opening, *commands]))
     count = len(findings)
@@ -57,6 +59,18 @@ def _paragraphs(logged: LoggedRun) -> list[str]:
     if left_out := len(findings) - count:
         findings[count:] = [f"- {left_out} more are in `result.json`, under Artifacts."]
     return [opening, *filter(None, ["\n".join(findings)]), *commands]
+
+
+def _folded(command: str) -> str:
+    """Over several lines, since a long one would widen the whole of MLflow's page."""
+    first, *others = map(shlex.quote, shlex.split(command))
+    lines = [first]
+    for word in others:
+        if len(lines[-1]) + len(word) < _LONGEST_LINE:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(f"  {word}")
+    return " \\\n".join(lines)
 
 
 def _shortened(message: str) -> str:

@@ -54,7 +54,7 @@ def new_study():
         "noise.seed": [0, 1],
     }
     Path("study.yaml").write_text(json.dumps({"hydra": {"sweeper": {"params": axes}}}))
-    setting = ["mesh=coarse", "noise.level=0.015", "+scores.e_L2._target_=aet.L2Error"]
+    setting = ["mesh=coarse", "data.truth=sharp", "+scores.e_L2._target_=aet.L2Error"]
     command("sweep", "study.yaml", "--config-dir=lab", f"name={NAME}", *setting)
     runs = stored(NAME)
     poor = {run.info.run_id for run in runs if run.data.params["stop.max_sweeps"] == "3"}
@@ -77,6 +77,7 @@ def study_of_format_1():
     client.log_batch(poor, metrics, [Param(*each) for each in parameters.items()])
     client.log_artifacts(poor, "runs/0")
     client.set_terminated(poor)
+    next(Path("mlruns").glob("*/plan.json")).unlink()  # or the page would open with the first two alone
     command("report", "kept")
     return Study("kept", Path.cwd(), ["method", "seed"], [], stored("kept"), {poor})
 

@@ -1,16 +1,16 @@
 """MLflow's dashboard as `aet ui` opens it. Each test has a fresh browser profile."""
 
 import json
-import shlex
+import subprocess
 
 import numpy as np
 import psutil
 import pytest
 from chromium import resize
-from helpers import assert_refused, finish, free_port, start
+from helpers import BIN, assert_refused, finish, free_port, start
 from PIL import Image
 from selenium.webdriver import Keys
-from studies import MARKED_METHOD, click, command, stored, texts, until
+from studies import MARKED_METHOD, click, stored, texts, until
 
 import aet
 from aet.store.backend import Store
@@ -23,10 +23,10 @@ const rows = {};
 for (const cell of document.querySelectorAll('.ag-row .ag-cell')) {
   const row = rows[cell.parentNode.getAttribute('row-index')] ??= {cut: []};
   const column = cell.getAttribute('col-id');
-  row[column] = cell.textContent;
+  row[column] = (cell.querySelector('a') ?? cell).textContent;
   row.link ??= cell.querySelector('a')?.href;
   const parts = [cell, ...cell.querySelectorAll('*')];
-  if (parts.some(each => each.clientWidth && each.scrollWidth > each.clientWidth)) row.cut.push(column);
+  if (parts.some(each => each.clientWidth > 1 && each.scrollWidth > each.clientWidth)) row.cut.push(column);
 }
 return Object.values(rows);
 """
@@ -133,7 +133,8 @@ def test_the_second_view_has_the_curves_against_the_sweep_and_the_time(study, op
     by_time = until(opened, lambda: curves("seconds"))
     for run in whole:
         history = aet.load_run(run.info.run_id).history
-        np.testing.assert_allclose(by_sweep[run.info.run_id], [history.sweep, history.e_L1])
+        # The sweeps' axis is logarithmic, so it has no place for the start.
+        np.testing.assert_allclose(by_sweep[run.info.run_id], [history.sweep[1:], history.e_L1[1:]])
         np.testing.assert_allclose(by_time[run.info.run_id], [history.seconds, history.e_L1])
 
 
@@ -157,7 +158,7 @@ def test_a_description_has_the_verdict_the_findings_and_commands_that_work(study
         marked = next(run for run in study.runs if run.data.params["method"] == MARKED_METHOD)
         opened.back()
         *_, again = texts(open_run(opened, marked), "pre")
-        command(*shlex.split(again)[1:], "name=again")
+        subprocess.run(["bash", "-c", f"{BIN}/{again} name=again"], check=True, capture_output=True)
         (repeated,) = stored("again")
         assert repeated.data.tags["aet.identity"] == marked.data.tags["aet.identity"]
 
@@ -178,7 +179,7 @@ def test_a_study_says_what_it_varies_with_a_filter_that_works(study, opened):
 
 def test_a_view_that_the_user_saves_stays(study, link, opened):
     click(opened, "//*[@data-testid='saved-views-trigger']")
-    click(opened, "//*[starts-with(text(), '+ Save') or starts-with(text(), 'Save current')]")
+    click(opened, "//*[text()='Save as new view']")
     until(
         opened, lambda: opened.find_element("css selector", "[data-testid=save-view-name-input]")
     ).send_keys("mine", Keys.ENTER)

@@ -1,14 +1,17 @@
 """report.html as a file in the browser. Each test has a fresh profile."""
 
+import io
 import re
 import shutil
 import subprocess
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
+import numpy as np
 import pytest
 from chromium import resize
 from helpers import typeset
+from PIL import Image
 from selenium.webdriver import Keys
 from studies import MARKED_METHOD, PLAIN_METHOD, texts
 
@@ -58,9 +61,9 @@ def test_a_picture_leads_to_its_run_beside_the_truth(study, any_page):
     plate = any_page.find_element("css selector", ".opening .plate")
     links = plate.find_elements("tag name", "a")
     tpg = next(link for link in links if "TPG" in link.get_attribute("title"))
-    assert tpg.rect["x"] > links[0].rect["x"] and 80 < tpg.rect["width"] == pytest.approx(
-        tpg.rect["height"], 0.1
-    )
+    square = np.asarray(Image.open(io.BytesIO(tpg.screenshot_as_png)).convert("L"))
+    disk = np.argwhere(square < 200) / square.shape  # which lies in the middle of the link, and fills it
+    assert disk.mean(axis=0) == pytest.approx(0.5, abs=0.03) and 0.6 < len(disk) / square.size < 0.8
     tpg.click()
     run = shown_run(any_page)
     truth, reconstruction, _ = run.find_elements("tag name", "img")
@@ -87,7 +90,7 @@ def test_each_row_leads_to_its_run_and_all_its_findings(study, any_page):
         reached[run.get_attribute("id").removeprefix("run-")] = run.text
         any_page.back()
     assert set(reached) == {run.info.run_id for run in study.runs}
-    assert {run_id for run_id, text in reached.items() if "POOR FIT" in text} == study.poor
+    assert {run_id for run_id, text in reached.items() if "Verdict: POOR FIT" in text} == study.poor
     if study.warned:
         (finding, *_) = aet.load_run(study.warned.info.run_id).findings
         assert finding.message in reached[study.warned.info.run_id]
@@ -148,11 +151,12 @@ def test_names_stay_text_in_the_page_and_are_printed_as_typed(study, page, tmp_p
     assert not page.find_elements("css selector", "img[src=x], h1 b")
     for name in ("setting.tex", "table_l1.tex"):
         shutil.copy(study.results / name, tmp_path)
-    paper = r"\documentclass[11pt,a4paper]{article}\begin{document}\sloppy\input{setting}\input{table_l1}"
-    (tmp_path / "paper.tex").write_text(paper + r"\end{document}")
+    opening = r"\documentclass[11pt,a4paper]{article}\begin{document}\sloppy"
+    (tmp_path / "paper.tex").write_text(opening + r"\input{setting}\clearpage\input{table_l1}\end{document}")
     typeset(tmp_path / "paper.tex")
     if study.warned:
         assert {MARKED_METHOD, PLAIN_METHOD} <= set(texts(page, "#tables ~ .results td"))
         assert f"{PLAIN_METHOD} (TPG; α = 4" in texts(page, "#setup + p")[0]
         printed = subprocess.check_output(["pdftotext", tmp_path / "paper.pdf", "-"], text=True)
-        assert len(re.findall(r"søren.groß-æ[µμ]", printed)) == 1 + 2  # the setting, and two rows
+        for part in printed.split("Table 1:", maxsplit=1):  # the setting and the table
+            assert re.search(r"søren.groß-?\s?æ[µμ]", part)

@@ -128,7 +128,7 @@ def test_many_long_findings_leave_room_for_the_commands():
         info=SimpleNamespace(run_id="id", status="FINISHED"), data=SimpleNamespace(tags=tags)
     )
     note = run_tags(run)[NOTE]
-    assert len(note) <= 5000 and tags["aet.command"] in note and "5 more are in" in note
+    assert len(note) <= 5000 and "x" * 1900 in note and "5 more are in" in note
     assert "&lt;*&gt; &lt;*&gt;" in MarkdownIt().render(note)
 
 

@@ -17,7 +17,7 @@ def page(cli):
 
 
 def headline(cli):
-    (found,) = re.findall(r'<p class="headline">(.*?)</p>', page(cli), re.DOTALL)
+    (found,) = re.findall(r'<div class="headline">(.*?)</div>', page(cli), re.DOTALL)
     return " ".join(re.sub(r"<.*?>", "", found).split())
 
 
@@ -54,7 +54,7 @@ def test_no_two_columns_have_one_heading(cli, score):
     for method in ("landweber", "tpg"):
         paper = {"method": method, "data.known_rim": "0.0"}
         add(paper | {f"scores.{score}._target_": "own.Score"}, metrics={score: 1})
-    heads = re.findall(r"<thead>(.*?)</thead>", page(cli), re.DOTALL)
+    heads = re.findall(r"<thead>(.*?)</thead>", page(cli).replace("<wbr>", ""), re.DOTALL)
     assert "Published speed-up" in heads[0] and f"scores.{score}" in heads[1]
     for head in heads:
         headings = re.findall(r">([^<]+)</th>", head)

@@ -69,7 +69,9 @@ def _factor(speed_ups: pd.Series) -> str:
 
 
 def _difference(gains: pd.Series) -> str:
-    low, high = _ends(gains)
+    low, high = _ends(gains.round(1))
+    if low == high == 0:
+        return "about the same"
     if low < 0 < high:
         return f"between {-low:.1f} dB lower and {high:.1f} dB higher"
     sizes = _between(*(f"{each:.1f}" for each in _ends(gains.abs())))

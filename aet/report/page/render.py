@@ -21,11 +21,12 @@ _HERE = Path(__file__).parent
 
 @dataclass(frozen=True, eq=False)
 class SavedFigure:
-    """A figure in `figures/`. `places` are as `Plate.places` gives them."""
+    """A figure in `figures/`. `aspect` is its width over its height, and `places` are those of its plate."""
 
     name: str
     caption: str
     png: bytes
+    aspect: float
     places: list[tuple[str, Bbox]]
 
 
