@@ -63,7 +63,7 @@ def photograph_dashboard(path: Path) -> None:
     command = [BIN / "aet", "ui", "--port", str(port)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as dashboard, open_browser() as browser:
         try:
-            resize(browser, width=1280, height=620)
+            resize(browser, width=1280, height=660)
             browser.get(dashboard.stdout.readline())
             WebDriverWait(browser, 60).until(lambda _: browser.find_elements("xpath", "//*[text()='fits']"))
             time.sleep(2)  # the columns slide into their places

@@ -20,7 +20,7 @@ _TAG = "mlflow.sharedViewState."
 _CHARACTER = 7
 _CAPITAL = 9
 _MARGIN = 28
-_WIDEST = 480
+_WIDEST = 430
 _ICON = 16
 # MLflow prints all digits of a metric. This is as much of one as its column shows.
 _NUMBER = "0.000000…"
@@ -66,7 +66,9 @@ def _table(sweep: StoredSweep, run_names: Iterable[str]) -> dict[str, Any]:
     widths = {f"tags.`{VERDICT}`": _width([VERDICT, *(logged.verdict for logged in runs["run.logged"])])}
     widths |= {f"metrics.`{name}`": _width([name, _NUMBER]) for name in metrics}
     widths |= {column(axis): _width([axis, *runs[axis]]) for axis in sweep.axes}
-    # MLflow always shows these two first. Of the date's column, the icon of the status is left.
+    # MLflow's own duration, which it always shows, includes the start of the solver and the simulation.
+    widths["metrics.`solve_seconds`"] = _width(["solve_seconds"])
+    # It shows these two first. Of the date's column, the icon of the status is left.
     pinned = {"attributes.`Run Name`": _ICON + _width(run_names), "runDateAndNestInfo": _ICON + _MARGIN}
     return {
         "selectedColumns": list(widths),

@@ -122,15 +122,16 @@ def test_the_second_view_has_the_curves_against_the_sweep_and_the_time(study, op
     opened.get(opened.find_element("link text", "curves").get_property("href"))
     whole = [run for run in study.runs if run.info.run_id not in study.poor]
 
-    def curves(across):
+    def curves(section, across):
+        """MLflow draws only the charts that are in sight."""
+        heading = opened.find_element("xpath", f"//*[contains(text(), 'Against the {section}')]")
+        opened.execute_script("arguments[0].scrollIntoView()", heading)
         charts = [chart for title, chart in opened.execute_script(CHARTS) if title == across]
         found = {run_id: (x, y) for chart in charts for run_id, name, x, y in chart if name == "e_L1"}
         return all(len(found.get(run.info.run_id, [[]])[0]) > 1 for run in whole) and found
 
-    by_sweep = until(opened, lambda: curves("Step"))
-    section = opened.find_element("xpath", "//*[contains(text(), 'Against the solver')]")
-    opened.execute_script("arguments[0].scrollIntoView()", section)
-    by_time = until(opened, lambda: curves("seconds"))
+    by_sweep = until(opened, lambda: curves("sweep", across="Step"))
+    by_time = until(opened, lambda: curves("solver", across="seconds"))
     for run in whole:
         history = aet.load_run(run.info.run_id).history
         # The sweeps' axis is logarithmic, so it has no place for the start.
