@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from typing import Any
 
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -53,8 +54,10 @@ class Invocation:
         words += [f"{flag}={folder}" for flag, folder in zip(flags, self.config_dirs, strict=True)]
         if self.config_name != "config":
             words.append(f"--config-name={self.config_name}")
-        overrides = OmegaConf.to_container(composed.hydra.overrides.task) or []
-        words += [self._typed.get(str(each), str(each)) for each in overrides]
+        given: Any = OmegaConf.to_container(composed.hydra.overrides)
+        # Hydra's other keys say where and how the runs are launched.
+        search_path = [each for each in given["hydra"] if each.startswith("hydra.searchpath")]
+        words += [self._typed.get(each, each) for each in [*search_path, *given["task"]]]
         # A sweep's file, or a main config of the user's, may ask for the whole multirun.
         has_own_files = bool(self.config_dirs) or "experiment" in composed.hydra.runtime.choices
         if has_own_files and composed.hydra.mode == RunMode.MULTIRUN:

@@ -64,6 +64,8 @@ def _table(sweep: StoredSweep, run_names: Iterable[str]) -> dict[str, Any]:
     if (runs["e_L1"].isna() & runs["residual"].notna()).any():  # without a truth, nothing else judges a run
         metrics.append("residual")
     widths = {f"tags.`{VERDICT}`": _width([VERDICT, *(logged.verdict for logged in runs["run.logged"])])}
+    if runs["stopped_by_truth"].any():
+        widths["tags.`stopped_by_truth`"] = _width(["stopped_by_truth"])
     widths |= {f"metrics.`{name}`": _width([name, _NUMBER]) for name in metrics}
     widths |= {column(axis): _width([axis, *runs[axis]]) for axis in sweep.axes}
     # MLflow's own duration, which it always shows, includes the start of the solver and the simulation.

@@ -124,6 +124,8 @@ def _draw(
     for number, (_, run) in enumerate(runs.iterrows()):
         history = gallery.histories[run["run_id"]].reindex(columns=[cost, measure.name])
         swept = history.iloc[1:] if len(history) > 1 else history
+        if swept[measure.name].isna().all():  # as e_TV is for a uniform truth
+            continue
         style = gallery.styles.of(run["variant"])
         if dashed:
             style |= stroke(run[dashed], list(gallery.runs[dashed].unique()))

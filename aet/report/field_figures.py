@@ -73,7 +73,7 @@ def _why_chosen(gallery: Gallery, shown: int, fixed: list[str], compared: list[s
     if runs["phantom"].nunique() > _OVERVIEW_ROWS:
         rules.append(f"the first {_OVERVIEW_ROWS} phantoms")
     if fixed:
-        rules.append(f"the middle of the study's settings of {' and '.join(fixed)}")
+        rules.append(f"the middle one of the settings of {' and '.join(fixed)} that have the most results")
     if len(runs.drop_duplicates(compared)) > _OVERVIEW_RUNS:
         rules.append(f"the first {_OVERVIEW_RUNS} choices of {' and '.join(compared)}")
     if "seed" in gallery.sweep.axes:

@@ -15,7 +15,7 @@ LONGEST_TAG = 5000
 FITS = "fits"
 # What each `stop_reason` says. The last four stand in for it where a run has no result.
 ENDINGS = {
-    "discrepancy": "it stopped as it should, once it explained the data to within the noise",
+    "discrepancy": "it stopped by the usual rule, once its residual had fallen to the level of the noise",
     "converged": "the method stopped by its own rule",
     "monitor": "the monitored score stopped improving, and the best iterate was returned",
     "stalled": "the residual stopped falling while it was above its tolerance",
@@ -95,7 +95,9 @@ class LoggedRun:
             commands["Repeat it from its stored config, and compare the results"] = f"aet {rerun}"
             commands["The same in the container"] = f"docker/run {rerun}"
         if self.command:
-            commands["Make it from today's config files, where you can change a setting"] = self.command
+            commands["Make it from today's config files (with another name= if you change a setting)"] = (
+                self.command
+            )
         return commands
 
 

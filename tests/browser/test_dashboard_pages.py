@@ -197,6 +197,29 @@ def test_a_view_that_the_user_saves_stays(study, link, opened):
     assert views()["mine"] == mine and len(views()) == 3
 
 
+def test_a_browser_gets_a_studys_new_columns_until_its_user_chooses_others(study, link, opened):
+    def columns_after_a_reload():
+        opened.get("about:blank")
+        opened.get(link)
+        until(opened, lambda: "orderByKey" in opened.current_url)
+        opened.refresh()
+        return set(next(iter(table(opened, len(study.runs)).values())))
+
+    key = "mlflow.sharedViewState.aet-results"
+    experiment = Store().require_experiment(study.name)
+    usual = experiment.tags[key]
+    assert "params.`mesh`" not in columns_after_a_reload()
+    try:
+        Store().client.set_experiment_tag(experiment.experiment_id, key, usual.replace("`seed`", "`mesh`"))
+        assert "params.`mesh`" in columns_after_a_reload()
+        click(opened, "//button[normalize-space()='Columns']")
+        click(opened, "//*[@role='tree']//*[text()='Version']")
+        until(opened, lambda: "`Version`" in opened.execute_script("return JSON.stringify(localStorage)"))
+    finally:
+        Store().client.set_experiment_tag(experiment.experiment_id, key, usual)
+    assert "params.`mesh`" in columns_after_a_reload()
+
+
 def test_the_link_works_if_mlflow_cannot_read_the_view(study, link, browser):
     browser.get(link.replace("=aet-results", "=unknown"))
     until(browser, lambda: browser.find_element("xpath", link_to(study.runs[0])))

@@ -82,11 +82,14 @@ def test_a_result_that_waited_has_the_times_at_which_it_was_computed(cli, monkey
     "given",
     [
         ["+experiment=tables", "mesh=coarse"],
+        ["+experiment=demo", "hydra.searchpath=[file://extra]", "penalty=mine"],
         ["+experiment=demo,seeds", "name=Søren's 1.10"],
         ["+experiment=my studies/a.yaml", "report.columns=[e_L1,PSNR]", "+solver.petsc.ksp_type=cg"],
     ],
 )
 def test_the_command_of_a_studys_run_makes_that_run_alone(planned, given):
+    Path("extra/penalty").mkdir(parents=True)
+    Path("extra/penalty/mine.yaml").write_text("_target_: aet.L2")
     Path("my studies").mkdir()
     Path("my studies/a.yaml").write_text(
         "p: 1.5\nhydra: {mode: MULTIRUN, sweeper: {params: {noise.seed: '0,1'}}}"

@@ -4,10 +4,9 @@ from collections import Counter
 
 import pandas as pd
 
-from aet.report.labels import caption, value_label
+from aet.report.labels import value_label
 from aet.report.runs import StoredSweep, groups
 from aet.report.section import Section
-from aet.report.summary import is_sound
 from aet.report.tables import cost_ratio, ratio_text
 from aet.store.folder import BY_TRUTH
 
@@ -21,7 +20,7 @@ def comparisons(section: Section) -> list[str]:
     sweep, summary = section.sweep, section.summary
     compared = summary[summary["baseline"] != ""]
     sentences = [_against_baseline(sweep, rows) for _, rows in groups(compared, ["method"])]
-    sentences = [each for each in sentences if each] or _range_of_results(section)
+    sentences = [each for each in sentences if each] or _range_of_results(sweep)
     if len(sentences) > _MOST_METHODS:
         sentences[_MOST_METHODS:] = [f"The tables compare {len(sentences) - _MOST_METHODS} more."]
     if sentences and summary["stopped_by_truth"].any():
@@ -37,29 +36,40 @@ def verdicts(sweep: StoredSweep) -> tuple[str, str]:
     if not faults:
         whole = {1: "The run converged and fits its data.", 2: "Both runs converged and fit their data."}
         return whole.get(total, f"All {total} runs converged and fit their data."), ""
-    counts = "; ".join(f"{verdict} on {count}" for verdict, count in faults.most_common())
-    return f"{sound} of {total} runs converged and fit the data.", f"The verdict is {counts}."
+    counts = "; ".join(
+        f"{verdict} for {count} run{'s' * (count > 1)}" for verdict, count in faults.most_common()
+    )
+    opening = f"{sound} of {total} runs converged and fit the data." if total > 1 else ""
+    return opening, f"The verdict is {counts}."
 
 
 def _against_baseline(sweep: StoredSweep, rows: pd.DataFrame) -> str:
-    """Of one method's rows. Only pairs of runs that converged and fit are compared."""
-    ratios = {word: rows.apply(cost_ratio, axis=1, word=word).dropna() for word in _COSTS}
-    paired = rows.loc[ratios["sweeps"].index]
+    """Of one method's rows. Two runs can be compared if both converged and fit, after at least one sweep."""
+    paired = rows[rows.apply(cost_ratio, axis=1, word="sweeps").notna()]
     if paired.empty:
         return ""
-    baseline = _only(paired["baseline"], otherwise=value_label("method", sweep.baseline))
-    method = _only(paired["variant"], otherwise=value_label("method", paired["method"].iloc[0]))
-    costs = " and ".join(f"{_factor(ratios[word])} {_COSTS[word]}" for word in _COSTS if len(ratios[word]))
-    sentence = f"Compared with {baseline}, {method} needs {costs}"
+    method = paired["method"].iloc[0]
+    subject = _named(method, paired["variant"])
+    if method == sweep.baseline and paired["variant"].nunique() > 1:
+        subject += " with its other settings"
+    ratios = {noun: paired.apply(cost_ratio, axis=1, word=word).dropna() for word, noun in _COSTS.items()}
+    costs = " and ".join(f"{_factor(each)} {noun}" for noun, each in ratios.items() if len(each))
+    sentence = f"Compared with {_named(sweep.baseline, paired['baseline'])}, {subject} needs {costs}"
     if len(gains := paired["row.gain"].dropna()):
         sentence += f", and its PSNR is {_difference(gains)}"
-    if len(paired) < len(rows):
-        sentence += f", in the {len(paired)} of {len(rows)} cases in which both converged and fit"
-    return sentence + "."
+    if "seed" in sweep.axes:
+        sentence += ", on average over the seeds"
+        counted, total = paired["paired_seeds"].sum(), rows["seeds"].sum()
+    else:
+        counted, total = len(paired), len(rows)
+    return f"{sentence}." + f" Only {counted} of its {total} runs could be compared." * bool(counted < total)
 
 
-def _only(names: pd.Series, otherwise: str) -> str:
-    return str(names.iloc[0]) if names.nunique() == 1 else otherwise
+def _named(method: str, variants: pd.Series) -> str:
+    """With its settings in brackets, if those are the same in all these rows."""
+    name = value_label("method", method)
+    settings = variants.iloc[0].removeprefix(name).removeprefix(", ")
+    return f"{name} ({settings})" if settings and variants.nunique() == 1 else name
 
 
 def _factor(speed_ups: pd.Series) -> str:
@@ -78,19 +88,20 @@ def _difference(gains: pd.Series) -> str:
     return f"{sizes} dB {'lower' if low < 0 else 'higher'}"
 
 
-def _range_of_results(section: Section) -> list[str]:
-    sound = section.summary[is_sound(section.summary)]
+def _range_of_results(sweep: StoredSweep) -> list[str]:
+    sound = sweep.runs[sweep.runs["sound"]]
     if sound.empty:
         return []
     sweeps = _between(*(f"{each:.0f}" for each in _ends(sound["n_delta"])))
-    which = "A run" if len(sound) == len(section.summary) else "A run that converged and fits"
+    which = "A run" if len(sound) == len(sweep.runs) else "A run that converged and fits"
     sentence = f"{which} takes {sweeps} sweeps"
     if len(psnr := sound["PSNR"].dropna()):
-        sentence += f" and reaches a PSNR of {_between(*(f'{each:.1f}' for each in _ends(psnr)))} dB"
+        decibels = _between(*(f"{each:.1f}" for each in _ends(psnr)))
+        sentence += f" and reaches a PSNR of {decibels} dB"
     if len(psnr) > 1:
         best = sound.loc[psnr.idxmax()]
-        setting = caption({axis: best[axis] for axis in section.sweep.axes_but("seed")})
-        sentence += f". The highest is that of {setting}"
+        setting = ", ".join(f"{axis} = {best[axis]}" for axis in sweep.axes if best[axis])
+        sentence += f". The highest is that of the run with {setting}"
     return [sentence + "."]
 
 

@@ -37,11 +37,12 @@ class RunPage:
 
 def runs_table(sweep: StoredSweep) -> Table:
     axes = _naming_axes(sweep)
-    measures = [SWEEPS, E_L1, PSNR, *sweep.own_scores]
+    scores = [E_L1, PSNR, *sweep.own_scores]
     rows = [
         [
             *(value_label(axis, run[axis]) for axis in axes),
-            *(each.text(run[each.name]) for each in measures),
+            SWEEPS.text(run["n_delta"]) + " †" * run["stopped_by_truth"],
+            *(each.text(run[each.name]) for each in scores),
             run["run.logged"].verdict,
             run["findings"],
         ]
@@ -49,7 +50,12 @@ def runs_table(sweep: StoredSweep) -> Table:
     ]
     return Table(
         title="Every run",
-        headings=[*map(axis_heading, axes), *(each.heading for each in measures), "Verdict", "Findings"],
+        headings=[
+            *map(axis_heading, axes),
+            *(each.heading for each in [SWEEPS, *scores]),
+            "Verdict",
+            "Findings",
+        ],
         rows=rows,
         labels=len(axes),
         name="runs",
