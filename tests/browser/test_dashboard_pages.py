@@ -212,8 +212,11 @@ def test_a_browser_gets_a_studys_new_columns_until_its_user_chooses_others(study
     try:
         Store().client.set_experiment_tag(experiment.experiment_id, key, usual.replace("`seed`", "`mesh`"))
         assert "params.`mesh`" in columns_after_a_reload()
+        opened.get("about:blank")
+        opened.get(link.partition("&viewStateShareKey")[0])  # MLflow keeps no change to a shared view
+        table(opened, len(study.runs))
         click(opened, "//button[normalize-space()='Columns']")
-        click(opened, "//*[@role='tree']//*[text()='Version']")
+        click(opened, "//span[@title='Version']/preceding-sibling::span[1]")
         until(opened, lambda: "`Version`" in opened.execute_script("return JSON.stringify(localStorage)"))
     finally:
         Store().client.set_experiment_tag(experiment.experiment_id, key, usual)
