@@ -74,6 +74,12 @@ def _route(store: Store, study: Any) -> str:
     return views.route(study.experiment_id, view=prepare(store, study.name, say))
 
 
+def _prepare_others(store: Store, study: Any) -> None:
+    for other in store.experiments():
+        if study is None or other.name != study.name:
+            prepare(store, other.name, say)
+
+
 def _serve(store: Store, study: Any, host: str, port: int) -> int:
     arguments, environment = server.command_line(store, host, port)
     command = [sys.executable, "-P", "-m", *arguments]
@@ -83,8 +89,7 @@ def _serve(store: Store, study: Any, host: str, port: int) -> int:
         if _answers(process, port, "127.0.0.1" if host == "0.0.0.0" else host):
             with suppress(KeyboardInterrupt), stoppable():
                 print(f"http://127.0.0.1:{port}/{server.ENTRANCE}{route}", flush=True)
-                for other in store.experiments():  # after the link, since a large store takes a while
-                    prepare(store, other.name, say)
+                _prepare_others(store, study)  # after the link, since a large store takes a while
                 say("Ctrl-C stops it")
                 process.wait()
             if process.returncode is None:

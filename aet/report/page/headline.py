@@ -62,7 +62,9 @@ def _against_baseline(sweep: StoredSweep, rows: pd.DataFrame) -> str:
         counted, total = paired["paired_seeds"].sum(), rows["seeds"].sum()
     else:
         counted, total = len(paired), len(rows)
-    return f"{sentence}." + f" Only {counted} of its {total} runs could be compared." * bool(counted < total)
+    if counted < total:
+        return f"{sentence}. Only {counted} of its {total} runs could be compared."
+    return f"{sentence}."
 
 
 def _named(method: str, variants: pd.Series) -> str:
@@ -73,9 +75,10 @@ def _named(method: str, variants: pd.Series) -> str:
 
 
 def _factor(speed_ups: pd.Series) -> str:
-    if speed_ups.min() > 1:
-        return f"{_between(*(ratio_text(each, each) for each in _ends(speed_ups)))} times fewer"
-    return f"{_between(*(ratio_text(each, each) for each in _ends(1 / speed_ups)))} times as many"
+    is_faster = speed_ups.min() > 1
+    low, high = _ends(speed_ups if is_faster else 1 / speed_ups)
+    factors = _between(ratio_text(low, low), ratio_text(high, high))
+    return f"{factors} times fewer" if is_faster else f"{factors} times as many"
 
 
 def _difference(gains: pd.Series) -> str:
