@@ -3,16 +3,17 @@
 import hashlib
 import logging
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from filelock import FileLock
 
 from aet.base.arithmetic import arithmetic_with_packages
 from aet.base.errors import InputError, first_line
-from aet.base.files import FORMAT_VERSION, read_intact_arrays, write_arrays
+from aet.base.files import FORMAT_VERSION, STATE, read_intact_arrays, write_arrays
 
 log = logging.getLogger(__name__)
 
@@ -32,17 +33,23 @@ def digest(*parts: object) -> str:
     return hashed.hexdigest()[:20]
 
 
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def digest_files(paths: Iterable[Path]) -> str:
     """A hash of the files' contents, wherever they lie."""
-    hashes = []
-    for path in paths:
-        with path.open("rb") as file:
-            hashes.append(hashlib.file_digest(file, "sha256").digest())
-    return digest(*hashes)
+    return digest_hashes(map(sha256, paths))
+
+
+def digest_hashes(hashes: Iterable[str]) -> str:
+    """What `digest_files` gives for the files that have these values of `sha256`."""
+    return digest(*map(bytes.fromhex, hashes))
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("AET_CACHE") or ".aet/cache")
+    return Path(os.environ.get("AET_CACHE") or STATE / "cache")
 
 
 class CacheEntry:
@@ -51,8 +58,12 @@ class CacheEntry:
     Only processes of one arithmetic share an entry, so a result never depends on who filled the cache.
     """
 
+    # The files that this process has asked for, the latest last. They are removed with their last study.
+    used: ClassVar[deque[str]] = deque(maxlen=50)
+
     def __init__(self, kind: str, *key: object) -> None:
         self.path = cache_folder() / f"{kind}-{digest(FORMAT_VERSION, arithmetic_with_packages(), *key)}.npz"
+        self.used.append(self.path.name)
 
     def load(self) -> dict[str, Any] | None:
         arrays = read_intact_arrays(self.path)

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from aet.base.errors import InputError
 from aet.base.scratch import scratch_name
 
 FORMAT_VERSION = 5
+# What aet needs in a project beside its results.
+STATE = Path(".aet")
 
 
 def check_version(version: Any, source: object) -> None:
@@ -22,6 +24,18 @@ def check_version(version: Any, source: object) -> None:
             f"{source} has format_version {version}, newer than the {FORMAT_VERSION} "
             "that this aet reads; upgrade aet"
         )
+
+
+def portable(path: Path | str) -> Path:
+    """Relative to the project folder where it can be, so that the project may move."""
+    path = Path(os.path.abspath(path))
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def stays_inside(name: str) -> bool:
+    """Whether this path leads to something below the folder that it is joined to, on any system."""
+    path = PureWindowsPath(name)  # which takes both kinds of slash
+    return bool(path.parts) and not path.root and ".." not in path.parts and "\0" not in name
 
 
 def require_writable(folder: Path, setting: str) -> None:

@@ -16,17 +16,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# The end of the name of a key or a variable that holds a credential.
+SECRET_NAME = r"(?i:password|passwd|secret|token)"
+HIDDEN = "HIDDEN"
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def reading(path: Path, most_bytes: int = MAX_FILE_BYTES) -> Iterator[None]:
     """Turn whatever goes wrong with a user's file into one InputError that names it."""
     try:
         if not path.is_file():
             raise InputError("no such file")
         if path.stat().st_size == 0:
             raise InputError("the file is empty")
-        refuse_above(MAX_FILE_BYTES, path.stat().st_size, "bytes")
+        refuse_above(most_bytes, path.stat().st_size, "bytes")
         yield
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
@@ -70,6 +73,14 @@ def decoded(raw: bytes, fallback: str | None = None, is_whole: bool = True) -> s
 
 def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def without_passwords(text: str) -> str:
+    """Hide those in addresses, and what follows a name such as `password:` or `API_TOKEN=`."""
+    text = re.sub(r"(?<=://)[^\s/:@]*:\S*@", f"{HIDDEN}@", text)
+    return re.sub(
+        rf"""({SECRET_NAME}["']?[ \t]*[:=][ \t]*)("[^"\n]*"|'[^'\n]*'|[^\s"']+)""", rf"\1{HIDDEN}", text
+    )
 
 
 def listed(names: Iterable[str], room: int = 400) -> str:

@@ -14,7 +14,11 @@ COMMANDS = {
     "sweep": "the multirun of experiments/NAME.yaml on all cores, then its report",
     "report": "rebuild a sweep's tables, figures and page from MLflow",
     "ui": "open the store in MLflow's dashboard",
-    "rerun": "repeat a stored run and compare the results",
+    "list": "the stored studies, or the runs of one",
+    "show": "one run's settings, scores, findings and files",
+    "delete": "remove a study from the store and the disk",
+    "export": "write a study as one archive, for others to read and repeat",
+    "rerun": "repeat a run, a study or an archive, and compare the results",
     "simulate": "write simulated data as a file for data.path",
     "check": "read and check a run's mesh, drive and data, and draw them",
     "doctor": "check DOLFINx, MPI, the compiler, gmsh and the store",
@@ -66,6 +70,9 @@ def _dispatch(command: str, arguments: list[str]) -> int:
     except InputError as error:
         say(f"error: {error}")
         return 2
+    except BrokenPipeError:  # as in `aet list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except (StoreError, OSError) as error:
         say(f"error: {DISK_FULL if is_disk_full(error) else error}")
         return 1

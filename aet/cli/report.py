@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aet.base.console import say
 from aet.base.errors import require
-from aet.config.schema import check_name, is_folder_name
+from aet.config.schema import check_name
 from aet.store.backend import Store
 from aet.store.settling import settle
 
@@ -15,12 +15,11 @@ _OVERRIDES = "report.baseline=METHOD or report.columns=[NAME,...]"
 
 def report(name: str, only_planned: bool = False, overrides: Mapping[str, str] | None = None) -> None:
     from aet.report.build import build_report
-    from aet.report.labels import file_stem
+    from aet.report.labels import report_folder
 
     store = Store()
     settle(store, say)
-    # MLflow's dashboard can rename an experiment to anything.
-    target = Path("results", name if is_folder_name(name) else file_stem(name))
+    target = report_folder(name)
     printout = build_report(store, name, target, say, overrides or {})
     print(printout.planned if only_planned else printout.stored, flush=True)
     if only_planned and printout.planned != printout.stored:

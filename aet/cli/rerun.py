@@ -1,88 +1,146 @@
-"""aet rerun: repeat a stored run and compare."""
+"""aet rerun: repeat a stored run, a stored study or an archive, and compare."""
 
 import argparse
-from dataclasses import replace
-from datetime import datetime
+import sys
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
+from aet.base.builds import check_installed
 from aet.base.console import say
 from aet.base.errors import InputError, require
+from aet.base.scratch import scratch_folder
+from aet.base.text import listed, printable
+from aet.cli.agreements import print_one, print_study
 from aet.cli.outcomes import conclude
 from aet.cli.progress import progress
+from aet.cli.terminal import ask
 from aet.config.identity import Run
-from aet.config.modules import allow_imports, is_users_own
-from aet.config.schema import RunConfig
-from aet.config.sources import SHIPPED, read_yaml
-from aet.config.validation import validate
-from aet.launch.execute import run_alone
-from aet.store import agreement
-from aet.store.backend import Store
-from aet.store.recorded import Recorded
-from aet.store.upgrade import config_to_repeat
+from aet.launch.repeats import run_afresh, run_as_study
+from aet.report.runs import load_sweep
+from aet.store.backend import Store, is_deleted
+from aet.store.recorded import finished_run
+from aet.store.settling import settle
+from aet.study.originals import Original, archived_originals, runs_with_results, stored_originals
+from aet.study.repeating import Repeat, changed_files, compare, name_for_repeats, prepared, restore, run_of
+from aet.study.trust import code_in, foreign_targets, require_few_ranks, require_own_code
 
 
-def main(arguments: list[str]) -> int:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "aet rerun",
-        description="Repeat a stored run from its recorded config, and exit with 1 if the results differ. "
-        "A config names code to import and call, so rerun only what you would run as a script.",
+        description="Repeat runs from their recorded configs, and exit with 1 if any result differs. "
+        "A config names code to import and call, so trust only what you would run as a script.",
     )
-    parser.add_argument("run_id")
+    parser.add_argument(
+        "what", metavar="RUN_ID|NAME|FILE.zip", help="a stored run, a stored study or an export"
+    )
     parser.add_argument("--ranks", type=int, help="default: as recorded")
     parser.add_argument(
         "--tolerance", type=float, help="relative; default: identical if it can be, else the run's own spread"
     )
+    parser.add_argument("--kept", action="store_true", help="use the modules and inputs as the runs had them")
     parser.add_argument("--config-dir", "-cd", help="where your own modules are now; default: as recorded")
     parser.add_argument("--trust", action="store_true", help="allow code from outside aet and this project")
-    args = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: list[str]) -> int:
+    args = _parser().parse_args(arguments)
     require(args.tolerance is None or args.tolerance >= 0, "--tolerance", "0 or more", args.tolerance)
+    require(args.ranks is None or args.ranks >= 1, "--ranks", "1 or more", args.ranks)
+    check_installed()
+    if args.what.lower().endswith(".zip"):
+        return _rerun_archive(Path(args.what), args)
+    store = Store()
+    experiment = store.find_experiment(args.what)
+    with scratch_folder() as scratch:
+        if experiment is None or is_deleted(experiment):
+            (original,) = stored_originals(store, [finished_run(store, args.what)], scratch)
+            return _rerun_run(original, args)
+        settle(store, say)
+        runs = runs_with_results(store, load_sweep(store, args.what))
+        return _rerun_study(stored_originals(store, runs, scratch), args)
 
-    stored = Recorded.in_store(Store(), args.run_id)
-    Store().check()
-    named = [args.config_dir] if args.config_dir else []
-    config_dirs = named or stored.provenance["config_dirs"]
-    allow_imports(config_dirs)
-    if foreign := stored.foreign_code():
-        if not args.trust and (unknown := [target for target in foreign if not is_users_own(target, named)]):
-            raise InputError(
-                f"the run's config names code to import that is not in this folder: {', '.join(unknown)}. "
-                "Give its folder with --config-dir, or allow it with --trust"
-            )
-        say(f"the run's config names code to import and call: {', '.join(foreign)}")
-    # The command that starts the ranks is this machine's affair, and is never taken from a store.
-    local = {
-        "name": "reruns",
-        "time_limit": None,
-        "launcher": dict(read_yaml(SHIPPED / "conf/launcher/local.yaml")[1].launcher),
-    }
-    recorded = config_to_repeat(stored.config, stored.provenance)
-    config = validate(recorded | local | ({} if args.ranks is None else {"ranks": args.ranks}))
 
-    def repeat(config: RunConfig) -> Recorded | None:
-        output = Path("outputs", datetime.now().strftime("%Y-%m-%d/%H-%M-%S-%f"))
-        with progress() as display:
-            outcome = run_alone(Run.of(config, config_dirs), output, display, restart=True)
-        return None if conclude(outcome) and outcome.status != "diverged" else Recorded.in_folder(output)
-
-    def probe(number: int) -> Recorded | None:
-        say(f"measuring how far rounding moves this run: probe {number} of at most {agreement.PROBES}")
-        return repeat(replace(config, name="rerun probes", p=config.p * (1 + number * agreement.NUDGE)))
-
-    if (repeated := repeat(config)) is None:
+def _rerun_run(original: Original, args: argparse.Namespace) -> int:
+    (repeat,) = _stored_repeats([original], "reruns", args)
+    with progress() as display:
+        compare([repeat], partial(run_afresh, display=display), args.tolerance, probes_name="rerun probes")
+    conclude(repeat.outcomes[0])
+    if repeat.agreement is None:
         return 1
-    found = agreement.judge(stored, repeated, args.tolerance, probe)
-    print(f"\n{'':14}{'stored':>14}{'repeated':>14}{'may differ by':>15}")
-    for each in found.differences:
-        numbers = f"{_shown(each.stored):>14}{_shown(each.repeated):>14}{each.allowed:>15.3g}"
-        print(f"{each.name:14}{numbers}" + "  DIFFERS" * (not each.within))
-    changes = agreement.environment_changes(stored, repeated)
-    print("\nthe environment differs:" if changes else "\nthe environment is the same")
-    for key, (old, new) in changes.items():
-        print(f"  {key}: {old} -> {new}")
-    print(found.words)
-    return int(not found.agrees)
+    print_one(repeat.agreement, repeat)
+    return int(not repeat.agreement.agrees)
 
 
-def _shown(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+def _rerun_study(originals: Sequence[Original], args: argparse.Namespace) -> int:
+    name = name_for_repeats(args.what, args.ranks)
+    return _run_study(_stored_repeats(originals, name, args), name, args.tolerance)
+
+
+def _rerun_archive(path: Path, args: argparse.Namespace) -> int:
+    with archived_originals(path) as (manifest, originals):
+        if code := code_in(originals):
+            say("\n  ".join([f"{path} has code that is not aet's own:", *map(printable, code)]))
+            if not args.trust:
+                raise InputError(
+                    f"that code would run with your rights; unpack {path} to read it, and add --trust"
+                )
+        if args.ranks is None:
+            require_few_ranks(originals)
+        for line in manifest.lacks:
+            say(printable(line))
+        name = name_for_repeats(manifest.name, args.ranks)
+
+        def prepare(original: Original) -> Run:
+            config, module_dirs = restore(original, name)
+            return run_of(config, module_dirs + _named_dirs(args), original.title, name, args.ranks)
+
+        return _run_study(prepared(originals, prepare, say), name, args.tolerance)
+
+
+def _run_study(repeats: list[Repeat], name: str, tolerance: float | None) -> int:
+    with progress() as display:
+        compare(repeats, partial(run_as_study, display=display), tolerance, probes_name=f"{name}-probes")
+    say(f"the repeats are stored as the study {name}")
+    print_study(repeats)
+    return int(not all(each.agreement and each.agreement.agrees for each in repeats))
+
+
+def _stored_repeats(originals: Sequence[Original], name: str, args: argparse.Namespace) -> list[Repeat]:
+    """With today's modules and inputs, unless the user takes the kept ones."""
+
+    def config_dirs(original: Original) -> list[str]:
+        return _named_dirs(args) or list(original.provenance["config_dirs"])
+
+    changed = {file.path for each in originals for file in changed_files(each, config_dirs(each))}
+    uses_kept = args.kept or (bool(changed) and _takes_kept(sorted(changed)))
+    if uses_kept and not all(each.has_kept_files for each in originals):
+        say("an earlier release kept no files, so its runs get today's")
+    if foreign := sorted({target for each in originals for target in foreign_targets(each.config)}):
+        say(f"the config names code to import and call: {printable(', '.join(foreign))}")
+
+    def prepare(original: Original) -> Run:
+        config, module_dirs = restore(original, name) if uses_kept else (original.config, [])
+        if not args.trust:
+            if module_dirs and Store().database is None:
+                raise InputError(
+                    "others may write to the store that has the kept modules; allow them with --trust"
+                )
+            require_own_code(original.config, module_dirs or config_dirs(original), _named_dirs(args))
+        return run_of(config, module_dirs or config_dirs(original), original.title, name, args.ranks)
+
+    return prepared(originals, prepare, say)
+
+
+def _takes_kept(changed: Sequence[str]) -> bool:
+    say(f"these files have been changed or removed since: {printable(listed(changed))}")
+    if sys.stdin.isatty() and ask("Use the versions that were kept?"):
+        return True
+    say("going on with today's files; add --kept to use the versions that were kept")
+    return False
+
+
+def _named_dirs(args: argparse.Namespace) -> list[str]:
+    return [args.config_dir] if args.config_dir else []

@@ -1,28 +1,40 @@
 """A run, known by a hash of all that decides its result."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from aet.base.cache import PACKAGE, digest, digest_files
+from aet.base.cache import PACKAGE, digest, digest_hashes
 from aet.base.text import reading
 from aet.config.code import code_digest
 from aet.config.modules import allow_imports, source_files
-from aet.config.schema import OPERATIONAL, RunConfig, leaves, targets
-from aet.readers.companions import companions
-
-# Files with their size and time of change.
-type Stamps = tuple[tuple[Path, int, int], ...]
+from aet.config.schema import OPERATIONAL, RunConfig, leaves
+from aet.config.user_files import (
+    Stamp,
+    UserFile,
+    config_file,
+    hash_of,
+    input_files,
+    input_paths,
+    module_files,
+    named_modules,
+    stamp,
+)
 
 
 @dataclass(frozen=True)
 class Run:
-    """identity: of the config, the contents of its files wherever they lie, and the code.
+    """A checked config, with what it refers to.
 
-    inputs: the hash of each input file, by its key. config_dirs: where the user's configs and modules are.
-    command: the `aet run` that makes this run alone, or "" if it was not composed from overrides.
+    Attributes:
+        identity: Of the config, the contents of its files wherever they lie, and the code.
+        inputs: The hash of each input, by its key.
+        config_dirs: Where the user's configs and modules are.
+        stamps: Of the modules and inputs, to notice an edit.
+        command: The `aet run` that makes this run alone, or "" if it was not composed from overrides.
+        files: The user's modules, inputs and config files.
+        config_texts: Those config files by their paths, as they were when the run was composed.
     """
 
     config: RunConfig
@@ -31,59 +43,61 @@ class Run:
     inputs: dict[str, str]
     code_version: str
     config_dirs: list[str]
-    stamps: Stamps
+    stamps: list[Stamp]
     command: str
+    files: list[UserFile]
+    config_texts: dict[str, str]
 
     @classmethod
-    def of(cls, config: RunConfig, config_dirs: Sequence[str], title: str = "", command: str = "") -> "Run":
+    def of(
+        cls,
+        config: RunConfig,
+        config_dirs: Sequence[str],
+        title: str = "",
+        command: str = "",
+        config_texts: Mapping[str, str] | None = None,
+    ) -> "Run":
         allow_imports(config_dirs)
         values = config.to_dict()
-        stamps = _stamp(source_files({target.partition(".")[0] for target in targets(values)} - {"aet"}))
-        code_version, inputs = digest(_own_code(), _digest(stamps)), {}
-        for key, path in input_paths(config).items():
+        stamps = [stamp(path) for path in source_files(named_modules(values))]
+        code_version = _code_version(stamps)
+        files = module_files(values)
+        inputs = {}
+        for key, path in input_paths(values).items():
             with reading(path):
-                files = _stamp([path, *companions(path)])
-                inputs[key], stamps = _digest(files), stamps + files
+                own = input_files(key, path)
+                stamps += [stamp(Path(file.path)) for file in own]
+            inputs[key] = digest_hashes(file.sha256 for file in own)
+            files += own
+        texts = dict(config_texts or {})
         deciding = dict(leaves({key: value for key, value in values.items() if key not in OPERATIONAL}))
-        identity = digest(sorted((deciding | inputs).items()), code_version)
         return cls(
             config=config,
             title=title or config.title,
-            identity=identity,
+            identity=digest(sorted((deciding | inputs).items()), code_version),
             inputs=inputs,
             code_version=code_version,
             config_dirs=[*config_dirs],
             stamps=stamps,
             command=command,
+            files=files + [config_file(path, text) for path, text in texts.items()],
+            config_texts=texts,
         )
 
     def current(self) -> "Run":
         """A file that was edited while the run waited its turn makes it another run."""
-        paths = [path for path, *_ in self.stamps if path.exists()]
-        if _stamp(paths) == self.stamps:
+        if [stamp(path) for path, *_ in self.stamps if path.exists()] == self.stamps:
             return self
-        return Run.of(self.config, self.config_dirs, self.title, self.command)
+        return Run.of(self.config, self.config_dirs, self.title, self.command, self.config_texts)
 
 
 def aet_code_version() -> str:
     """The `code_version` of a run that uses none of the user's code."""
-    return digest(_own_code(), _digest(()))
+    return _code_version([])
 
 
-def input_paths(config: RunConfig) -> dict[str, Path]:
-    """The file under each key that is called `path` or ends in `_path`."""
-    found = ((key, value) for key, value in leaves(config.to_dict()) if re.search(r"[._]path$", key))
-    return {key: Path(value) for key, value in found if isinstance(value, str)}
-
-
-def _stamp(paths: Iterable[Path]) -> Stamps:
-    return tuple((path.absolute(), path.stat().st_size, path.stat().st_ctime_ns) for path in paths)
-
-
-@cache
-def _digest(stamps: Stamps) -> str:
-    """A sweep's runs share their files, which may be large."""
-    return digest_files(path for path, *_ in stamps)
+def _code_version(modules: Iterable[Stamp]) -> str:
+    return digest(_own_code(), digest_hashes(map(hash_of, modules)))
 
 
 @cache

@@ -2,15 +2,18 @@
 
 import shlex
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from aet.base.files import portable
+from aet.base.text import without_passwords
 from aet.config.experiments import find_experiments, offer_experiments
 from aet.config.identity import Run
 from aet.config.overrides import as_typed, quoted
-from aet.config.sources import search_in
+from aet.config.sources import SHIPPED, Folder, read_yaml, search_in
 from aet.config.validation import from_hydra
 
 
@@ -28,6 +31,7 @@ class Invocation:
         self.config_name = config_name
         self.turns: list[list[str]] = [[]]
         self._typed: dict[str, str] = {}  # by the form that Hydra gets
+        self._sweeps: dict[str, tuple[Path, str]] = {}  # the file and its text, by its name
         search_in(config_dirs, config_name)
         for override in overrides:
             forms = self._forms(override)
@@ -35,7 +39,12 @@ class Invocation:
 
     def run(self, composed: DictConfig) -> Run:
         """The checked run of a config that Hydra has composed from these overrides."""
-        return Run.of(from_hydra(composed), self.config_dirs, command=self._command(composed))
+        return Run.of(
+            from_hydra(composed),
+            self.config_dirs,
+            command=self._command(composed),
+            config_texts=self._config_texts(composed),
+        )
 
     def _forms(self, override: str) -> list[str]:
         key, _, value = override.partition("=")
@@ -45,7 +54,18 @@ class Invocation:
             return [form]
         found = find_experiments(value, self.config_dirs)
         self._typed |= {f"{key}={quoted(path.stem)}": f"{key}={name}" for name, path in found.items()}
+        self._sweeps |= {path.stem: (path, read_yaml(path)[0]) for path in found.values()}
         return offer_experiments(found.values())
+
+    def _config_texts(self, composed: DictConfig) -> dict[str, str]:
+        """Of the sweep's file, and of the user's files that Hydra has loaded for this run."""
+        texts = {
+            path: text for path, text in Folder.loaded.items() if not path.is_relative_to(SHIPPED / "conf")
+        }
+        Folder.loaded.clear()
+        if sweep := self._sweeps.get(composed.hydra.runtime.choices.get("experiment")):
+            texts |= dict([sweep])
+        return {str(portable(path)): without_passwords(text) for path, text in sorted(texts.items())}
 
     def _command(self, composed: DictConfig) -> str:
         """The `aet run` that makes this one run."""

@@ -4,13 +4,41 @@ import ast
 import importlib.util
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+
+from aet.base.files import STATE
+
+# Where the files that a run has kept are put to repeat it.
+RESTORED = STATE / "restored"
 
 
 def allow_imports(config_dirs: Sequence[str]) -> None:
     """Let a `_target_` name a module beside the user's configs or in the current folder."""
-    sys.path.extend(path for path in map(os.path.abspath, [*config_dirs, "."]) if path not in sys.path)
+    for path in map(os.path.abspath, [*config_dirs, "."]):
+        if path not in sys.path:
+            # A kept module must win over today's, even if that is installed. No other may hide a library.
+            is_restored = Path(path).is_relative_to(RESTORED.absolute())
+            sys.path.insert(0 if is_restored else len(sys.path), path)
+
+
+@contextmanager
+def importing_from(config_dirs: Sequence[str]) -> Iterator[None]:
+    """`allow_imports` for one block. Its modules are then forgotten, so other versions can follow."""
+    earlier_path, earlier_modules = list(sys.path), set(sys.modules)
+    folders = {Path(os.path.abspath(each)) for each in [*config_dirs, "."]}
+    allow_imports(config_dirs)
+    try:
+        yield
+    finally:
+        imported = set(sys.modules) - earlier_modules
+        origins = {name: _origin(name) for name in imported if "." not in name}
+        own = {name for name, origin in origins.items() if origin and origin.parent in folders}
+        for name in imported:
+            if name.partition(".")[0] in own:
+                del sys.modules[name]
+        sys.path[:] = earlier_path
 
 
 def is_users_own(target: str, config_dirs: list[str]) -> bool:
@@ -50,17 +78,36 @@ def _origin(module: str) -> Path | None:
 
 def source_files(modules: Iterable[str]) -> list[Path]:
     """The files of these modules or packages, and of the user's own modules that they import."""
-    found: dict[str, list[Path]] = {}
+    return [path for files in _sources(modules).values() for path in files.values()]
+
+
+def local_files(modules: Iterable[str]) -> dict[str, Path]:
+    """The same without installed packages, each under the relative path by which Python would import it."""
+    found: dict[str, Path] = {}
+    for module, files in _sources(modules).items():
+        # A package with compiled parts counts as installed, since its Python files alone would not work.
+        if (source := _local_source(module)) and not any(source.rglob("*.so")):
+            found |= files
+    return found
+
+
+def _sources(modules: Iterable[str]) -> dict[str, dict[str, Path]]:
+    found: dict[str, dict[str, Path]] = {}
     waiting = list(modules)
     while waiting:
         module = waiting.pop()
         if module in found or (origin := _origin(module)) is None:
             continue
-        found[module] = sorted(origin.rglob("*.py")) if origin.is_dir() else [origin]
+        if origin.is_dir():
+            found[module] = {
+                f"{module}/{path.relative_to(origin)}": path for path in sorted(origin.rglob("*.py"))
+            }
+        else:
+            found[module] = {origin.name: origin}
         if _local_source(module):
-            imported = {name for path in found[module] for name in _imports(path)} - {"aet"}
+            imported = {name for path in found[module].values() for name in _imports(path)} - {"aet"}
             waiting += filter(_local_source, imported)
-    return [path for module in sorted(found) for path in found[module]]
+    return dict(sorted(found.items()))
 
 
 def _imports(path: Path) -> set[str]:

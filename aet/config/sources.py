@@ -31,6 +31,7 @@ def search_in(config_dirs: Sequence[str], config_name: str) -> None:
     main = next(filter(Path.is_file, (_file(folder, config_name) for folder in SearchPath.folders)), None)
     own: Any = main and OmegaConf.to_container(read_yaml(main)[1])
     Folder.replaced = {main: _over_shipped(own)} if main and "defaults" not in own else {}
+    Folder.loaded.clear()
     register_sources()
 
 
@@ -74,6 +75,8 @@ class Folder(ConfigSource):
     """Hydra's own source misreads a header behind a byte-order mark, and fails on UTF-16."""
 
     replaced: ClassVar[dict[Path, DictConfig]]
+    # The text of each file that Hydra has loaded since this was last emptied.
+    loaded: ClassVar[dict[Path, str]] = {}
 
     @staticmethod
     def scheme() -> str:
@@ -81,6 +84,7 @@ class Folder(ConfigSource):
 
     def load_config(self, config_path: str) -> ConfigResult:
         text, content = read_yaml(path := _file(self.path, config_path))
+        self.loaded[path] = text
         content = deepcopy(self.replaced.get(path)) or content
         return ConfigResult(self.provider, self.full_path(), content, self._get_header_dict(text))
 

@@ -16,6 +16,7 @@ from omegaconf import DictConfig
 
 from aet.base.builds import check_installed
 from aet.base.errors import InputError
+from aet.base.files import portable
 from aet.config.identity import Run
 from aet.config.invocation import Invocation
 from aet.config.messages import explained
@@ -26,7 +27,6 @@ from aet.launch.execute import run_alone
 from aet.launch.outcome import Display, Outcome
 from aet.launch.sweep import INTERCEPT, Sweep
 from aet.store.backend import Store
-from aet.store.folder import portable
 
 _VERSION: dict[str, Any] = {"version_base": "1.3"} if OLD_HYDRA else {}
 

@@ -12,15 +12,19 @@ from filelock import FileLock, Timeout
 
 from aet.base.cache import digest
 from aet.base.errors import InputError
+from aet.base.files import STATE
 from aet.base.findings import poor_fit_line
 from aet.base.scratch import clear_litter, scratch_folder
-from aet.config.identity import Run, input_paths
+from aet.config.identity import Run
+from aet.config.user_files import input_paths
 from aet.launch.outcome import Display, Outcome, Status
 from aet.launch.supervisor import Supervisor
 from aet.reconstruction.measures import MEASURES
 from aet.store import folder
-from aet.store.attempt import STATE, Attempt
+from aet.store.attempt import Attempt
 from aet.store.backend import Store, StoreError
+from aet.store.in_use import running
+from aet.store.kept import take_copies
 from aet.store.settling import settle
 from aet.store.tracking import Tracker, finished_runs
 
@@ -92,6 +96,7 @@ class Execution:
         self, run: Run, output: Path, say: Callable[[str], None], stage: Callable[[str], None]
     ) -> None:
         self._store, self._say, self._stage = Store(), say, stage
+        self._run = run
         self._attempt = Attempt.at(run, output, self._store.address)
         self._tracker, self._supervisor = (
             Tracker(self._store, self._attempt),
@@ -111,7 +116,7 @@ class Execution:
             turn.release()
         except Timeout:
             self._say("waiting for another command that is making the same run")
-        with turn:
+        with running(attempt.config.name), turn:
             with suppress(StoreError):
                 if skip_since is not None:
                     # A worker can finish after its supervisor has died. That result must not be made twice.
@@ -137,7 +142,8 @@ class Execution:
     def _work(self) -> Outcome:
         attempt = self._attempt
         attempt.folder.mkdir(parents=True, exist_ok=True)
-        folder.refuse_overwriting(attempt.folder, input_paths(attempt.config).values())
+        folder.refuse_overwriting(attempt.folder, input_paths(attempt.config.to_dict()).values())
+        take_copies(self._run, attempt.home, self._say)
         if attempt.config.ranks > 1:
             self._log_records()  # so that MLflow loads before the ranks need the cores
         failure = self._supervisor.work(meanwhile=self._log_records)

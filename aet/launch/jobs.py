@@ -36,16 +36,26 @@ class Task:
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
         number = sweep_overrides[-1].rpartition("=")[2]
-        job: Job = pickle.loads((self.folder / number).read_bytes())
-        self._run, self._journal = job.run, Journal(self.folder / f"{number}.jsonl")
-        composed = job.composed()
+        composed = self._take(number).composed()
         # Hydra numbers jobs as they start. Their folders keep the sweeper's order.
         subdir = dict(composed.hydra.sweep.items_ex(resolve=False))["subdir"]
         composed.hydra.sweep.subdir = str(subdir).replace("${hydra.job.num}", number)
         return composed
 
     def __call__(self, composed: DictConfig) -> float | None:
-        output, tell = Path(HydraConfig.get().runtime.output_dir), self._journal.write
+        return self._work(Path(HydraConfig.get().runtime.output_dir)).score(self._run.config)
+
+    def without_hydra(self, number: int, output: Path) -> None:
+        self._take(str(number))
+        self._work(output)
+
+    def _take(self, number: str) -> Job:
+        job: Job = pickle.loads((self.folder / number).read_bytes())
+        self._run, self._journal = job.run, Journal(self.folder / f"{number}.jsonl")
+        return job
+
+    def _work(self, output: Path) -> Outcome:
+        tell = self._journal.write
         collect_rarely()
         if self.owner:
             exit_with(self.owner)
@@ -60,7 +70,7 @@ class Task:
                 append_log(output, traceback.format_exc())
                 self.outcome = Outcome(self._run.title, "failed", first_line(error), str(output))
         tell(outcome=asdict(self.outcome))
-        return self.outcome.score(self._run.config)
+        return self.outcome
 
 
 class Batch:
@@ -82,11 +92,14 @@ class Batch:
             (folder / str(number)).write_bytes(pickle.dumps(job))
             self.display.expect(self._labels[number], guess_seconds(job.run.config))
 
-    def waiting(self) -> list[list[str]]:
-        """The overrides to launch for the jobs that have no outcome."""
-        return [
-            [*job.overrides, f"hydra.job.num={n}"] for n, job in self.jobs.items() if n not in self.outcomes
-        ]
+    @property
+    def ranks(self) -> int:
+        """The most that any job needs."""
+        return max(job.run.config.ranks for job in self.jobs.values())
+
+    def waiting(self) -> list[int]:
+        """The jobs that have no outcome."""
+        return [number for number in self.jobs if number not in self.outcomes]
 
     @contextlib.contextmanager
     def shown(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 import os
 import signal
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,13 +13,16 @@ from hydra.core.plugins import Plugins
 from omegaconf import DictConfig
 
 from aet.base.errors import first_line
+from aet.base.files import STATE
 from aet.base.scratch import scratch_folder
 from aet.base.stopping import exit_with
 from aet.launch.jobs import Batch, Task
 from aet.launch.outcome import Outcome
 from aet.launch.slurm import SlurmArrays
-from aet.store.attempt import STATE
 from aet.store.folder import append_log
+
+# Starts the jobs with these numbers, and waits for them.
+type _Launch = Callable[[list[int]], None]
 
 
 def launch_batch(
@@ -33,30 +37,54 @@ def launch_batch(
         task = Task(Path.cwd(), Path(shared).absolute(), skip_since, os.getpid() if is_local else None)
         context = replace(context, config_loader=task)
         launcher: Any = Plugins.instance().instantiate_launcher(context, task, master)
-        ranks = max(job.run.config.ranks for job in batch.jobs.values())
         if on_slurm:
-            launcher = SlurmArrays(ranks, **launcher.params)
+            launcher = SlurmArrays(batch.ranks, **launcher.params)
             launcher.setup(hydra_context=context, task_function=task, config=master)
         elif master.hydra.launcher._target_.endswith("JoblibLauncher"):
-            _fit_joblib(launcher.joblib, len(batch.jobs), ranks)
+            _fit_joblib(launcher.joblib, batch)
+
+        def launch(numbers: list[int]) -> None:
+            overrides = [[*batch.jobs[number].overrides, f"hydra.job.num={number}"] for number in numbers]
+            launcher.launch(overrides, initial_job_idx=min(batch.jobs))
+
         batch.hand_over(task.folder)
-        if (fault := _start(launcher, batch)) and not on_slurm:
-            # joblib gives up on all jobs when one of its processes dies, and kills their workers first.
-            batch.outcomes = {number: each for number, each in batch.outcomes.items() if not each.lost}
-            fault = _start(launcher, batch) if batch.waiting() else ""
+        return _see_through(batch, launch, on_slurm)
+
+
+def launch_here(batch: Batch) -> dict[tuple[str, str], Outcome]:
+    """The same for jobs that Hydra has not composed, on all cores of this machine."""
+    import joblib
+
+    settings: dict[str, Any] = {"n_jobs": -1}
+    _fit_joblib(settings, batch)
+    with scratch_folder(STATE) as shared:
+        work = joblib.delayed(Task(Path.cwd(), shared, skip_since=0, owner=None).without_hydra)
+
+        def launch(numbers: list[int]) -> None:
+            joblib.Parallel(**settings)(work(number, batch.home / str(number)) for number in numbers)
+
+        batch.hand_over(shared)
+        return _see_through(batch, launch, on_slurm=False)
+
+
+def _see_through(batch: Batch, launch: _Launch, on_slurm: bool) -> dict[tuple[str, str], Outcome]:
+    if (fault := _start(batch, launch)) and not on_slurm:
+        # joblib gives up on all jobs when one of its processes dies, and kills their workers first.
+        batch.outcomes = {number: each for number, each in batch.outcomes.items() if not each.lost}
+        fault = _start(batch, launch) if batch.waiting() else ""
     fault = fault or "the launcher lost it: it was cancelled, or could not start"
-    for number in batch.jobs.keys() - batch.outcomes.keys():
+    for number in batch.waiting():
         title = batch.jobs[number].run.title
         append_log(batch.home, f"{title}: {fault}" + "; Slurm's logs are in .submitit/" * on_slurm)
         batch.outcomes[number] = Outcome(title, "failed", fault, str(batch.home))
     return {batch.jobs[number].key: batch.outcomes[number] for number in sorted(batch.jobs)}
 
 
-def _start(launcher: Any, batch: Batch) -> str:
+def _start(batch: Batch, launch: _Launch) -> str:
     """Returns the launcher's fault, if any."""
     try:
         with batch.shown():
-            launcher.launch(batch.waiting(), initial_job_idx=min(batch.jobs))
+            launch(batch.waiting())
     except Exception as error:
         append_log(batch.home, f"the launcher failed: {error}")
         batch.display.say(fault := f"the launcher failed: {first_line(error)}")
@@ -64,11 +92,11 @@ def _start(launcher: Any, batch: Batch) -> str:
     return ""
 
 
-def _fit_joblib(settings: dict[str, Any], jobs: int, ranks: int) -> None:
+def _fit_joblib(settings: dict[str, Any], batch: Batch) -> None:
     import joblib
 
     if settings["n_jobs"] == -1:
-        settings["n_jobs"] = min(jobs, max(1, joblib.cpu_count() // ranks))
+        settings["n_jobs"] = min(len(batch.jobs), max(1, joblib.cpu_count() // batch.ranks))
     settings |= {"batch_size": 1, "initializer": _serve, "initargs": (os.getpid(),)}
 
 

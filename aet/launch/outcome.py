@@ -16,6 +16,7 @@ class Outcome:
     """unlogged: the result waits in its folder for the store. lost: the worker ended without a word.
 
     poor_fit: its gravest finding, if the result does not explain its data.
+    spared_by: the id of the stored run that made this one needless.
     """
 
     title: str
@@ -26,13 +27,19 @@ class Outcome:
     unlogged: bool = False
     lost: bool = False
     poor_fit: str = ""
+    spared_by: str = ""
 
     @classmethod
     def skipping(cls, title: str, stored: Any, detail: str = "") -> "Outcome":
         """For the run that MLflow holds already."""
-        where = stored.data.tags.get("folder", "")
         return cls(
-            title, "skipped", detail, where, stored.data.metrics, poor_fit=poor_fit_line(findings_of(stored))
+            title=title,
+            status="skipped",
+            detail=detail,
+            folder=stored.data.tags.get("folder", ""),
+            metrics=stored.data.metrics,
+            poor_fit=poor_fit_line(findings_of(stored)),
+            spared_by=stored.info.run_id,
         )
 
     @property

@@ -17,11 +17,11 @@ from aet.config.void_keys import void_key_warnings
 
 @dataclass(frozen=True)
 class Job:
-    """A run as Hydra launches it. Its composed config is packed, since a sweep may hold thousands."""
+    """A run in a launcher's hands. Hydra's composed config is packed, since a sweep may hold thousands."""
 
     run: Run
-    overrides: tuple[str, ...]
-    packed: bytes
+    overrides: tuple[str, ...] = ()
+    packed: bytes = b""
 
     @property
     def key(self) -> tuple[str, str]:

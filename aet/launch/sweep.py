@@ -13,6 +13,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from aet.base.errors import InputError
+from aet.base.files import portable
 from aet.base.limits import MAX_RUNS
 from aet.config.invocation import Invocation
 from aet.config.overrides import count_runs
@@ -24,6 +25,7 @@ from aet.launch.plan import Job, Planner, distinct
 from aet.store import folder
 from aet.store.attempt import checkpoint_path
 from aet.store.backend import Store, StoreError
+from aet.store.in_use import running
 from aet.store.settling import settle
 from aet.store.tracking import finished_runs, run_parameters
 
@@ -60,7 +62,7 @@ class Sweep:
         overrides = listed["hydra"] + listed["task"]
         overrides.remove(INTERCEPT)
         master = loader.load_configuration(intercepted.hydra.job.config_name, overrides, RunMode.MULTIRUN)
-        home = folder.portable(intercepted.hydra.sweep.dir)
+        home = portable(intercepted.hydra.sweep.dir)
         OmegaConf.copy_cache(intercepted, master)  # the time in that folder's name
         sweeper, typed = master.hydra.sweeper, overrides[len(given.hydra) - 1 :]
         self._is_grid = sweeper._target_.endswith(".BasicSweeper")
@@ -100,8 +102,11 @@ class Sweep:
         store.check()
         settle(store, self._display.say)
         try:
-            if self.home and (pending := self._unfinished(jobs, store)):
-                self._run(pending, self.home)
+            with ExitStack() as locks:
+                for name in {job.run.config.name for job in jobs}:
+                    locks.enter_context(running(name))
+                if self.home and (pending := self._unfinished(jobs, store)):
+                    self._run(pending, self.home)
         finally:
             with suppress(StoreError):
                 settle(store, self._display.say)

@@ -20,7 +20,7 @@ from aet.report.latex import as_latex
 from aet.report.latex_text import paragraph
 from aet.report.page.render import SavedFigure, render
 from aet.report.plates import STYLE, Plate
-from aet.report.replacing import PAGE, check_unread, draft_of
+from aet.report.replacing import LISTING, PAGE, check_unread, draft_of
 from aet.report.runs import StoredSweep, load_sweep
 from aet.report.section import Section
 from aet.report.setting import setting_paragraph
@@ -49,6 +49,13 @@ def build_report(
     """
     sweep = load_sweep(store, name, overrides)
     _check_baseline(sweep, say, is_required="report.baseline" in overrides)
+    return write_report(store, sweep, target, say, server=store.address if store.is_server else None)
+
+
+def write_report(
+    store: Store, sweep: StoredSweep, target: Path, say: Callable[[str], None], server: str | None
+) -> Printout:
+    """The same for a loaded sweep. The page links to the dashboard of the `server`, if any."""
     check_columns(sweep.columns, [score.name for score in sweep.own_scores])
     stored = Section.of(sweep)
     planned = Section.of(sweep.planned) if sweep.planned else stored
@@ -68,14 +75,14 @@ def build_report(
                 opening=_write_figures(draft, field_figures.overview(opening_gallery)),
                 figures=_write_figures(draft, _plates(gallery, stored.summary)),
                 setting=setting,
-                server=store.address if store.is_server else None,
+                server=server,
             )
             write_text(draft / PAGE, page)
     return Printout(planned.text(), stored.text())
 
 
 def _write_tables(folder: Path, stored: Section, planned: Section) -> None:
-    write_text(folder / "runs.csv", as_csv(stored.sweep.listing()))
+    write_text(folder / LISTING, as_csv(stored.sweep.listing()))
     if len(rates := trend_figures.rate_table(stored.sweep, stored.summary)):
         write_text(folder / "rates.csv", as_csv(rates))
     # Of two tables with one name, that of all stored runs is written.
@@ -122,9 +129,10 @@ def _write_table(folder: Path, table: Table) -> None:
 
 
 def _write_figure(folder: Path, plate: Plate) -> SavedFigure:
-    for suffix in ("png", "pdf"):
+    # Without a date, the same figure has the same bytes.
+    for suffix, metadata in {"png": None, "pdf": {"CreationDate": None}}.items():
         with atomic(folder / f"{plate.name}.{suffix}") as scratch:
-            plate.figure.savefig(scratch)
+            plate.figure.savefig(scratch, metadata=metadata)
         plate.figure.set_layout_engine("none")  # laid out once
     return SavedFigure(
         name=plate.name,

@@ -66,17 +66,17 @@ def as_text(table: Table) -> str:
 
 def as_markdown(table: Table) -> str:
     def line(cells: list[str]) -> str:
-        return "| " + " | ".join(map(_markdown, cells)) + " |"
+        return "| " + " | ".join(map(markdown_text, cells)) + " |"
 
     rule = "|" + " --- |" * table.labels + " ---: |" * (len(table.headings) - table.labels)
     lines = [
-        f"**{_markdown(table.title)}**",
+        f"**{markdown_text(table.title)}**",
         "",
         line(table.headings),
         rule,
         *map(line, table.grouped_rows()),
     ]
-    notes = ["", _markdown(table.note)] if table.note else []
+    notes = ["", markdown_text(table.note)] if table.note else []
     return "\n".join(lines + notes) + "\n"
 
 
@@ -95,6 +95,6 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if live else cell
 
 
-def _markdown(text: str) -> str:
-    # An underscore inside a word is not emphasis.
+def markdown_text(text: str) -> str:
+    """Shows as it is. An underscore inside a word is not emphasis."""
     return re.sub(r"([\\`*\[\]<>|&~$!#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(text))

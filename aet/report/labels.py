@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 
 from aet.base.cache import digest
 from aet.base.text import percent
-from aet.config.schema import FROM_FILE
+from aet.config.schema import FROM_FILE, is_folder_name
 
 _NAMES = {
     "landweber": "Landweber",
@@ -49,6 +50,11 @@ def joined(labels: Mapping[str, str]) -> str:
         return f"{key} = {label}" if is_number or key.startswith(_NEED_THEIR_KEY) else label
 
     return ", ".join(worded(key, label) for key, label in labels.items() if label not in ("", FROM_FILE))
+
+
+def report_folder(name: str) -> Path:
+    """MLflow's dashboard can rename a study to anything."""
+    return Path("results", name if is_folder_name(name) else file_stem(name))
 
 
 def file_stem(name: str) -> str:

@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
+from aet.base.files import write_text
 from aet.base.scratch import scratch_folder
 from aet.report.gallery import unread_note
 from aet.store.backend import StoreError
 
-PAGE = "report.html"
+PAGE, LISTING = "report.html", "runs.csv"
+# The names of a report's files, which tell them from the user's own.
+CONTENTS = ".contents"
 # A report may have fewer of these than the one before, so the rest of them are removed.
 _GENERATED = (
     "table_*.md",
@@ -36,13 +39,27 @@ def draft_of(target: Path) -> Iterator[Path]:
         draft = scratch / target.name
         yield draft
         stale = set(chain.from_iterable(map(target.glob, _GENERATED)))
-        for path in [path for path in draft.rglob("*") if path.is_file()]:
-            place = target / path.relative_to(draft)
+        names = sorted(str(path.relative_to(draft)) for path in draft.rglob("*") if path.is_file())
+        write_text(draft / CONTENTS, "".join(f"{name}\n" for name in names))
+        for name in [CONTENTS, *names]:
+            place = target / name
             place.parent.mkdir(exist_ok=True)
-            shutil.move(path, place)  # figures/ may be a link to another file system
+            shutil.move(draft / name, place)  # figures/ may be a link to another file system
             stale.discard(place)
         for path in stale:
             path.unlink(missing_ok=True)
+
+
+def files_of(target: Path) -> list[Path]:
+    """Those that a report has written to its folder, with `LISTING` among the last."""
+    patterns = (*_GENERATED, "setting.tex", PAGE, LISTING)
+    found = [path for pattern in patterns for path in target.glob(pattern)]
+    if (target / CONTENTS).is_file():
+        names = (target / CONTENTS).read_text(encoding="utf-8").splitlines()
+        return [*(path for path in found if str(path.relative_to(target)) in names), target / CONTENTS]
+    # An earlier release wrote its page last, and removed other matches. So a newer file is the user's.
+    built = (target / PAGE).stat().st_mtime if (target / PAGE).is_file() else 0
+    return [path for path in found if path.name == LISTING or path.stat().st_mtime <= built]
 
 
 def check_unread(run_ids: Sequence[str], target: Path, say: Callable[[str], None]) -> None:

@@ -6,7 +6,7 @@ probes: repeats whose p is nudged.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.config.schema import leaves
-from aet.reconstruction.measures import SWEEP_SCORES
+from aet.reconstruction.measures import MEASURES, SWEEP_SCORES
 from aet.store.recorded import Recorded
 
 PROBES, NUDGE = 6, 1e-6
@@ -23,9 +23,13 @@ _WITHOUT_PROBES = 0.02
 _MARGIN = 3
 _COMPARED = ("stop_reason", "n_delta", *SWEEP_SCORES)
 _SIGMA, _DATA = "‖Δσ‖/‖σ‖", "‖Δy‖/‖y‖"
-# Simulating data is not chaotic.
-_DATA_ROUNDING = 1e-6
+# Simulating data is not chaotic, and neither is scoring a given σ.
+_ROUNDING = 1e-6
+_TIMES = ("seconds", "solve_seconds", "uncertainty_seconds")
+_MOST_FURTHER = 3
 _PROBLEM, _ARITHMETIC = ("code_version", "inputs"), ("ranks", "python", "packages", "arithmetic")
+# Where the user's files lay is no part of the environment, and `_PROBLEM` has their contents.
+_PLACES = ("files", "config_dirs")
 
 
 @dataclass(frozen=True)
@@ -49,24 +53,36 @@ class Difference:
 
 @dataclass(frozen=True)
 class Agreement:
+    """How a repeat compares.
+
+    Attributes:
+        standard: What it was held to, in words.
+        needs_probe: Whether it differs in a way that another probe might show to be rounding.
+    """
+
     differences: list[Difference]
     standard: str
+    needs_probe: bool = False
 
     @property
     def agrees(self) -> bool:
         return all(each.within for each in self.differences)
 
     @property
+    def is_identical(self) -> bool:
+        return not any(each.size for each in self.differences)
+
+    @property
     def words(self) -> str:
-        if not any(each.size for each in self.differences):
+        if self.is_identical:
             return "the results are identical"
         return f"the results {'agree within' if self.agrees else 'differ beyond'} {self.standard}"
 
 
 def judge(
-    stored: Recorded, repeated: Recorded, tolerance: float | None, probe: Callable[[int], Recorded | None]
+    stored: Recorded, repeated: Recorded, tolerance: float | None, probes: Sequence[Recorded] = ()
 ) -> Agreement:
-    """`probe(k)` makes the k-th probe; they are made one by one, while the results seem to differ."""
+    """By the user's relative `tolerance`, or else by what has changed and by the probes made so far."""
     if tolerance is not None:
         differences = _differences(stored, repeated, _allowed(stored, tolerance))
         return Agreement(differences, f"the tolerance of {tolerance:g}")
@@ -77,26 +93,50 @@ def judge(
     same_arithmetic &= not old.get("mixed_arithmetic")
     if same_problem and same_arithmetic:
         standard = "what the same code and arithmetic allow: they should be identical"
-        return Agreement(_differences(stored, repeated, {}), standard)
+        return Agreement(_in_every_number(stored, repeated, tolerance=0), standard)
+    if same_problem and np.array_equal(stored.sigma, repeated.sigma):
+        return Agreement(_in_every_number(stored, repeated, _ROUNDING), "what the same code and σ allow")
 
     allowed = _allowed(stored, _WITHOUT_PROBES)
-    data = Difference(_DATA, 0.0, _gap(stored.data, repeated.data), _DATA_ROUNDING)
+    data = Difference(_DATA, 0.0, _gap(stored.data, repeated.data), _ROUNDING)
     if same_arithmetic:  # rounding is no excuse
         standard = f"the tolerance of {_WITHOUT_PROBES:g}; the code or an input has changed"
         return Agreement([*_differences(stored, repeated, allowed), data], standard)
-    for number in range(1, PROBES + 1):
-        if not data.within or all(each.within for each in _differences(stored, repeated, allowed)):
-            break
-        if nudged := probe(number):
-            for each in _differences(repeated, nudged, {}):
-                if math.isfinite(each.size):
-                    allowed[each.name] = max(allowed.get(each.name, 0), _MARGIN * each.size)
-    return Agreement([*_differences(stored, repeated, allowed), data], "the spread that rounding causes")
+    for probe in probes:
+        for each in _differences(repeated, probe, {}):
+            if math.isfinite(each.size):
+                allowed[each.name] = max(allowed.get(each.name, 0), _MARGIN * each.size)
+    differences = _differences(stored, repeated, allowed)
+    needs_probe = data.within and not all(each.within for each in differences)
+    return Agreement([*differences, data], "the spread that rounding causes", needs_probe)
 
 
 def environment_changes(stored: Recorded, repeated: Recorded) -> dict[str, tuple[Any, Any]]:
     old, new = dict(leaves(stored.provenance)), dict(leaves(repeated.provenance))
-    return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
+    keys = [key for key in old | new if key not in _PLACES]
+    return {key: (old.get(key), new.get(key)) for key in keys if old.get(key) != new.get(key)}
+
+
+def _in_every_number(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Difference]:
+    """The usual rows, and the first few of the other numbers that differ."""
+    usual = _differences(stored, repeated, _allowed(stored, tolerance) | {"n_delta": 0})
+    old, new = _further_numbers(stored), _further_numbers(repeated)
+    further = [
+        Difference(name, old.get(name), new.get(name), tolerance * abs(new.get(name) or 0))
+        for name in old | new
+    ]
+    further.append(Difference(_DATA, 0.0, _gap(stored.data, repeated.data), tolerance))
+    return usual + [each for each in further if not each.within][:_MOST_FURTHER]
+
+
+def _further_numbers(run: Recorded) -> dict[str, Any]:
+    measures = [name for name in ("fits", *MEASURES) if name not in (*_COMPARED, *_TIMES)]
+    numbers = {name: run.result.get(name) for name in measures}
+    numbers |= dict(leaves(run.result["scores"], "scores."))
+    for sweep, record in enumerate(run.history):
+        curves = [name for name in record if name not in (*_TIMES, "format_version")]
+        numbers |= {f"{name} at sweep {sweep}": record[name] for name in curves}
+    return {name: value for name, value in numbers.items() if value == value}  # NaN counts as no value
 
 
 def _allowed(stored: Recorded, tolerance: float) -> dict[str, float]:

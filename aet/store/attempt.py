@@ -16,16 +16,15 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from aet.base.files import read_json, write_json, write_text
+from aet.base.files import STATE, portable, read_json, write_json, write_text
 from aet.base.scratch import clear_litter
 from aet.config.identity import Run
 from aet.config.schema import RunConfig
-from aet.store.folder import ITERATES, portable
+from aet.store.folder import ITERATES
 from aet.store.journal import Journal
 from aet.store.provenance import describe
 from aet.store.upgrade import upgraded_ticket
 
-STATE = Path(".aet")
 _HOMES, _TICKET = STATE / "tickets", "ticket.json"
 _REFUSAL = "refusal.txt"
 _ISSUING = STATE / "locks" / "tickets"
@@ -81,7 +80,7 @@ class Attempt:
 
     @property
     def journal(self) -> Journal:
-        """The worker's: `lifelines`, `tolerance`, `clock_start`, `record`, `note`, `refused` or `failed`."""
+        """Of the worker's news, such as `record`, `note`, `cache`, `refused` or `failed`."""
         return Journal(self.home / "events.jsonl")
 
     @property
@@ -108,8 +107,12 @@ class Attempt:
         shutil.rmtree(self.home, ignore_errors=True)
 
 
+def checkpoint_folder(name: str) -> Path:
+    return STATE / "checkpoints" / name
+
+
 def checkpoint_path(name: str, identity: str) -> Path:
-    return STATE / "checkpoints" / name / f"{identity}.npz"
+    return checkpoint_folder(name) / f"{identity}.npz"
 
 
 def abandoned(before: Attempt | None = None) -> Iterator[Path]:

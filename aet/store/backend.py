@@ -1,5 +1,6 @@
 """The MLflow store, and its experiments."""
 
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -14,12 +15,14 @@ from aet.base.environment import prefer
 from aet.base.errors import DISK_FULL, InputError, first_line, is_disk_full
 from aet.base.files import atomic, check_version, read_json, require_writable, write_json
 from aet.base.scratch import scratch_folder
+from aet.base.text import listed
 from aet.store import artifacts, schema
 from aet.store.address import Address, sqlite_uri
 from aet.store.provenance import image
 
-_PLAN = "plan.json"
+PLAN = "plan.json"
 _PAGE = 1000
+_ID_LENGTH = 32
 _POSTGRESQL_DRIVER = "run: pip install 'psycopg[binary]', and begin the address with postgresql+psycopg://"
 
 
@@ -30,6 +33,16 @@ class StoreError(Exception):
 def runs_route(experiment_id: str) -> str:
     """The end of a link to the dashboard's table of a study's runs."""
     return f"#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+
+
+def is_aets(run: Any) -> bool:
+    """Other programs may log to the same experiment."""
+    return "aet.format_version" in run.data.tags
+
+
+def is_deleted(entity: Any) -> bool:
+    """Whether MLflow has this experiment, or the run with this `info`, in its trash."""
+    return bool(entity.lifecycle_stage == "deleted")
 
 
 def configure_mlflow() -> None:
@@ -51,7 +64,7 @@ class Store:
 
     def __init__(self) -> None:
         configure_mlflow()
-        self._where = where = Address.from_environment()
+        self.where = where = Address.from_environment()
         self.address, self.database, self.uri = where.shown, where.database, where.uri
         self.is_server = self.uri.startswith(("http://", "https://"))
         project = self.database.parent if self.database else Path.cwd()
@@ -67,7 +80,7 @@ class Store:
             if isinstance(error, ImportError) and "psycopg" in str(error):
                 raise StoreError(f"the store {self.address} needs a driver; {_POSTGRESQL_DRIVER}") from None
             cause = (
-                DISK_FULL if is_disk_full(error, self.database) else self._where.without_secrets(str(error))
+                DISK_FULL if is_disk_full(error, self.database) else self.where.without_secrets(str(error))
             )
             raise StoreError(
                 f"the MLflow store {self.address} cannot be used: {first_line(Exception(cause))}"
@@ -83,11 +96,11 @@ class Store:
                 require_writable(self.database.parent, setting="MLFLOW_TRACKING_URI")
                 self.database.parent.mkdir(parents=True, exist_ok=True)
                 if self.database.exists():
-                    with closing(self._where.connect()) as connection:
+                    with closing(self.where.connect()) as connection:
                         connection.execute("BEGIN IMMEDIATE")
                         connection.execute("PRAGMA user_version = 0")
                         connection.rollback()
-                if (outdated := schema.is_outdated(self._where)) and migrate:
+                if (outdated := schema.is_outdated(self.where)) and migrate:
                     self.open()
                 return outdated
         except StoreError as error:
@@ -101,7 +114,7 @@ class Store:
         from mlflow import MlflowClient
 
         with self._lock():
-            if schema.is_outdated(self._where) and self.database:
+            if schema.is_outdated(self.where) and self.database:
                 schema.migrate(self.database)
             if self.database and not self.database.exists():
                 # Built aside and moved into place, since a half-made schema can never be opened.
@@ -124,7 +137,7 @@ class Store:
 
     def require_experiment(self, name: str) -> Any:
         experiment = self.find_experiment(name)
-        if experiment is None or experiment.lifecycle_stage == "deleted":
+        if experiment is None or is_deleted(experiment):
             known = ", ".join(each.name for each in self.experiments() if each.name != "Default") or "none"
             raise InputError(f"the store {self.address} has no sweep named {name!r}; it has: {known}")
         return experiment
@@ -144,7 +157,7 @@ class Store:
                 experiment = client.get_experiment_by_name(name)
                 if experiment is None:
                     self._create_experiment(name)
-                elif experiment.lifecycle_stage == "deleted":
+                elif is_deleted(experiment):
                     client.restore_experiment(experiment.experiment_id)
                     client.rename_experiment(
                         experiment.experiment_id, f"{name} (deleted {experiment.experiment_id})"
@@ -153,33 +166,71 @@ class Store:
                     self._create_experiment(name)
                 return str(client.get_experiment_by_name(name).experiment_id)
 
-    def runs(self, experiment_id: str | None, condition: str = "") -> list[Any]:
+    def runs(self, experiment_id: str | None, condition: str = "", deleted_too: bool = False) -> list[Any]:
         """Every matching run of aet's, oldest first; without an id, from any experiment."""
-        ids = [experiment_id] if experiment_id else [each.experiment_id for each in self.experiments()]
-        listed = self._paged(lambda **page: self.client.search_runs(ids, condition, **page)) if ids else []
-        found = [run for run in listed if "aet.format_version" in run.data.tags]
+        ids = (
+            [experiment_id]
+            if experiment_id
+            else [each.experiment_id for each in self.experiments(deleted_too)]
+        )
+        if not ids:
+            return []
+        matching = self._paged(
+            lambda **page: self.client.search_runs(ids, condition, _view(deleted_too), **page)
+        )
+        found = [run for run in matching if is_aets(run)]
         for run in found:
             check_version(run.data.tags["aet.format_version"], f"run {run.info.run_id}")
         return sorted(found, key=lambda run: run.info.start_time)
 
+    def require_run(self, prefix: str) -> Any:
+        """The run with this id, or the only one whose id begins so. A deleted one needs its whole id."""
+        is_whole = len(prefix) == _ID_LENGTH
+        condition = f"attributes.run_id LIKE '{prefix}%'"
+        found = self.runs(None, condition, deleted_too=is_whole) if re.fullmatch("[0-9a-f]+", prefix) else []
+        if not found:
+            raise InputError(f"no run {prefix!r} is found in {self.address}; aet list shows what it has")
+        if len(found) > 1:
+            ids = listed(run.info.run_id for run in found)
+            raise InputError(
+                f"{len(found)} runs have an id that begins with {prefix}; give more of it: {ids}"
+            )
+        return found[0]
+
     def experiments(self, deleted_too: bool = False) -> list[Any]:
         if self.database and not self.database.exists():
             return []
-        from mlflow.entities import ViewType
+        return self._paged(lambda **page: self.client.search_experiments(_view(deleted_too), **page))
 
-        view = ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY
-        return self._paged(lambda **page: self.client.search_experiments(view, **page))
+    def location(self, experiment_id: str) -> str:
+        """The address of an experiment's own artifacts."""
+        with self.guarded():
+            return str(self.client.get_experiment(experiment_id).artifact_location)
+
+    def locate(self, uri: str) -> Path | None:
+        """The folder of these artifacts, or None if only MLflow can reach them."""
+        return self.shelf.locate(uri) if self.shelf else None
+
+    def artifact_sizes(self, uri: str, folder: str = "") -> dict[str, int]:
+        """The bytes of each file directly in that folder of the artifacts, by its whole name."""
+        with self.guarded():
+            entries = self._repository(uri).list_artifacts(folder or None)
+        return {entry.path: entry.file_size for entry in entries if not entry.is_dir}
+
+    def remove(self, uri: str, name: str) -> None:
+        with self.guarded():
+            self._repository(uri).delete_artifacts(name)
 
     def upload(self, uri: str, path: Path, name: str) -> None:
         with self.guarded():
-            if local := self._locate(uri):
+            if local := self.locate(uri):
                 artifacts.keep(path, local / name)
             else:
                 self._repository(uri).log_artifact(str(path), name.rpartition("/")[0] or None)
 
     def fetch(self, uri: str, name: str, scratch: Path) -> Path:
         """A local path to the artifact; from a server, it is downloaded into `scratch`."""
-        if local := self._locate(uri):
+        if local := self.locate(uri):
             return local / name
         with self.guarded():
             return Path(self._repository(uri).download_artifacts(name, tempfile.mkdtemp(dir=scratch)))
@@ -187,17 +238,17 @@ class Store:
     def save_plan(self, name: str, cells: list[dict[str, Any]]) -> None:
         """Keep what the sweep set out to run beside its runs, so that a report can tell what is missing."""
         with self.guarded(), scratch_folder() as scratch:
-            experiment = self.client.get_experiment(self.experiment_id(name))
-            plan = {"time": round(1000 * time.time()), "experiment": experiment.experiment_id, "cells": cells}
-            write_json(scratch / _PLAN, plan)
-            self.upload(experiment.artifact_location, scratch / _PLAN, _PLAN)
+            experiment_id = self.experiment_id(name)
+            plan = {"time": round(1000 * time.time()), "experiment": experiment_id, "cells": cells}
+            write_json(scratch / PLAN, plan)
+            self.upload(self.location(experiment_id), scratch / PLAN, PLAN)
 
     def plan(self, experiment: Any) -> dict[str, Any]:
         """The last sweep's `cells`, and the `time` in milliseconds at which it began."""
         with self.guarded(), scratch_folder() as scratch:
             location = experiment.artifact_location
-            if _PLAN in [entry.path for entry in self._repository(location).list_artifacts()]:
-                plan = read_json(self.fetch(location, _PLAN, scratch))
+            if PLAN in self.artifact_sizes(location):
+                plan = read_json(self.fetch(location, PLAN, scratch))
                 if (plan.get("experiment") or self._planner(experiment, plan)) == experiment.experiment_id:
                     return plan
             return {"time": 0, "cells": []}
@@ -216,13 +267,10 @@ class Store:
                 found += (page := search(max_results=_PAGE, page_token=page.token))
         return found
 
-    def _locate(self, uri: str) -> Path | None:
-        return self.shelf.locate(uri) if self.shelf else None
-
     def _repository(self, uri: str) -> Any:
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-        local = self._locate(uri)
+        local = self.locate(uri)
         return get_artifact_repository(local.as_uri() if local else uri, tracking_uri=self.uri)
 
     def _create_experiment(self, name: str) -> None:
@@ -239,3 +287,9 @@ class Store:
 
     def _lock(self) -> Any:
         return FileLock(f"{self.database}.lock") if self.database else nullcontext()
+
+
+def _view(deleted_too: bool) -> Any:
+    from mlflow.entities import ViewType
+
+    return ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY

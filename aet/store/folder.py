@@ -17,6 +17,7 @@ from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.files import FORMAT_VERSION, atomic, check_version, read_intact_arrays, read_json, write_text
 from aet.base.findings import Finding
+from aet.base.yaml_text import load_yaml
 from aet.data.dataset import DATA_VARIABLES
 from aet.data.drives.kinds import read_drive
 from aet.data.drives.protocol import Drive
@@ -37,6 +38,9 @@ PROVENANCE, LOG, PICTURE, VOLUME, ITERATES = (
 )
 CALIBRATION = "calibration.png"
 OUTPUTS = (RESULT, FIELDS, HISTORY, CONFIG, PROVENANCE, PICTURE, CALIBRATION, VOLUME, ITERATES)
+_SAVED_ITERATES = f"{ITERATES}/sweep_*.vtu"
+# Patterns for every file that a run writes, with those that tell whose folder it is last.
+RUN_FILES = (_SAVED_ITERATES, VOLUME, CALIBRATION, PICTURE, HISTORY, FIELDS, LOG, PROVENANCE, RESULT, CONFIG)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +85,6 @@ class Fields:
         )
 
 
-def portable(path: Path | str) -> Path:
-    """Relative to the project folder where it can be, so that the project may move."""
-    path = Path(os.path.abspath(path))
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-
-
 def refuse_overwriting(folder: Path, inputs: Iterable[Path]) -> None:
     """A run replaces an earlier run's outputs, but never its own input or files of the user's."""
     present = [folder / name for name in OUTPUTS if (folder / name).is_file()]
@@ -98,7 +96,7 @@ def refuse_overwriting(folder: Path, inputs: Iterable[Path]) -> None:
 def clear(folder: Path, keep_iterates: bool) -> None:
     """Remove an earlier run's outputs, so that none passes for this run's."""
     files = [folder / name for name in OUTPUTS if name != PROVENANCE]
-    for path in [*files, *([] if keep_iterates else (folder / ITERATES).glob("sweep_*.vtu"))]:
+    for path in [*files, *([] if keep_iterates else folder.glob(_SAVED_ITERATES))]:
         if path.is_file():
             path.unlink()
 
@@ -152,7 +150,7 @@ def write_config(folder: Path, config: Mapping[str, Any]) -> None:
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    config: dict[str, Any] = yaml.safe_load(path.read_text(encoding="utf-8"))
+    config: dict[str, Any] = load_yaml(path)[1]
     check_version(config.pop("format_version"), path)
     return upgraded_config(config)
 

@@ -11,7 +11,7 @@ from aet.base.files import atomic
 from aet.pictures.calibration import fitted_instrument
 from aet.pictures.fields import Panel, Sheet, comparison, unexplained, with_map
 from aet.pictures.signals import with_signals
-from aet.store.folder import CALIBRATION, FIELDS, PICTURE, Fields
+from aet.store.folder import BY_TRUTH, CALIBRATION, Fields
 
 _last_sheet: dict[str, Sheet] = {}
 
@@ -26,10 +26,13 @@ def panels_of(fields: Fields) -> list[Panel]:
     return with_map(panels, fields.uncertainty)
 
 
-def draw_picture(folder: Path, title: str) -> None:
-    fields = Fields.read(folder / FIELDS)
+def draw_picture(source: Path, target: Path, title: str, result: Mapping[str, Any]) -> None:
+    """Draw a run's `picture.png` from its `fields.npz` at `source`, and the contents of its `result.json`."""
+    title += f" ({BY_TRUTH})" if result["stopped_by_truth"] else ""
+    title += "" if result["fits"] else ": POOR FIT"
+    fields = Fields.read(source)
     panels = panels_of(fields)
-    with atomic(folder / PICTURE) as scratch:
+    with atomic(target) as scratch:
         if fields.variable == "signals":
             with_signals(fields.mesh, fields.stored, panels, title).savefig(scratch, dpi=100)
         elif fields.uncertainty is not None:  # its hatching would stay on a sheet that is used again

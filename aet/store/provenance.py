@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import subprocess
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +23,23 @@ def describe(run: Run) -> dict[str, Any]:
         "seed": run.config.noise.get("seed"),
         "ranks": run.config.ranks,
         "code_version": run.code_version,
-        "aet_code_version": aet_code_version(),
         "inputs": run.inputs,
+        "files": [asdict(file) for file in run.files],
         "config_dirs": run.config_dirs,
+        **environment(),
+        "git": _project_git(),
+        "aet_git": _aet_git(),
+    }
+
+
+def environment() -> dict[str, Any]:
+    """The software that runs are made with here."""
+    return {
+        "aet_code_version": aet_code_version(),
         "python": platform.python_version(),
         "platform": platform.platform(),
         "image": image(),
         "packages": versions(_PACKAGES) | numerical_packages(),
-        "git": _project_git(),
-        "aet_git": _aet_git(),
     }
 
 

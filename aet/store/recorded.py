@@ -1,4 +1,4 @@
-"""A stored run, and the code that repeating it would call."""
+"""A finished run's files, from its folder or from the store."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,14 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import aet
 from aet.base.arrays import Array
 from aet.base.errors import InputError
 from aet.base.files import read_json
 from aet.base.scratch import scratch_folder
-from aet.config.schema import targets
+from aet.reconstruction.history import Record
 from aet.store import folder
-from aet.store.backend import Store, StoreError
+from aet.store.backend import Store
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,43 +23,44 @@ class Recorded:
     provenance: dict[str, Any]
     sigma: Array
     data: Array
+    history: list[Record]
 
     @classmethod
     def in_folder(cls, path: Path) -> "Recorded":
-        return cls._read(lambda name: path / name)
+        return cls.read(path.joinpath)
 
     @classmethod
     def in_store(cls, store: Store, run_id: str) -> "Recorded":
         with artifacts_of(store, run_id) as locate:
-            return cls._read(locate)
+            return cls.read(locate)
 
     @classmethod
-    def _read(cls, locate: Callable[[str], Path]) -> "Recorded":
-        result, provenance = folder.read_result(locate(folder.RESULT)), read_json(locate(folder.PROVENANCE))
+    def read(cls, locate: Callable[[str], Path]) -> "Recorded":
+        """`locate` gives a local path to a file, by its name in the run's folder."""
+        result = folder.read_result(locate(folder.RESULT))
         fields = folder.Fields.read(locate(folder.FIELDS))
         return cls(
-            folder.read_config(locate(folder.CONFIG)), result, provenance, fields.sigma, fields.measured
+            config=folder.read_config(locate(folder.CONFIG)),
+            result=result,
+            provenance=read_json(locate(folder.PROVENANCE)),
+            sigma=fields.sigma,
+            data=fields.measured,
+            history=folder.read_history(locate(folder.HISTORY)),
         )
 
-    def foreign_code(self) -> list[str]:
-        """What the config would import and call, other than aet's public parts."""
-        own = {f"aet.{name}" for name in dir(aet)}
-        return sorted(set(targets(self.config)) - own)
+
+def finished_run(store: Store, run_id: str) -> Any:
+    """MLflow's run with this id, or with one that begins so."""
+    run = store.require_run(run_id)
+    if "stop_reason" not in run.data.tags:
+        raise InputError(f"run {run_id} is {run.info.status} and has no result")
+    return run
 
 
 @contextmanager
 def artifacts_of(store: Store, run_id: str) -> Iterator[Callable[[str], Path]]:
     """Yield a function that gives a local path to a finished run's file, by its name in the run's folder."""
-    try:
-        with store.guarded():
-            if store.database and not store.database.exists():
-                raise StoreError(f"there is no {store.database.name} in {store.database.parent}")
-            run = store.client.get_run(run_id)
-    except StoreError as error:
-        cause = str(error).rpartition("used: ")[2]
-        raise InputError(f"no run {run_id!r} is found in {store.address} ({cause})") from None
-    if "stop_reason" not in run.data.tags:
-        raise InputError(f"run {run_id} is {run.info.status} and has no result")
+    run = finished_run(store, run_id)
     with scratch_folder() as scratch:
         try:
             yield partial(store.fetch, run.info.artifact_uri, scratch=scratch)

@@ -7,10 +7,12 @@ from pathlib import Path
 
 from aet.base.cache import cache_folder
 from aet.base.errors import InputError, first_line
+from aet.base.files import STATE
 from aet.base.scratch import clear_litter, clear_shared_memory
 from aet.store import folder
-from aet.store.attempt import STATE, Attempt, abandoned
+from aet.store.attempt import Attempt, abandoned
 from aet.store.backend import Store, StoreError
+from aet.store.kept import release_unused
 from aet.store.tracking import Tracker
 
 _WRITTEN_TO = (f"{STATE}/checkpoints/*", "mlruns/*", "results/*", "results/*/figures")
@@ -38,6 +40,7 @@ def settle(store: Store, say: Callable[[str], None], before: Attempt | None = No
     below = [path for pattern in _WRITTEN_TO for path in Path().glob(pattern)]
     clear_litter([Path(), STATE, cache_folder(), Path(tempfile.gettempdir()), *below])
     clear_shared_memory()
+    release_unused()
     return refused
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from aet.base.cache import CacheEntry
 from aet.base.errors import first_line
 from aet.base.files import FORMAT_VERSION, read_json, write_json
 from aet.config.schema import RunConfig
@@ -17,6 +18,7 @@ from aet.store.attempt import Attempt
 from aet.store.backend import Store
 from aet.store.description import run_tags
 from aet.store.folder import CONVERGED
+from aet.store.kept import upload_copies
 from aet.store.logged import LONGEST_TAG, finding_tags
 
 # A longer command is left out, so that a description has room for the findings too.
@@ -77,9 +79,9 @@ class Tracker:
 
         try:
             if not (self._folder / folder.PICTURE).exists():
-                mark = f" ({folder.BY_TRUTH})" if result["stopped_by_truth"] else ""
-                mark += "" if result["fits"] else ": POOR FIT"
-                draw_picture(self._folder, self._attempt.title + mark)
+                draw_picture(
+                    self._folder / folder.FIELDS, self._folder / folder.PICTURE, self._attempt.title, result
+                )
             if result["calibration"]:
                 draw_calibration(self._folder, result["calibration"])
         except Exception as error:  # a data file's calibration may hold anything
@@ -92,6 +94,7 @@ class Tracker:
         self._batch(points + self._closing_points(history, result), self._result_tags(result))
         with self._store.guarded():
             write_json(self._folder / folder.RESULT, result | {"run_id": self._info.run_id})
+        upload_copies(self._store, self._info.experiment_id, self._attempt.home, say)
         status = "FAILED" if result["stop_reason"] == "diverged" else "FINISHED"
         ended = (self._folder / folder.HISTORY).stat().st_mtime  # the result may have waited for days
         self._close(status, (*folder.OUTPUTS, folder.LOG), ended)
@@ -120,6 +123,7 @@ class Tracker:
             "preconditioner": result["preconditioner"] or "",
             "mesh_hash": provenance["mesh_hash"],
             "data_hash": provenance["data_hash"],
+            "aet.cache": " ".join(sorted({*self._told("cache", []), *CacheEntry.used})),
         }
         return tags | finding_tags(folder.findings_in(result))
 
@@ -144,8 +148,11 @@ class Tracker:
     @cached_property
     def _clock_start(self) -> float:
         """When the history's seconds were 0. The workers of earlier releases did not tell."""
-        told = (entry["clock_start"] for entry in self._attempt.journal.news() if "clock_start" in entry)
-        return next(told, self._attempt.began)
+        return float(self._told("clock_start", self._attempt.began))
+
+    def _told(self, key: str, otherwise: Any) -> Any:
+        """What the worker has written to its journal under this key."""
+        return next((entry[key] for entry in self._attempt.journal.news() if key in entry), otherwise)
 
     def _open(self) -> None:
         attempt, git = self._attempt, self._attempt.provenance["git"] or self._attempt.provenance["aet_git"]

@@ -7,7 +7,7 @@ from functools import partial
 
 from aet.base.arithmetic import arithmetic, arithmetic_with_packages, why_not_pinned
 from aet.base.arrays import Array
-from aet.base.cache import digest
+from aet.base.cache import CacheEntry, digest
 from aet.config.schema import RunConfig
 from aet.data.body import Body
 from aet.data.dataset import Dataset
@@ -80,6 +80,7 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
     predictions = _predictions(scaled, finish)
     result = run.result(finish, config.uncertainty, partial(_tell_of_map, attempt))
     if WORLD.rank == 0:
+        attempt.journal.write(cache=list(CacheEntry.used))
         output.write_results(attempt, run, result, finish.returned.state, predictions, warnings)
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import BIN, ROOT, finish, free_port, result, start, stored_runs, wait_for
+from lab import RUN_STUDY, members, set_step, write_lab
 
 from aet.base.conda import is_conda
 
@@ -177,6 +178,21 @@ def test_a_rerun_is_identical_in_both_directions(docker_run):
     assert "the results are identical" in docker_run("rerun", result("outside")["run_id"]).out
     docker_run(*RUN, "method=landweber", "noise.level=8%", "hydra.run.dir=inside")
     assert "the results are identical" in on_host("rerun", result("inside")["run_id"]).out
+
+
+@needs_the_same_packages
+def test_an_export_repeats_in_an_empty_folder_in_both_directions(docker_run, monkeypatch):
+    write_lab()
+    on_host(*RUN_STUDY)
+    set_step("0.5")
+    Path("tank.vtu").unlink()
+    on_host("export", "mine", "--output", "review/outside.zip")
+    docker_run("export", "mine", "--output", "inside.zip")
+    assert members("inside.zip").keys() == members("review/outside.zip").keys()
+    assert "2 identical" in on_host("rerun", "inside.zip", "--trust").out
+    monkeypatch.chdir("review")
+    assert "2 identical" in docker_run("rerun", "outside.zip", "--trust").out
+    assert_all_is_the_users()
 
 
 def test_compiled_forms_outlast_their_container(docker_run):

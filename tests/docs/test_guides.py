@@ -1,8 +1,10 @@
 """The guides' examples, as they are written."""
 
 import json
+import os
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +13,8 @@ from helpers import ROOT, SERIAL, result, stored_codes, typeset
 
 
 def follow(guide, cli):
+    """Returns what its last command printed."""
+    done = None
     text = (ROOT / "docs" / guide).read_text()
     for name, language, code in re.findall(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", text, re.DOTALL):
         if name:
@@ -18,13 +22,18 @@ def follow(guide, cli):
             Path(name).write_text(code)
         elif language == "python":
             exec(code, {})
-        else:
+        elif language == "sh":
             for program, command, *arguments in map(shlex.split, code.splitlines()):
                 if program == "pdflatex":
                     typeset(Path(command))
+                elif program == "cd":
+                    os.chdir(command)
+                elif program != "aet":
+                    subprocess.run([program, command, *arguments], check=True)
                 else:
                     done = cli(command, *arguments, *[SERIAL] * (command == "sweep"))
                     assert done.status == 0, done.err
+    return done
 
 
 def test_your_own_data(cli):
@@ -76,6 +85,14 @@ def test_from_a_new_method_to_a_manuscript(cli):
         assert (
             round(points / 72 * 25.4) in (85, 127) and b"/FontFile2" in content and b"/Type3" not in content
         )
+
+
+@pytest.mark.slow
+def test_from_a_finished_study_to_a_reviewers_rerun(cli):
+    said = follow("sharing.md", cli).out
+    shown = re.search(r"```text\n(.*?)```", (ROOT / "docs/sharing.md").read_text(), re.DOTALL)[1]
+    assert Path.cwd().name == "review"
+    assert re.sub("[0-9a-f]{32}", "ID", said).strip() == re.sub("[0-9a-f]{32}", "ID", shown).strip()
 
 
 @pytest.mark.slow

@@ -117,22 +117,18 @@ def test_rerun_tells_an_identical_a_sound_and_a_changed_repeat_apart(run, cli):
     assert changed.status == 1 and "probe" not in changed.err, "other data need no probe"
 
 
-@pytest.mark.parametrize(("changed", "probes"), [("ranks", agreement.PROBES), ("code_version", 0)])
-def test_no_probe_excuses_a_changed_method(data, changed, probes):
+@pytest.mark.parametrize(("changed", "needs_probe"), [("ranks", True), ("code_version", False)])
+def test_no_probe_excuses_a_changed_method(data, changed, needs_probe):
     def recorded(penalty, p=1.1, **made_with):
         found = aet.reconstruct(data, aet.TPG(), penalty, p=p)
         made_with = dict.fromkeys(agreement._PROBLEM + agreement._ARITHMETIC) | made_with
         scores = vars(found) | aet.score(data, found.sigma)
-        return Recorded({}, scores, made_with, found.sigma, data.power_density)
+        return Recorded({}, scores, made_with, found.sigma, data.power_density, [])
 
-    made = []
-
-    def probe(number):
-        made.append(number)
-        return recorded(aet.TV(), 1.1 * (1 + number * agreement.NUDGE))
-
-    verdict = agreement.judge(recorded(aet.TV(beta=0.04), **{changed: 2}), recorded(aet.TV()), None, probe)
-    assert not verdict.agrees and len(made) == probes
+    nudges = [number * agreement.NUDGE for number in range(1, agreement.PROBES + 1)]
+    probes = [recorded(aet.TV(), 1.1 * (1 + nudge)) for nudge in nudges if needs_probe]
+    verdict = agreement.judge(recorded(aet.TV(beta=0.04), **{changed: 2}), recorded(aet.TV()), None, probes)
+    assert not verdict.agrees and verdict.needs_probe == needs_probe
 
 
 def test_the_pinned_kernels_multiply_matrices_of_any_depth():

@@ -1,6 +1,7 @@
 """What each format version stored must open for good. Add an archive for a new version; never rewrite one."""
 
 import json
+import re
 import shutil
 import zipfile
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, TIGHT, assert_refused, result, statuses
+from lab import files_below, members
 
 import aet
 from aet.base.files import FORMAT_VERSION
@@ -43,6 +45,21 @@ def test_a_store_a_plan_and_a_waiting_result(stored, cli):
     pd.testing.assert_frame_equal(aet.load_sweep("kept"), runs, check_dtype=False)
     assert "cannot be read" not in Path("results/kept/report.html").read_text()
     assert cli("rerun", runs.run_id[0]).status == 0
+
+
+@pytest.mark.slow
+def test_a_study_is_listed_shown_exported_and_deleted(stored, cli):
+    assert re.search(r"^kept +2 ", cli("list").out, re.MULTILINE)
+    run_id = cli("list", "kept").out.splitlines()[1].split()[0]
+    assert re.search(r"^folder +runs/0$", cli("show", run_id[:8]).out, re.MULTILINE)
+    exported = cli("export", "kept")
+    assert exported.status == 0 and "For 2 of 2 runs, the archive has no config files" in exported.err
+    content = members("kept.zip")
+    assert b"no config files" in content["README.md"] and f"runs/{run_id}/picture.png" in content
+    assert cli("report", "kept").status == cli("delete", "kept", "--yes").status == 0
+    assert not any(map(files_below, ["runs", "mlruns", "results", ".aet/checkpoints", ".aet/tickets"]))
+    assert cli("list").out == "" and Path("checkpoint.npz").exists()
+    assert cli("rerun", "kept.zip").status == 0
 
 
 def test_a_store_opens_in_python(stored):

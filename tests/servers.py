@@ -62,7 +62,7 @@ def proxy(port, refusal):
             self.end_headers()
             self.wfile.write(content)
 
-        do_GET = do_POST = do_PUT = pass_on
+        do_GET = do_POST = do_PUT = do_DELETE = pass_on
 
         def log_message(self, *_):
             pass

@@ -1,0 +1,210 @@
+"""What a study has left in the store and this project, without what others need or aet did not write."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+from aet.base.cache import cache_folder
+from aet.base.errors import InputError
+from aet.base.files import portable
+from aet.config.modules import RESTORED
+from aet.config.schema import is_folder_name
+from aet.config.user_files import is_input
+from aet.report import replacing
+from aet.report.labels import report_folder
+from aet.store import database, folder
+from aet.store.attempt import checkpoint_folder
+from aet.store.backend import PLAN, Store, is_deleted
+from aet.store.kept import KEPT, POOL
+
+_HYDRAS_FILES = (".hydra/config.yaml", ".hydra/hydra.yaml", ".hydra/overrides.yaml")
+_SWEEP_RECORD = "multirun.yaml"
+_SWEEP_FILES = (".submitit/**/*", "optimization_results.yaml", folder.LOG, _SWEEP_RECORD)
+_STUDY_ARTIFACTS = (f"{KEPT}/*", PLAN)
+
+
+@dataclass
+class Footprint:
+    """What deleting a study removes.
+
+    Attributes:
+        experiment: MLflow's, which may be in its trash.
+        runs: All of aet's runs in it, also repeated, failed and deleted ones.
+        database_bytes: Their share of a SQLite file.
+        files: On this disk. One that shows whose a folder is comes after the rest of that folder.
+        folders: Those that aet has made for them, which go once they are empty.
+        places: The outermost of those, to show to the user, by what they hold.
+        remote: The addresses of artifacts that only MLflow can reach, each with the patterns of aet's files.
+        spared: Files that would be among `files`, if they were not the input of a run.
+    """
+
+    experiment: Any
+    runs: list[Any]
+    database_bytes: float
+    files: list[Path] = field(default_factory=list)
+    folders: set[Path] = field(default_factory=set)
+    places: dict[str, set[Path]] = field(default_factory=lambda: defaultdict(set))
+    remote: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    spared: list[Path] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        """The bytes on this disk that deleting it frees. A file with a hard link elsewhere frees none."""
+        stats = []
+        for path in self.files:
+            with suppress(FileNotFoundError):  # a running study removes its checkpoints
+                stats.append(path.lstat())
+        links = Counter((each.st_dev, each.st_ino) for each in stats)
+        freed = {
+            (each.st_dev, each.st_ino): each.st_size
+            for each in stats
+            if links[each.st_dev, each.st_ino] >= each.st_nlink
+        }
+        return round(sum(freed.values()) + self.database_bytes)
+
+    def remote_sizes(self, store: Store) -> dict[tuple[str, str], int]:
+        """The bytes of each remote file, by its address and name. This asks the store about every run."""
+        sizes = {}
+        for uri, patterns in self.remote.items():
+            for inner in {pattern.rpartition("/")[0] for pattern in patterns}:
+                for name, size in store.artifact_sizes(uri, inner).items():
+                    if any(fnmatch(name, pattern) for pattern in patterns):
+                        sizes[uri, name] = size
+        return sizes
+
+
+class Inventory:
+    """Every study of a store. What is one study's depends on the others, so all are read at once."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._experiments = store.experiments(deleted_too=True)
+        self._runs = store.runs(None, deleted_too=True)
+        with store.guarded():
+            self._database_bytes = database.bytes_of_runs(store.where)
+
+    def footprints(self) -> list[Footprint]:
+        """Of each study that has runs. One in MLflow's trash counts while it takes up space."""
+        found = map(self.footprint, self._experiments)
+        return [each for each in found if each.runs and (each.size or not is_deleted(each.experiment))]
+
+    def footprint(self, experiment: Any) -> Footprint:
+        own = [run for run in self._runs if run.info.experiment_id == experiment.experiment_id]
+        others = [
+            run
+            for run in self._runs
+            if run.info.experiment_id != experiment.experiment_id and not is_deleted(run.info)
+        ]
+        database_bytes = sum(self._database_bytes.get(run.info.run_id, 0) for run in own)
+        found = Footprint(experiment, own, database_bytes)
+        self._add_artifacts(found)
+        _add_run_folders(found)
+        _add_reports(found)
+        _add_working_files(found, cached=_cache_entries(own) - _cache_entries(others))
+
+        inputs = {Path(value).resolve() for value in _input_values(own + others)}
+        files = [path for path in dict.fromkeys(found.files) if not path.is_dir()]
+        found.spared = [path for path in files if path.resolve() in inputs]
+        found.files = [path for path in files if path not in found.spared]
+        return found
+
+    def _add_artifacts(self, found: Footprint) -> None:
+        location = found.experiment.artifact_location
+        owned: dict[str, tuple[str, ...]] = {run.info.artifact_uri: folder.RUN_FILES for run in found.runs}
+        # In earlier releases, a renamed study shared its folder with the next one of its old name.
+        if [each.artifact_location for each in self._experiments].count(location) == 1:
+            owned[location] = _STUDY_ARTIFACTS
+        for uri, patterns in owned.items():
+            if local := self._store.locate(uri):
+                _add(found, portable(local), patterns)
+                found.folders.add(portable(local).parent)
+            else:
+                found.remote[uri] = patterns
+        if (local := self._store.locate(location)) and local.exists():
+            found.places["artifacts"].add(portable(local))
+            pooled = [POOL / path.name for path in local.glob(f"{KEPT}/*")]
+            # With a third link, another study has the file too.
+            found.files += [path for path in pooled if path.exists() and path.stat().st_nlink == 2]
+
+
+def is_folder_of(run: Any) -> bool:
+    """Whether the run's folder still has its files, and not a later run's or the user's."""
+    place = Path(run.data.tags["folder"])
+    with suppress(
+        InputError, OSError, ValueError, KeyError, TypeError, AttributeError
+    ):  # then it is not aet's
+        if (place / folder.RESULT).exists():
+            return folder.finished_result(place, run.data.tags["aet.attempt"]) is not None
+        return bool(folder.read_config(place / folder.CONFIG)["name"] == run.data.params["name"])
+    return False
+
+
+def _add(found: Footprint, place: Path, patterns: Iterable[str]) -> None:
+    for pattern in patterns:
+        matches = sorted(place.glob(pattern))
+        found.files += matches
+        found.folders |= {place, (place / pattern).parent, *(path.parent for path in matches)}
+
+
+def _add_run_folders(found: Footprint) -> None:
+    own = set()
+    for run in found.runs:
+        place = Path(run.data.tags["folder"])
+        if is_folder_of(run):
+            _add(found, place, (*_HYDRAS_FILES, *folder.RUN_FILES))
+        elif not any((place / name).exists() for name in (folder.RESULT, folder.CONFIG)):
+            _add(found, place, (*_HYDRAS_FILES, folder.LOG))  # it failed before its first sweep
+        else:
+            continue
+        own.add(place)
+    for home in {place.parent for place in own}:
+        shown = {place for place in own if place.parent == home and place.exists()}
+        if home.is_dir() and all(path in own for path in home.glob("[0-9]*") if path.is_dir()):
+            if (home / _SWEEP_RECORD).exists():
+                _add(found, home, _SWEEP_FILES)
+            if len(shown) > 1 and shown == {path for path in home.glob("[!.]*") if path.is_dir()}:
+                shown = {home}
+        found.places["run folders"] |= shown
+
+
+def _add_reports(found: Footprint) -> None:
+    """Under each name that it has had, since the dashboard can rename it. Another may have that name now."""
+    names = {
+        found.experiment.name,
+        *(run.data.params["name"] for run in found.runs if "name" in run.data.params),
+    }
+    for target in map(report_folder, names):
+        listing = target / replacing.LISTING
+        text = listing.read_text(encoding="utf-8", errors="replace") if listing.is_file() else ""
+        if any(run.info.run_id in text for run in found.runs):
+            found.files += replacing.files_of(target)
+            found.folders |= {target, target / "figures"}
+            found.places["the report"].add(target)
+
+
+def _add_working_files(found: Footprint, cached: set[str]) -> None:
+    if is_folder_name(name := found.experiment.name):
+        for kind, place, pattern in (
+            ("checkpoints", checkpoint_folder(name), "*.npz"),
+            ("restored copies", RESTORED / name, "**/*"),
+        ):
+            _add(found, place, [pattern])
+            if any(place.glob(pattern)):
+                found.places[kind].add(place)
+    cache = portable(cache_folder())
+    entries = [path for path in cache.glob("*.npz") if path.name in cached]
+    if entries and not cache.is_absolute():  # other projects may share one that is outside this
+        found.files += entries
+        found.places["cached data that only it used"].add(cache)
+
+
+def _cache_entries(runs: Iterable[Any]) -> set[str]:
+    return {name for run in runs for name in run.data.tags.get("aet.cache", "").split()}
+
+
+def _input_values(runs: Iterable[Any]) -> Iterator[str]:
+    yield from {value for run in runs for key, value in run.data.params.items() if is_input(key)}
