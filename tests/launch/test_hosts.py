@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, finish, free_port, start, statuses, wait_for, workers_in
 from launch.two_hosts import two_hosts
-from store.servers import serving
+from servers import serving
 
 from aet.base.lifeline import SILENCE_SECONDS
 
