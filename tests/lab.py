@@ -58,8 +58,9 @@ def set_step(text):
 
 
 def members(path):
+    """By their paths in the archive's one folder."""
     with zipfile.ZipFile(path) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
+        return {name.partition("/")[2]: archive.read(name) for name in archive.namelist()}
 
 
 def pack(path, contents):

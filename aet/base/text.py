@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # The end of the name of a key or a variable that holds a credential.
-SECRET_NAME = r"(?i:password|passwd|secret|token)"
+SECRET_NAME = r"(?i:password|passwd|passphrase|secret|token|(?:api|access|secret|private)_?key)"
 HIDDEN = "HIDDEN"
 
 
@@ -76,11 +76,14 @@ def printable(text: str) -> str:
 
 
 def without_passwords(text: str) -> str:
-    """Hide those in addresses, and what follows a name such as `password:` or `API_TOKEN=`."""
-    text = re.sub(r"(?<=://)[^\s/:@]*:\S*@", f"{HIDDEN}@", text)
-    return re.sub(
-        rf"""({SECRET_NAME}["']?[ \t]*[:=][ \t]*)("[^"\n]*"|'[^'\n]*'|[^\s"']+)""", rf"\1{HIDDEN}", text
-    )
+    """Hide those in addresses, and the values of keys and variables with a name such as `API_TOKEN`."""
+    in_address = r"(?<=://)[^\s/:@]*:\S*(?=@)"
+    assigned = rf"""({SECRET_NAME}[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*'|[^\s"']+)"""
+    # YAML's value takes the rest of the line, and the lines that are indented below it.
+    under_key = rf"""(?m)^(([ \t]*).*?{SECRET_NAME}["']?[ \t]*:)(?:[ \t].*|$)(?:\n\2[ \t]+\S.*)*"""
+    text = re.sub(in_address, HIDDEN, text)
+    text = re.sub(assigned, rf"\1{HIDDEN}", text)
+    return re.sub(under_key, rf"\1 {HIDDEN}", text)
 
 
 def listed(names: Iterable[str], room: int = 400) -> str:

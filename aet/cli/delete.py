@@ -61,4 +61,9 @@ def _announce(study: Footprint, store: Store, freed: str) -> None:
         if names:
             lines.append(f"  {kind} in {', '.join(names)}")
     lines += [f"It leaves {path}, which is the input of a run." for path in study.spared]
+    if study.absent:
+        lines.append(
+            f"It does not find the folders of {len(study.absent)} of the runs, such as {min(study.absent)}. "
+            "If you ran the study in another folder, give the command there."
+        )
     print(*map(printable, lines), sep="\n", flush=True)

@@ -10,9 +10,8 @@ from aet.base.errors import InputError, require
 from aet.base.files import require_writable
 from aet.store.backend import Store
 from aet.store.settling import settle
-from aet.study.archive import exported_name
+from aet.study.archive import exported_name, folder_name
 from aet.study.exporting import export
-from aet.study.readme import usual_file_name
 
 
 def main(arguments: list[str]) -> int:
@@ -22,7 +21,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("name", help="as aet list shows it")
     parser.add_argument("--output", "-o", type=Path, help="default: NAME.zip")
     args = parser.parse_args(arguments)
-    output = args.output or Path(usual_file_name(args.name))
+    output = args.output or Path(f"{folder_name(args.name)}.zip")
     require(output.suffix.lower() == ".zip", "--output", "a file ending in .zip", str(output))
     if output.exists() and exported_name(output) != args.name:
         raise InputError(f"{output} exists, and is not an export of {args.name}; give another --output")

@@ -85,7 +85,7 @@ def _list_runs(sweep: StoredSweep, filters: list[str]) -> None:
         )
     print_rows(rows)
     if sweep.superseded:
-        say(f"{sweep.superseded} more runs repeat a configuration, and are left out")
+        say(f"left out, since they repeat a configuration: {sweep.superseded} more")
 
 
 def _has_any(column: pd.Series, wanted: list[str]) -> pd.Series:

@@ -9,6 +9,7 @@ from pathlib import Path
 from aet.base.builds import check_installed
 from aet.base.console import say
 from aet.base.errors import InputError, require
+from aet.base.files import STATE, portable
 from aet.base.scratch import scratch_folder
 from aet.base.text import listed, printable
 from aet.cli.agreements import print_one, print_study
@@ -16,9 +17,9 @@ from aet.cli.outcomes import conclude
 from aet.cli.progress import progress
 from aet.cli.terminal import ask
 from aet.config.identity import Run
-from aet.launch.repeats import run_afresh, run_as_study
+from aet.launch.repeats import resumable, run_afresh, run_as_study
 from aet.report.runs import load_sweep
-from aet.store.backend import Store, is_deleted
+from aet.store.backend import Store, is_deleted, is_run_id
 from aet.store.recorded import finished_run
 from aet.store.settling import settle
 from aet.study.originals import Original, archived_originals, runs_with_results, stored_originals
@@ -55,7 +56,7 @@ def main(arguments: list[str]) -> int:
     store = Store()
     experiment = store.find_experiment(args.what)
     with scratch_folder() as scratch:
-        if experiment is None or is_deleted(experiment):
+        if (experiment is None or is_deleted(experiment)) and is_run_id(args.what):
             (original,) = stored_originals(store, [finished_run(store, args.what)], scratch)
             return _rerun_run(original, args)
         settle(store, say)
@@ -66,7 +67,13 @@ def main(arguments: list[str]) -> int:
 def _rerun_run(original: Original, args: argparse.Namespace) -> int:
     (repeat,) = _stored_repeats([original], "reruns", args)
     with progress() as display:
-        compare([repeat], partial(run_afresh, display=display), args.tolerance, probes_name="rerun probes")
+        compare(
+            [repeat],
+            partial(run_afresh, display=display),
+            args.tolerance,
+            probes_name="rerun probes",
+            say=say,
+        )
     conclude(repeat.outcomes[0])
     if repeat.agreement is None:
         return 1
@@ -101,8 +108,9 @@ def _rerun_archive(path: Path, args: argparse.Namespace) -> int:
 
 
 def _run_study(repeats: list[Repeat], name: str, tolerance: float | None) -> int:
-    with progress() as display:
-        compare(repeats, partial(run_as_study, display=display), tolerance, probes_name=f"{name}-probes")
+    with resumable(name) as since, progress() as display:
+        launch = partial(run_as_study, display=display, since=since)
+        compare(repeats, launch, tolerance, probes_name=f"{name}-probes", say=say)
     say(f"the repeats are stored as the study {name}")
     print_study(repeats)
     return int(not all(each.agreement and each.agreement.agrees for each in repeats))
@@ -112,7 +120,9 @@ def _stored_repeats(originals: Sequence[Original], name: str, args: argparse.Nam
     """With today's modules and inputs, unless the user takes the kept ones."""
 
     def config_dirs(original: Original) -> list[str]:
-        return _named_dirs(args) or list(original.provenance["config_dirs"])
+        # What an earlier rerun has restored is not the user's own code.
+        recorded = original.provenance["config_dirs"]
+        return _named_dirs(args) or [each for each in recorded if not portable(each).is_relative_to(STATE)]
 
     changed = {file.path for each in originals for file in changed_files(each, config_dirs(each))}
     uses_kept = args.kept or (bool(changed) and _takes_kept(sorted(changed)))

@@ -51,14 +51,14 @@ def launch_batch(
         return _see_through(batch, launch, on_slurm)
 
 
-def launch_here(batch: Batch) -> dict[tuple[str, str], Outcome]:
+def launch_here(batch: Batch, skip_since: int) -> dict[tuple[str, str], Outcome]:
     """The same for jobs that Hydra has not composed, on all cores of this machine."""
     import joblib
 
     settings: dict[str, Any] = {"n_jobs": -1}
     _fit_joblib(settings, batch)
     with scratch_folder(STATE) as shared:
-        work = joblib.delayed(Task(Path.cwd(), shared, skip_since=0, owner=None).without_hydra)
+        work = joblib.delayed(Task(Path.cwd(), shared, skip_since, owner=None).without_hydra)
 
         def launch(numbers: list[int]) -> None:
             joblib.Parallel(**settings)(work(number, batch.home / str(number)) for number in numbers)

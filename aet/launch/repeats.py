@@ -1,15 +1,19 @@
 """Two ways to make runs from stored configs, without Hydra. Both give the outcomes by identity."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
+from aet.base.files import read_json, write_json
 from aet.config.identity import Run
 from aet.launch.execute import run_alone
 from aet.launch.jobs import Batch
 from aet.launch.launchers import launch_here
 from aet.launch.outcome import Display, Outcome
 from aet.launch.plan import Job
+from aet.store.attempt import checkpoint_folder
 from aet.store.backend import Store
 from aet.store.in_use import running
 from aet.store.settling import settle
@@ -21,14 +25,25 @@ def run_afresh(runs: Sequence[Run], display: Display) -> dict[str, Outcome]:
     return {run.identity: run_alone(run, _new_folder("outputs"), display, restart=True) for run in runs}
 
 
-def run_as_study(runs: Sequence[Run], display: Display) -> dict[str, Outcome]:
-    """On all cores, going on from what is finished or was cut short. The runs have one name."""
+@contextmanager
+def resumable(name: str) -> Iterator[int]:
+    """Yield when the work on this study began, in milliseconds: now, or at a command that was cut short."""
+    marker = checkpoint_folder(name) / "began.json"
+    with running(name):
+        if not marker.is_file():
+            write_json(marker, {"time": int(1000 * time.time())})
+        yield read_json(marker)["time"]
+        marker.unlink(missing_ok=True)
+
+
+def run_as_study(runs: Sequence[Run], display: Display, since: int) -> dict[str, Outcome]:
+    """On all cores, without those that have been finished `since` then. The runs have one name."""
     store = Store()
     name = runs[0].config.name
     distinct = {run.identity: run for run in runs}
     with running(name):
         settle(store, display.say)
-        finished = finished_runs(store, name, since=0)
+        finished = finished_runs(store, name, since)
         outcomes = {
             key: Outcome.skipping(run.title, finished[key])
             for key, run in distinct.items()
@@ -36,13 +51,12 @@ def run_as_study(runs: Sequence[Run], display: Display) -> dict[str, Outcome]:
         }
         if outcomes:
             display.say(
-                f"{len(outcomes)} of {len(distinct)} runs were repeated here before; "
-                f"to make them again, delete the study {name}"
+                f"skipping {len(outcomes)} of {len(distinct)} runs, finished before this was cut short"
             )
         if jobs := [Job(run) for key, run in distinct.items() if key not in outcomes]:
             batch = Batch(dict(enumerate(jobs)), _new_folder("multirun"), display, earlier=0)
             batch.home.mkdir(parents=True)
-            outcomes |= {key: outcome for (_, key), outcome in launch_here(batch).items()}
+            outcomes |= {key: outcome for (_, key), outcome in launch_here(batch, since).items()}
     return outcomes
 
 

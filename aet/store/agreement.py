@@ -14,18 +14,18 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.config.schema import leaves
-from aet.reconstruction.measures import MEASURES, SWEEP_SCORES
+from aet.reconstruction.history import CURVES
+from aet.reconstruction.measures import MEASURES, SCORES
 from aet.store.recorded import Recorded
 
 PROBES, NUDGE = 6, 1e-6
 _WITHOUT_PROBES = 0.02
 # A few probes see only a part of the spread.
 _MARGIN = 3
-_COMPARED = ("stop_reason", "n_delta", *SWEEP_SCORES)
 _SIGMA, _DATA = "‖Δσ‖/‖σ‖", "‖Δy‖/‖y‖"
 # Simulating data is not chaotic, and neither is scoring a given σ.
 _ROUNDING = 1e-6
-_TIMES = ("seconds", "solve_seconds", "uncertainty_seconds")
+_TIMES = ("solve_seconds", "uncertainty_seconds")
 _MOST_FURTHER = 3
 _PROBLEM, _ARITHMETIC = ("code_version", "inputs"), ("ranks", "python", "packages", "arithmetic")
 # Where the user's files lay is no part of the environment, and `_PROBLEM` has their contents.
@@ -93,9 +93,12 @@ def judge(
     same_arithmetic &= not old.get("mixed_arithmetic")
     if same_problem and same_arithmetic:
         standard = "what the same code and arithmetic allow: they should be identical"
-        return Agreement(_in_every_number(stored, repeated, tolerance=0), standard)
-    if same_problem and np.array_equal(stored.sigma, repeated.sigma):
-        return Agreement(_in_every_number(stored, repeated, _ROUNDING), "what the same code and σ allow")
+        return Agreement(_differences(stored, repeated, {}) + _further(stored, repeated, 0), standard)
+    if np.array_equal(stored.sigma, repeated.sigma):
+        differences = _differences(stored, repeated, _allowed(stored, _ROUNDING) | {"n_delta": 0})
+        # Other code may count its solves, or judge its fit, in another way.
+        further = _further(stored, repeated, _ROUNDING) if same_problem else []
+        return Agreement(differences + further, "what the same σ allows")
 
     allowed = _allowed(stored, _WITHOUT_PROBES)
     data = Difference(_DATA, 0.0, _gap(stored.data, repeated.data), _ROUNDING)
@@ -117,38 +120,51 @@ def environment_changes(stored: Recorded, repeated: Recorded) -> dict[str, tuple
     return {key: (old.get(key), new.get(key)) for key in keys if old.get(key) != new.get(key)}
 
 
-def _in_every_number(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Difference]:
-    """The usual rows, and the first few of the other numbers that differ."""
-    usual = _differences(stored, repeated, _allowed(stored, tolerance) | {"n_delta": 0})
-    old, new = _further_numbers(stored), _further_numbers(repeated)
-    further = [
-        Difference(name, old.get(name), new.get(name), tolerance * abs(new.get(name) or 0))
-        for name in old | new
-    ]
-    further.append(Difference(_DATA, 0.0, _gap(stored.data, repeated.data), tolerance))
-    return usual + [each for each in further if not each.within][:_MOST_FURTHER]
-
-
-def _further_numbers(run: Recorded) -> dict[str, Any]:
-    measures = [name for name in ("fits", *MEASURES) if name not in (*_COMPARED, *_TIMES)]
-    numbers = {name: run.result.get(name) for name in measures}
-    numbers |= dict(leaves(run.result["scores"], "scores."))
-    for sweep, record in enumerate(run.history):
-        curves = [name for name in record if name not in (*_TIMES, "format_version")]
-        numbers |= {f"{name} at sweep {sweep}": record[name] for name in curves}
-    return {name: value for name, value in numbers.items() if value == value}  # NaN counts as no value
-
-
 def _allowed(stored: Recorded, tolerance: float) -> dict[str, float]:
     """e_TV is itself a relative difference, so its tolerance is absolute. n_delta may always differ by 1."""
-    relative = {name: tolerance * abs(stored.result.get(name) or 0) for name in ("n_delta", *SWEEP_SCORES)}
+    relative = {name: tolerance * abs(value or 0) for name, value in _scores(stored).items()}
     return relative | {"n_delta": max(1, relative["n_delta"]), "e_TV": tolerance, _SIGMA: tolerance}
 
 
 def _differences(first: Recorded, second: Recorded, allowed: Mapping[str, float]) -> list[Difference]:
-    values = {name: (first.result[name], second.result[name]) for name in _COMPARED if name in first.result}
+    """In what a table shows, and in σ."""
+    old, new = _scores(first), _scores(second)
+    values = {"stop_reason": (first.result["stop_reason"], second.result["stop_reason"])}
+    values |= {name: (old[name], new.get(name)) for name in old}
     values[_SIGMA] = (0.0, _gap(first.sigma, second.sigma))
     return [Difference(name, *pair, allowed.get(name, 0)) for name, pair in values.items()]
+
+
+def _scores(run: Recorded) -> dict[str, Any]:
+    """With n_delta, and without those that have no value, as an earlier release did not measure them all."""
+    scores = run.result["scores"] | {name: run.result[name] for name in SCORES}
+    return {"n_delta": run.result["n_delta"]} | {
+        name: each for name, each in scores.items() if each is not None
+    }
+
+
+def _further(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Difference]:
+    """The first few of all other numbers that differ."""
+    old, new = _other_numbers(stored), _other_numbers(repeated)
+    found = [
+        Difference(name, old.get(name), new.get(name), tolerance * abs(new.get(name) or 0))
+        for name in old | new
+    ]
+    found.append(Difference(_DATA, 0.0, _gap(stored.data, repeated.data), tolerance))
+    for name in stored.other_fields | repeated.other_fields:
+        pair = (run.other_fields.get(name, np.empty(0)) for run in (stored, repeated))
+        found.append(Difference(f"‖Δ{name}‖", 0.0, _gap(*pair), tolerance))
+    return [each for each in found if not each.within][:_MOST_FURTHER]
+
+
+def _other_numbers(run: Recorded) -> dict[str, Any]:
+    """Without the curves of the user's scores, since one that remembers iterates starts anew at a resume."""
+    measures = [name for name in ("fits", *MEASURES) if name not in ("n_delta", *SCORES, *_TIMES)]
+    numbers = {name: run.result.get(name) for name in measures}
+    numbers |= {f"scores.{name}": run.result["scores"].get(name) for name in SCORES}
+    for sweep, record in enumerate(run.history):
+        numbers |= {f"{name} at sweep {sweep}": record.get(name) for name in (*CURVES, "solves")}
+    return {name: value for name, value in numbers.items() if value == value}  # NaN counts as no value
 
 
 def _gap(first: Array, second: Array) -> float:

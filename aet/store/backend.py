@@ -40,6 +40,11 @@ def is_aets(run: Any) -> bool:
     return "aet.format_version" in run.data.tags
 
 
+def is_run_id(text: str) -> bool:
+    """Whether it could be one, or the beginning of one."""
+    return bool(re.fullmatch("[0-9a-f]+", text))
+
+
 def is_deleted(entity: Any) -> bool:
     """Whether MLflow has this experiment, or the run with this `info`, in its trash."""
     return bool(entity.lifecycle_stage == "deleted")
@@ -187,7 +192,7 @@ class Store:
         """The run with this id, or the only one whose id begins so. A deleted one needs its whole id."""
         is_whole = len(prefix) == _ID_LENGTH
         condition = f"attributes.run_id LIKE '{prefix}%'"
-        found = self.runs(None, condition, deleted_too=is_whole) if re.fullmatch("[0-9a-f]+", prefix) else []
+        found = self.runs(None, condition, deleted_too=is_whole) if is_run_id(prefix) else []
         if not found:
             raise InputError(f"no run {prefix!r} is found in {self.address}; aet list shows what it has")
         if len(found) > 1:

@@ -43,9 +43,7 @@ def take_copies(run: Run, home: Path, say: Callable[[str], None]) -> None:
         copy = home / KEPT / file.sha256
         copy.parent.mkdir(exist_ok=True)
         with FileLock(STATE / "locks" / KEPT):
-            try:
-                os.link(POOL / file.sha256, copy)
-            except OSError:
+            if not _link_from_pool(file, copy):
                 _copy_and_pool(run, file, copy, say)
 
 
@@ -86,6 +84,16 @@ def release_unused() -> None:
                 path.unlink()
 
 
+def _link_from_pool(file: UserFile, copy: Path) -> bool:
+    pooled = POOL / file.sha256
+    with suppress(OSError):
+        if sha256(pooled) == file.sha256:
+            os.link(pooled, copy)
+            return True
+        pooled.unlink()  # someone has edited a study's copy
+    return False
+
+
 def _copy_and_pool(run: Run, file: UserFile, copy: Path, say: Callable[[str], None]) -> None:
     with atomic(copy) as scratch:
         if file.role == CONFIGS:
@@ -95,6 +103,7 @@ def _copy_and_pool(run: Run, file: UserFile, copy: Path, say: Callable[[str], No
     if sha256(copy) != file.sha256:
         copy.unlink()
         return say(f"{file.path} was changed while the run started, so it is not kept")
-    with suppress(OSError):  # not every file system has hard links
+    with suppress(OSError):  # not every file system has modes and hard links
+        copy.chmod(0o444)
         POOL.mkdir(exist_ok=True)
         os.link(copy, POOL / file.sha256)

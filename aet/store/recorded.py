@@ -18,12 +18,15 @@ from aet.store.backend import Store
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
+    """What repeats are compared in. `other_fields` has any truth and any uncertainty map."""
+
     config: dict[str, Any]
     result: dict[str, Any]
     provenance: dict[str, Any]
     sigma: Array
     data: Array
     history: list[Record]
+    other_fields: dict[str, Array]
 
     @classmethod
     def in_folder(cls, path: Path) -> "Recorded":
@@ -39,6 +42,7 @@ class Recorded:
         """`locate` gives a local path to a file, by its name in the run's folder."""
         result = folder.read_result(locate(folder.RESULT))
         fields = folder.Fields.read(locate(folder.FIELDS))
+        others = {"sigma_true": fields.sigma_true, "sigma_uncertainty": fields.uncertainty}
         return cls(
             config=folder.read_config(locate(folder.CONFIG)),
             result=result,
@@ -46,6 +50,7 @@ class Recorded:
             sigma=fields.sigma,
             data=fields.measured,
             history=folder.read_history(locate(folder.HISTORY)),
+            other_fields={name: each for name, each in others.items() if each is not None},
         )
 
 

@@ -16,6 +16,7 @@ from aet.store.kept import release_unused
 from aet.store.tracking import Tracker
 
 _WRITTEN_TO = (f"{STATE}/checkpoints/*", "mlruns/*", "results/*", "results/*/figures")
+_KILLED = "its process was killed"
 
 
 def settle(store: Store, say: Callable[[str], None], before: Attempt | None = None) -> list[Attempt]:
@@ -65,6 +66,7 @@ def _settle(store: Store, attempt: Attempt, say: Callable[[str], None]) -> None:
         say(f"{attempt.title}: logged the result that was waiting in {attempt.folder}")
     else:
         if attempt.store and tracker.is_running():
-            tracker.abort("KILLED", "its process was killed")
+            folder.append_log(attempt.folder, _KILLED)
+            tracker.abort("KILLED", _KILLED)
             say(f"{attempt.title}: marked KILLED")
         attempt.remove()

@@ -1,4 +1,4 @@
-"""The format of an exported study: a zip file, which may come from anyone.
+"""The format of an exported study: a zip file, which may come from anyone. Its one folder holds:
 
 study.json       the format's version, the study's name, its runs, and what the archive lacks
 README.md        for readers without aet
@@ -25,10 +25,15 @@ from aet.base.files import FORMAT_VERSION, atomic, check_version, stays_inside
 from aet.base.limits import MAX_ARCHIVE_BYTES, MAX_RUNS, MAX_TEXT_BYTES, refuse_above
 from aet.base.scratch import scratch_folder
 from aet.base.text import reading
+from aet.report.labels import file_stem
 from aet.store.folder import FIELDS
 
 MANIFEST = "study.json"
+README = "README.md"
 RUNS = "runs"
+# Anything else could be taken for a module or a store, in a folder where the archive was unpacked by hand.
+_LAYOUT = (MANIFEST, README, RUNS, "report", "locks", "modules", "inputs", "configs")
+_LEFT_BY_MACOS = re.compile(r"__MACOSX/.*|(.*/)?\.DS_Store")
 _TIME = (1980, 1, 1, 0, 0, 0)  # the earliest that zip has
 
 # The contents of each member, or the file that has them, by its name.
@@ -65,7 +70,12 @@ class Manifest:
         return (json.dumps({"format_version": FORMAT_VERSION, **vars(self)}, indent=2) + "\n").encode()
 
 
-def write_archive(path: Path, members: Members) -> None:
+def folder_name(study: str) -> str:
+    """That of the archive's one folder, and of the archive itself unless the user chooses another."""
+    return file_stem(study).lstrip("-") or "study"
+
+
+def write_archive(path: Path, study: str, members: Members) -> None:
     """The same members give the same bytes."""
     sizes = {
         name: len(each) if isinstance(each, bytes) else each.stat().st_size for name, each in members.items()
@@ -73,7 +83,7 @@ def write_archive(path: Path, members: Members) -> None:
     refuse_above(MAX_ARCHIVE_BYTES, sum(sizes.values()), "bytes would be in the archive")
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         for name, content in sorted(members.items()):
-            entry = zipfile.ZipInfo(name, _TIME)
+            entry = zipfile.ZipInfo(f"{folder_name(study)}/{name}", _TIME)
             entry.compress_type = zipfile.ZIP_DEFLATED
             entry.external_attr = (stat.S_IFREG | 0o644) << 16
             entry.file_size = sizes[name]  # which tells whether it needs zip64
@@ -98,6 +108,7 @@ def unpacked(path: Path) -> Iterator[tuple[Manifest, Path]]:
     with reading(path, MAX_ARCHIVE_BYTES), zipfile.ZipFile(path) as archive:
         _check_members(archive)
         manifest, root = _manifest(archive)
+        _check_layout(archive, root)
     with scratch_folder(Path()) as scratch:
         with reading(path, MAX_ARCHIVE_BYTES), zipfile.ZipFile(path) as archive:
             archive.extractall(scratch)
@@ -122,12 +133,19 @@ def _check_members(archive: zipfile.ZipFile) -> None:
             raise InputError(f"its member {entry.filename!r} is a link or a device, which no export has")
 
 
+def _check_layout(archive: zipfile.ZipFile, root: Path) -> None:
+    for entry in archive.infolist():
+        is_known = any(Path(entry.filename).is_relative_to(root / name) for name in _LAYOUT)
+        if not (is_known or entry.is_dir() or _LEFT_BY_MACOS.fullmatch(entry.filename)):
+            raise InputError(f"its member {entry.filename!r} is no part of an export")
+
+
 def _unpacked_bytes(archive: zipfile.ZipFile) -> int:
     return sum(entry.file_size for entry in archive.infolist())
 
 
 def _manifest(archive: zipfile.ZipFile) -> tuple[Manifest, Path]:
-    """With its folder. An archive that was unpacked and packed again often has one at its top."""
+    """With its folder. An archive that was unpacked and packed again may have none."""
     found = [name for name in archive.namelist() if Path(name).name == MANIFEST and name.count("/") <= 1]
     if not found:
         raise InputError(f"it is not an export of aet's, as it has no {MANIFEST}")

@@ -22,7 +22,7 @@ from aet.report.runs import StoredSweep, load_sweep
 from aet.store import folder
 from aet.store.backend import Store
 from aet.store.pictures import draw_picture
-from aet.study.archive import MANIFEST, RUNS, Manifest, Members, write_archive
+from aet.study.archive import MANIFEST, README, RUNS, Manifest, Members, write_archive
 from aet.study.lacking import gaps, with_surviving_inputs
 from aet.study.originals import Original, runs_with_results, stored_originals
 from aet.study.readme import readme
@@ -55,7 +55,7 @@ def export(store: Store, name: str, path: Path, say: Callable[[str], None]) -> M
         )
         code = [redaction.text(each) for each in code_in(originals)]
         text = readme(manifest, originals, members, code, seconds=sweep.runs["solve_seconds"].sum())
-        write_archive(path, members | {MANIFEST: manifest.encoded(), "README.md": text.encode()})
+        write_archive(path, name, members | {MANIFEST: manifest.encoded(), README: text.encode()})
     return manifest
 
 
@@ -106,22 +106,20 @@ def _fields(path: Path, redaction: Redaction, spare: Path) -> Path:
 
 
 def _user_files(originals: Sequence[Original], redaction: Redaction, say: Callable[[str], None]) -> Members:
-    """Modules and inputs must stay as they were, so their author is only warned."""
+    """Modules and inputs must stay as they were, so their author is only told."""
+    wanted = {place: (file, each) for each in originals for file, place in places(each.files).items()}
     members: dict[str, bytes | Path] = {}
-    for original in originals:
-        for file, place in places(original.files).items():
-            if str(place) in members or (source := original.version_of(file)) is None:
-                continue
-            members[str(place)] = source
-            text = (
-                source.read_text(encoding="utf-8", errors="replace")
-                if file.role in (CONFIGS, MODULES)
-                else ""
-            )
-            if file.role == CONFIGS:
-                members[str(place)] = redaction.text(text).encode()
-            elif redaction.text(text) != text:
-                say(f"warning: {file.path} may hold a password or an absolute path, and goes in as it is")
+    remarks = {}
+    for place, (file, original) in wanted.items():
+        if (source := original.version_of(file)) is None:
+            continue
+        text = source.read_text("utf-8", "replace") if file.role in (CONFIGS, MODULES) else ""
+        redacted = redaction.text(text)
+        members[str(place)] = redacted.encode() if file.role == CONFIGS else source
+        is_suspect = file.role == MODULES and redacted != text
+        remarks[file.path] = ", which may hold a password or an absolute path" * is_suspect
+    for path, remark in sorted(remarks.items()):
+        say(f"adding {path}{remark}")
     return members
 
 

@@ -1,7 +1,8 @@
 """What a study has left in the store and this project, without what others need or aet did not write."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
@@ -25,6 +26,9 @@ _HYDRAS_FILES = (".hydra/config.yaml", ".hydra/hydra.yaml", ".hydra/overrides.ya
 _SWEEP_RECORD = "multirun.yaml"
 _SWEEP_FILES = (".submitit/**/*", "optimization_results.yaml", folder.LOG, _SWEEP_RECORD)
 _STUDY_ARTIFACTS = (f"{KEPT}/*", PLAN)
+_CACHE_TAG = "aet.cache"
+# AET_CACHE may name a folder that has files of the user's too.
+_CACHE_ENTRY = re.compile(r"[a-z-]+-[0-9a-f]{20}\.npz")
 
 
 @dataclass
@@ -40,6 +44,7 @@ class Footprint:
         places: The outermost of those, to show to the user, by what they hold.
         remote: The addresses of artifacts that only MLflow can reach, each with the patterns of aet's files.
         spared: Files that would be among `files`, if they were not the input of a run.
+        absent: Its runs' folders that are not here, since they were removed or are in another project.
     """
 
     experiment: Any
@@ -50,6 +55,7 @@ class Footprint:
     places: dict[str, set[Path]] = field(default_factory=lambda: defaultdict(set))
     remote: dict[str, tuple[str, ...]] = field(default_factory=dict)
     spared: list[Path] = field(default_factory=list)
+    absent: set[Path] = field(default_factory=set)
 
     @property
     def size(self) -> int:
@@ -104,13 +110,20 @@ class Inventory:
         self._add_artifacts(found)
         _add_run_folders(found)
         _add_reports(found)
-        _add_working_files(found, cached=_cache_entries(own) - _cache_entries(others))
+        _add_working_files(found, cached=self._cached_for(own) - self._cached_for(others))
 
-        inputs = {Path(value).resolve() for value in _input_values(own + others)}
+        inputs = _inputs(own + others)
         files = [path for path in dict.fromkeys(found.files) if not path.is_dir()]
         found.spared = [path for path in files if path.resolve() in inputs]
         found.files = [path for path in files if path not in found.spared]
         return found
+
+    def _cached_for(self, runs: list[Any]) -> set[str]:
+        """The cache's entries that they used. A run without the tag may have used any that no run names."""
+        if all(_CACHE_TAG in run.data.tags for run in runs):
+            return _named_entries(runs)
+        unnamed = {path.name for path in cache_folder().glob("*.npz")} - _named_entries(self._runs)
+        return _named_entries(runs) | unnamed
 
     def _add_artifacts(self, found: Footprint) -> None:
         location = found.experiment.artifact_location
@@ -151,24 +164,35 @@ def _add(found: Footprint, place: Path, patterns: Iterable[str]) -> None:
 
 
 def _add_run_folders(found: Footprint) -> None:
-    own = set()
+    own: dict[Path, tuple[str, ...]] = {}
     for run in found.runs:
         place = Path(run.data.tags["folder"])
+        found.folders |= {place, place / ".hydra", place / folder.ITERATES}
         if is_folder_of(run):
-            _add(found, place, (*_HYDRAS_FILES, *folder.RUN_FILES))
-        elif not any((place / name).exists() for name in (folder.RESULT, folder.CONFIG)):
-            _add(found, place, (*_HYDRAS_FILES, folder.LOG))  # it failed before its first sweep
-        else:
-            continue
-        own.add(place)
+            own[place] = (*_HYDRAS_FILES, *folder.RUN_FILES)
+        elif _has_only_the_log_of(run):
+            own.setdefault(place, (*_HYDRAS_FILES, folder.LOG))
+        elif not (place.exists() or is_deleted(run.info)):
+            found.absent.add(place)
     for home in {place.parent for place in own}:
-        shown = {place for place in own if place.parent == home and place.exists()}
-        if home.is_dir() and all(path in own for path in home.glob("[0-9]*") if path.is_dir()):
-            if (home / _SWEEP_RECORD).exists():
-                _add(found, home, _SWEEP_FILES)
-            if len(shown) > 1 and shown == {path for path in home.glob("[!.]*") if path.is_dir()}:
-                shown = {home}
-        found.places["run folders"] |= shown
+        is_own_sweep = (home / _SWEEP_RECORD).exists() and all(
+            path.parent in own for path in home.glob("*/.hydra")
+        )
+        if is_own_sweep:
+            _add(found, home, _SWEEP_FILES)
+        found.places["run folders"] |= (
+            {home} if is_own_sweep else {each for each in own if each.parent == home}
+        )
+    for place, patterns in own.items():
+        _add(found, place, patterns)
+
+
+def _has_only_the_log_of(run: Any) -> bool:
+    """Whether its folder is as a failure before the first sweep left it."""
+    place, error = Path(run.data.tags["folder"]), run.data.tags.get("error")
+    if not (error and (place / folder.LOG).is_file()) or (place / folder.CONFIG).exists():
+        return False
+    return error in (place / folder.LOG).read_text(encoding="utf-8", errors="replace")
 
 
 def _add_reports(found: Footprint) -> None:
@@ -189,22 +213,26 @@ def _add_reports(found: Footprint) -> None:
 def _add_working_files(found: Footprint, cached: set[str]) -> None:
     if is_folder_name(name := found.experiment.name):
         for kind, place, pattern in (
-            ("checkpoints", checkpoint_folder(name), "*.npz"),
+            ("checkpoints", checkpoint_folder(name), "*"),
             ("restored copies", RESTORED / name, "**/*"),
         ):
             _add(found, place, [pattern])
             if any(place.glob(pattern)):
                 found.places[kind].add(place)
     cache = portable(cache_folder())
-    entries = [path for path in cache.glob("*.npz") if path.name in cached]
+    entries = [
+        path for path in cache.glob("*.npz") if path.name in cached and _CACHE_ENTRY.fullmatch(path.name)
+    ]
     if entries and not cache.is_absolute():  # other projects may share one that is outside this
         found.files += entries
         found.places["cached data that only it used"].add(cache)
 
 
-def _cache_entries(runs: Iterable[Any]) -> set[str]:
-    return {name for run in runs for name in run.data.tags.get("aet.cache", "").split()}
+def _named_entries(runs: Iterable[Any]) -> set[str]:
+    return {name for run in runs for name in run.data.tags.get(_CACHE_TAG, "").split()}
 
 
-def _input_values(runs: Iterable[Any]) -> Iterator[str]:
-    yield from {value for run in runs for key, value in run.data.params.items() if is_input(key)}
+def _inputs(runs: Iterable[Any]) -> set[Path]:
+    """Without the copies that aet has restored for repeats."""
+    given = {Path(value) for run in runs for key, value in run.data.params.items() if is_input(key)}
+    return {path.resolve() for path in given if not path.is_relative_to(RESTORED)}

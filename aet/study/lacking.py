@@ -56,14 +56,18 @@ def _gaps_of(original: Original, redaction: Redaction) -> Iterator[str]:
         yield "no config files, which earlier releases did not keep; a repeat does not need them"
     kept_modules = {file.name.partition("/")[0].partition(".")[0] for file in files if file.role == MODULES}
     for module in sorted(named_modules(config) - kept_modules):
-        cause = "it was an installed package" if original.has_kept_files else "earlier releases kept no code"
+        cause = (
+            "it is installed or has compiled parts"
+            if original.has_kept_files
+            else "earlier releases kept no code"
+        )
         yield f"no module {module}, since {cause}; install it, or name its folder with --config-dir"
     inputs = input_paths(config)
     for key in sorted(inputs.keys() - {file.role for file in files}):
         yield f"no file {inputs[key]}, which earlier releases did not keep, and which has changed or gone"
     for file in files:
         if original.version_of(file) is None:
-            yield f"no file {file.path}, which was not kept; its SHA-256 is {file.sha256}"
+            yield f"no file {file.path} (SHA-256 {file.sha256}), as it was not kept or its copy is damaged"
     for key, value in leaves({key: value for key, value in config.items() if key not in OPERATIONAL}):
         if key not in inputs and redaction.value(value, key) != value:
             yield f"no true value of {key}, which held a password or an absolute path"

@@ -8,7 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from aet.base.errors import InputError
+from aet.base.errors import InputError, require
 from aet.base.files import read_json
 from aet.base.limits import MAX_ARCHIVE_BYTES
 from aet.base.text import printable, reading
@@ -137,7 +137,10 @@ def _packed_files(original: Original, root: Path) -> dict[str, Path]:
 
 def _check_numbers(original: Original) -> None:
     recorded = original.recorded()
-    numbers = [*(recorded.result.get(name) for name in MEASURES), *recorded.result["scores"].values()]
+    result = recorded.result
+    require(isinstance(result["stop_reason"], str), "a run's stop_reason", "text", result["stop_reason"])
+    numbers = [*(result.get(name) for name in MEASURES), *result["scores"].values()]
     are_numbers = all(isinstance(each, int | float | None) for each in numbers)
-    if not (are_numbers and recorded.sigma.dtype.kind == recorded.data.dtype.kind == "f"):
+    arrays = [recorded.sigma, recorded.data, *recorded.other_fields.values()]
+    if not (are_numbers and all(each.dtype.kind == "f" for each in arrays)):
         raise InputError(f"the results of run {original.run_id} are damaged, as they are not all numbers")

@@ -7,13 +7,8 @@ from typing import Any
 import jinja2
 
 from aet.report.formats import markdown_text
-from aet.report.labels import file_stem
-from aet.study.archive import Manifest
+from aet.study.archive import Manifest, folder_name
 from aet.study.originals import Original
-
-
-def usual_file_name(study: str) -> str:
-    return f"{file_stem(study).lstrip('-')}.zip"
 
 
 def readme(
@@ -39,7 +34,7 @@ def readme(
         version=manifest.aet,
         folders={Path(name).parts[0] for name in members},
         made_with=sorted({markdown_text(_software(each.provenance)) for each in originals}),
-        arguments=usual_file_name(manifest.name) + " --trust" * bool(code),
+        arguments=f"{folder_name(manifest.name)}.zip" + " --trust" * bool(code),
         duration="less than two minutes" if seconds < 120 else f"{seconds / 60:.0f} minutes",
         code=[markdown_text(each) for each in code],
         lacks=[markdown_text(each) for each in manifest.lacks],

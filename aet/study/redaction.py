@@ -39,9 +39,9 @@ class Redaction:
             return {name: self.value(each, str(name)) for name, each in value.items()}
         if isinstance(value, list):
             return [self.value(each, key) for each in value]
-        if not isinstance(value, str):
-            return value
-        return HIDDEN if value and re.search(f"{SECRET_NAME}$", key) else self.text(value)
+        if re.search(f"{SECRET_NAME}$", key) and value not in (None, False, True, "", "null"):
+            return HIDDEN
+        return self.text(value) if isinstance(value, str) else value
 
     def sweep(self, sweep: StoredSweep) -> StoredSweep:
         """The same for all that a report shows."""

@@ -59,7 +59,7 @@ class Repeat:
 
 
 def name_for_repeats(study: str, ranks: int | None) -> str:
-    """It depends on the software, so that only repeats which were made with the same count as finished."""
+    """It depends on the software, so that no repeat goes on from one that other software began."""
     return f"{file_stem(study)[:70]}-rerun-{digest(environment(), ranks)[:6]}"
 
 
@@ -87,7 +87,8 @@ def restore(original: Original, name: str) -> tuple[dict[str, Any], list[str]]:
         if not _has_hash(target, file.sha256):
             if (source := original.version_of(file)) is None:
                 raise InputError(
-                    f"{file.path} was not kept; put that file into this folder (SHA-256 {file.sha256})"
+                    f"{file.path} was not kept, or its copy is damaged; "
+                    f"put the file with the SHA-256 {file.sha256} into this folder"
                 )
             with atomic(target) as scratch:
                 shutil.copyfile(source, scratch)
@@ -127,7 +128,13 @@ def prepared(
     return repeats
 
 
-def compare(repeats: Sequence[Repeat], launch: Launch, tolerance: float | None, probes_name: str) -> None:
+def compare(
+    repeats: Sequence[Repeat],
+    launch: Launch,
+    tolerance: float | None,
+    probes_name: str,
+    say: Callable[[str], None],
+) -> None:
     """Make the runs and judge them. Those that rounding may have moved get probes, a round at a time.
 
     Args:
@@ -135,18 +142,24 @@ def compare(repeats: Sequence[Repeat], launch: Launch, tolerance: float | None, 
         launch: How the runs are made.
         tolerance: The user's, if any.
         probes_name: The study that the probes are stored under.
+        say: Shows a line to the user.
     """
     Store().check()
-    runs = {each: each.run for each in repeats if each.run}
-    for number in range(agreement.PROBES + 1):
-        turn = {each: _probe(run, number, probes_name) if number else run for each, run in runs.items()}
-        outcomes = launch(list(turn.values()))
-        for each, run in turn.items():
+
+    def make_and_judge(runs: Mapping[Repeat, Run]) -> None:
+        outcomes = launch(list(runs.values()))
+        for each, run in runs.items():
             each.outcomes.append(outcomes[run.identity])
             _judge(each, tolerance)
-        runs = {each: run for each, run in runs.items() if each.agreement and each.agreement.needs_probe}
-        if not runs:
+
+    runs = {each: each.run for each in repeats if each.run}
+    make_and_judge(runs)
+    for number in range(1, agreement.PROBES + 1):
+        doubtful = [each for each in runs if each.agreement and each.agreement.needs_probe]
+        if not doubtful:
             return
+        say(f"measuring how far rounding moves the results: probe {number} of at most {agreement.PROBES}")
+        make_and_judge({each: _probe(runs[each], number, probes_name) for each in doubtful})
 
 
 def _judge(repeat: Repeat, tolerance: float | None) -> None:
@@ -163,7 +176,7 @@ def _judge(repeat: Repeat, tolerance: float | None) -> None:
 def _probe(run: Run, number: int, name: str) -> Run:
     config: RunConfig = replace(run.config, name=name, p=run.config.p * (1 + number * agreement.NUDGE))
     with importing_from(run.config_dirs):
-        return Run.of(config, run.config_dirs, f"{run.title}, probe {number} of at most {agreement.PROBES}")
+        return Run.of(config, run.config_dirs, f"{run.title}, probe {number}")
 
 
 def _has_result(outcome: Outcome) -> bool:

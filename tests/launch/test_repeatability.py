@@ -20,6 +20,15 @@ RUN = ["run", "setting=paper", "mesh=coarse", "phantom=brain", "penalty=tv", "no
 # Enough for a last bit to show.
 SHORT = "stop.max_sweeps=10"
 
+MOVE = """
+class Move:
+    last = 1.0
+
+    def __call__(self, iterate):
+        moved, self.last = abs(iterate.sigma - self.last).max(), iterate.sigma.copy()
+        return float(moved)
+"""
+
 
 def bits(folder):
     return np.load(Path(folder, "fields.npz"))["sigma"].tobytes()
@@ -117,13 +126,34 @@ def test_rerun_tells_an_identical_a_sound_and_a_changed_repeat_apart(run, cli):
     assert changed.status == 1 and "probe" not in changed.err, "other data need no probe"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("cut", ["in the middle", "after the last sweep"])
+def test_a_resumed_run_repeats_in_every_number(cli, cut):
+    arguments = ["run", *with_faults(), "uncertainty=true", "+scores.move._target_=moving.Move"]
+    Path("moving.py").write_text(MOVE)
+    if cut == "in the middle":
+        Path("hang").touch()
+        broken = start(*arguments)
+        hanging()
+        broken.terminate()
+        finish(broken)
+        Path("hang").unlink()
+    else:
+        arguments.pop()
+        Path("blocked/fields.vtu/in the way").mkdir(parents=True)
+        assert cli(*arguments, "hydra.run.dir=blocked").status == 1
+    assert "from the checkpoint" in cli(*arguments, "hydra.run.dir=out").err
+    done = cli("rerun", result("out")["run_id"])
+    assert "the results are identical" in done.out, done.out
+
+
 @pytest.mark.parametrize(("changed", "needs_probe"), [("ranks", True), ("code_version", False)])
 def test_no_probe_excuses_a_changed_method(data, changed, needs_probe):
     def recorded(penalty, p=1.1, **made_with):
         found = aet.reconstruct(data, aet.TPG(), penalty, p=p)
         made_with = dict.fromkeys(agreement._PROBLEM + agreement._ARITHMETIC) | made_with
-        scores = vars(found) | aet.score(data, found.sigma)
-        return Recorded({}, scores, made_with, found.sigma, data.power_density, [])
+        scores = vars(found) | aet.score(data, found.sigma) | {"scores": {}}
+        return Recorded({}, scores, made_with, found.sigma, data.power_density, [], {})
 
     nudges = [number * agreement.NUDGE for number in range(1, agreement.PROBES + 1)]
     probes = [recorded(aet.TV(), 1.1 * (1 + nudge)) for nudge in nudges if needs_probe]

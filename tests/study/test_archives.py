@@ -15,6 +15,7 @@ from helpers import ROOT, assert_refused
 from lab import changed_json, members, pack, results_in
 
 from aet.base.files import FORMAT_VERSION
+from aet.store import agreement
 
 FIRST_WITH_ARCHIVES = 5
 
@@ -63,6 +64,7 @@ def test_each_format_repeats(cli, version):
     assert done.status == 0 and len(results_in(done.out)) == 2, done.out + done.err
 
 
+@pytest.mark.slow
 def test_a_changed_result_names_its_run(study, cli):
     assert cli("export", "mine").status == 0
     content = members("mine.zip")
@@ -70,21 +72,34 @@ def test_a_changed_result_names_its_run(study, cli):
     result, history, fields, provenance = (
         f"runs/{second}/{name}" for name in ("result.json", "history.csv", "fields.npz", "provenance.json")
     )
-    stored, arrays, file = json.loads(content[result]), np.load(io.BytesIO(content[fields])), io.BytesIO()
-    np.savez(file, **{**arrays, "sigma": np.nextafter(arrays["sigma"], 9)})
-    better = {result: changed_json(content[result], e_L1=0.999 * stored["e_L1"])}
-    changes = {
-        "e_L1 ": better,
-        "e_L1": better | {provenance: changed_json(content[provenance], python="3.0")},
-        "SSIM": {result: changed_json(content[result], SSIM=0.99)},
-        "scores.PSNR": {result: changed_json(content[result], scores=stored["scores"] | {"PSNR": 50})},
-        "at sweep": {history: b"".join(content[history].splitlines(keepends=True)[:-1])},
-        "‖Δσ‖": {fields: file.getvalue()},
-    }
-    for word, change in changes.items():
+    stored, arrays = json.loads(content[result]), np.load(io.BytesIO(content[fields]))
+
+    def with_array(name, values):
+        np.savez(file := io.BytesIO(), **{**arrays, name: values})
+        return {fields: file.getvalue()}
+
+    def made_with(**values):
+        return {provenance: changed_json(content[provenance], **values)}
+
+    def said_of(change):
         done = cli("rerun", pack("changed.zip", content | change), "--trust")
         assert done.status == 1 and results_in(done.out) == {first: "identical", second: "DIFFERENT"}
+        return done
+
+    better = {result: changed_json(content[result], e_L1=0.999 * stored["e_L1"])}
+    for word, change in [
+        ("e_L1", better),
+        ("e_L1", better | made_with(python="3.0")),
+        ("SSIM", {result: changed_json(content[result], SSIM=0.99)} | made_with(code_version="other")),
+        ("scores.PSNR", {result: changed_json(content[result], scores=stored["scores"] | {"PSNR": 50})}),
+        ("at sweep", {history: b"".join(content[history].splitlines(keepends=True)[:-1])}),
+        ("‖Δσ‖", with_array("sigma", np.nextafter(arrays["sigma"], 9))),
+        ("sigma_true", with_array("sigma_true", arrays["sigma"])),
+    ]:
+        done = said_of(change)
         assert word in done.out and "probe" not in done.err
+    probed = said_of(with_array("sigma", 1.1 * arrays["sigma"]) | made_with(python="3.0"))
+    assert probed.err.count(", probe ") == agreement.PROBES
 
 
 def test_aets_own_parts_need_no_trust_and_no_key_leads_out_of_the_folder(content, run, cli, tmp_path):
@@ -139,6 +154,11 @@ def test_a_link_and_a_hidden_twin_are_refused(content, refuses):
     refuses(pack("a.zip", {link: ".."} | content), "is a link")
     with pytest.warns(UserWarning, match="Duplicate"):
         refuses(pack("a.zip", content | {zipfile.ZipInfo("README.md"): "other"}), "one name")
+
+
+@pytest.mark.parametrize("name", ["joblib.py", "mlflow.db", ".aet/tickets/a/ticket.json"])
+def test_what_could_act_where_it_is_unpacked_by_hand_is_refused(content, refuses, name):
+    refuses(pack("a.zip", content | {name: "x"}), name, "no part of an export")
 
 
 def test_a_newer_format_is_refused(content, run, refuses):

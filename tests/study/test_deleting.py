@@ -35,7 +35,8 @@ def rows_of_runs():
 def test_nine_tenths_are_freed_as_announced_and_other_studies_stay(cli, monkeypatch):
     monkeypatch.delenv("AET_CACHE")
     write_lab()
-    assert cli("sweep", "demo", "mesh=coarse", "name=other", SERIAL).status == 0
+    # In processes of their own, since this one remembers the cache entries of earlier tests.
+    assert finish(start("sweep", "demo", "mesh=coarse", "name=other", SERIAL)).status == 0
     report, cache = files_below("results/other"), files_below(".aet/cache")
     before = disk_use()
     monkeypatch.delenv("LOKY_MAX_CPU_COUNT")
@@ -88,6 +89,39 @@ def test_inputs_and_what_others_wrote_stay(study, cli):
     assert sorted(files_below(first)) == [data, first / "notes.txt"] and len(files_below("results/mine")) == 2
     assert store.client.get_run(foreign).info.lifecycle_stage == "active"
     assert cli("show", result(second)["run_id"]).status == 0
+
+
+def test_a_folder_goes_only_with_proof_that_it_is_the_runs(cli):
+    shared = ["mesh=coarse", "hydra.sweep.dir=shared", "hydra.sweep.subdir=${name}", SERIAL]
+    assert (
+        cli("run", "-m", "name=mine", *shared).status == cli("run", "-m", "name=other", *shared).status == 0
+    )
+    assert cli("run", "name=mine", "time_limit=0.001", "hydra.run.dir=failed").status == 1
+    for place in ("out", "gone"):
+        assert cli("run", "name=mine", "mesh=coarse", f"hydra.run.dir={place}").status == 0
+        shutil.rmtree(place)
+    Path("out/.hydra").mkdir(parents=True)
+    for name in ("run.log", ".hydra/config.yaml"):
+        Path("out", name).write_text("of another Hydra application")
+    done = cli("delete", "mine", "--yes")
+    assert done.status == 0 and "does not find the folders of 1 of the runs, such as gone" in done.out
+    assert sorted(os.listdir("shared")) == ["multirun.yaml", "other"] and len(files_below("out")) == 2
+    assert not Path("failed").exists()
+
+
+def test_repeats_go_with_their_restored_files_and_unnamed_cache_entries_with_the_last(
+    study, cli, monkeypatch
+):
+    monkeypatch.delenv("AET_CACHE")
+    name = re.search(r"stored as the study (\S+)", cli("rerun", "mine", "--kept").err)[1]
+    for run in stored_runs("mine"):  # as in earlier releases
+        Store().client.delete_tag(run.info.run_id, "aet.cache")
+    unnamed = Path(".aet/cache", f"data-{'0' * 20}.npz")
+    unnamed.touch()
+    Path(".aet/cache/mine.npz").touch()
+    assert files_below(".aet/restored") and cli("delete", name, "--yes").status == 0
+    assert not Path(".aet/restored").exists() and unnamed.exists()
+    assert cli("delete", "mine", "--yes").status == 0 and left_over() == [".aet/cache/mine.npz"]
 
 
 def test_a_report_of_an_earlier_release_goes_without_the_files_added_since(study, cli):

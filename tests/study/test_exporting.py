@@ -47,7 +47,7 @@ def test_it_repeats_in_an_empty_folder_after_the_module_and_the_mesh_are_lost(st
     again = cli("rerun", "paper.zip", "--trust")
     assert again.status == 0 and results_in(again.out) == dict.fromkeys(stored.run_id, "identical")
     zipfile.ZipFile("paper.zip").extractall("unpacked")
-    assert aet.load_run(f"unpacked/runs/{stored.run_id[0]}").result["e_L1"] == stored.e_L1[0]
+    assert aet.load_run(f"unpacked/mine/runs/{stored.run_id[0]}").result["e_L1"] == stored.e_L1[0]
 
 
 @pytest.mark.slow
@@ -85,7 +85,7 @@ def test_it_names_no_folder_or_password_of_the_authors(cli, project, tmp_path, m
     assert cli("run", "mesh=file", f"mesh.path={tmp_path}/others/tank.vtu", *from_table).status == 0
 
     done = cli("export", "mine")
-    assert "no true value of method.api_token" in done.err and "careful.py may hold" in done.err
+    assert "no true value of method.api_token" in done.err and "careful.py, which may hold" in done.err
     content = members("mine.zip")
     for name, each in content.items():
         for word in (tmp_path.name, "my meshes", "my lab/", project.name, str(ROOT), "s3cret"):
@@ -108,6 +108,10 @@ def test_it_names_no_folder_or_password_of_the_authors(cli, project, tmp_path, m
         ("PROJECT/meshes/a.msh and PROJECT/b.msh", "meshes/a.msh and b.msh"),
         ("https://ada:p@ss@host/tmp/x", "https://HIDDEN@host/tmp/x"),
         ("export MLFLOW_TRACKING_PASSWORD=abc; run", "export MLFLOW_TRACKING_PASSWORD=HIDDEN run"),
+        (
+            "a:\n  api_key: two words\n  token: >-\n    abc\n  b: 1",
+            "a:\n  api_key: HIDDEN\n  token: HIDDEN\n  b: 1",
+        ),
         ("- override /hydra/launcher: joblib", None),
         ("‖Δσ‖/‖σ‖ in a/tmp/b, ../tmp/c and 1 / 2, with tokens: 64", None),
     ],
@@ -125,7 +129,7 @@ def test_an_earlier_releases_run_gets_its_unchanged_input_and_names_its_module(s
         path.write_text(json.dumps(provenance))
     shutil.rmtree(next(Path().glob("mlruns/*/kept")))
     said = cli("export", "mine").err
-    assert "For 1 of 2 runs, the archive has no module careful" in said and "tank.vtu" not in said
+    assert "For 1 of 2 runs, the archive has no module careful" in said and "adding tank.vtu" in said
     write_mesh("tank.vtu", size=0.07)
     assert "no file tank.vtu" in cli("export", "mine", "-o", "later.zip").err
 
@@ -134,6 +138,13 @@ def test_an_earlier_releases_run_gets_its_unchanged_input_and_names_its_module(s
     without = cli("rerun", "mine.zip", "--trust")
     assert without.status == 1 and "1 identical, 1 NOT REPEATED" in without.out
     assert "2 identical" in cli("rerun", "mine.zip", "--trust", "--config-dir", lab).out
+
+
+def test_a_password_may_be_a_number():
+    given = {"method": {"password": 1234, "use_token": True, "steps": [1234]}}
+    assert Redaction([]).value(given) == {
+        "method": {"password": "HIDDEN", "use_token": True, "steps": [1234]}
+    }
 
 
 def test_it_says_which_runs_have_no_result(study, cli):
@@ -148,6 +159,8 @@ def test_it_says_which_runs_have_no_result(study, cli):
 def test_a_rerun_on_all_cores_goes_on_after_it_was_cut_short(cli, monkeypatch):
     monkeypatch.delenv("LOKY_MAX_CPU_COUNT")
     assert cli("run", "-m", *with_faults(), "noise.seed=0,1,2", "name=long", SERIAL).status == 0
+    # This one ends before it would hang, and comes first as it is guessed to take longest.
+    assert cli("run", "mesh=coarse", "noise.level=0.001", "stop.max_sweeps=2", "name=long").status == 0
     assert cli("export", "long").status == 0
     in_empty_folder("long.zip", monkeypatch)
     Path("hang").touch()
@@ -157,13 +170,16 @@ def test_a_rerun_on_all_cores_goes_on_after_it_was_cut_short(cli, monkeypatch):
     assert finish(process).status == 1
     Path("hang").unlink()
     done = finish(start("rerun", "long.zip", "--trust"))
-    assert done.status == 0 and "checkpoint at sweep 4" in done.err and "3 identical" in done.out
+    assert done.status == 0 and "4 identical" in done.out
+    assert "skipping 1 of 4" in done.err and "checkpoint at sweep 4" in done.err
 
 
 @pytest.mark.slow
 def test_other_ranks_are_within_the_tolerance_and_a_study_of_their_own(cli):
     assert cli("run", "-m", "mesh=coarse", "noise.seed=0,1", "name=pair", SERIAL).status == 0
-    assert "2 identical" in cli("rerun", "pair").out
+    for _ in range(2):  # one that was not cut short leaves nothing to skip
+        same = cli("rerun", "pair")
+        assert "2 identical" in same.out and "runs to do: 2" in same.err
     done = cli("rerun", "pair", "--ranks", "2")
     assert done.status == 0 and "2 within the tolerance" in done.out and "ranks: 1 -> 2" in done.out
     name = re.search(r"stored as the study (\S+)", done.err)[1]

@@ -34,6 +34,26 @@ def test_each_file_is_stored_once_for_all_runs_and_studies(study, cli):
     assert len(kept()) == 10 and len({path.stat().st_ino for path in kept()}) == 5
 
 
+def test_an_edited_copy_is_not_passed_on_to_the_next_study(study, cli):
+    (copy,) = (path for path in kept() if path.read_bytes() == Path("tank.vtu").read_bytes())
+    assert not copy.stat().st_mode & 0o222
+    copy.chmod(0o644)
+    copy.write_bytes(copy.read_bytes()[::-1])
+    assert cli(*RUN_STUDY, "name=second", "method=tpg").status == 0
+    Path("tank.vtu").unlink()
+    assert "1 identical" in cli("rerun", "second", "--kept").out
+    assert_refused(cli("rerun", "mine", "--kept"), "damaged")
+
+
+def test_a_changed_score_of_the_users_is_a_difference(cli):
+    score = "class Peak:\n    def __call__(self, iterate):\n        return {} * float(iterate.sigma.max())\n"
+    Path("peak.py").write_text(score.format(1))
+    assert cli("run", "mesh=coarse", "+scores.peak._target_=peak.Peak").status == 0
+    Path("peak.py").write_text(score.format(1.001))
+    done = cli("rerun", "runs")
+    assert done.status == 1 and "DIFFERENT  peak" in done.out
+
+
 def test_packages_and_companions_keep_their_places(project):
     write_mesh("meshes/tank.xdmf")
     for name, text in {
@@ -81,7 +101,7 @@ def test_a_study_with_two_versions_of_a_module_repeats_with_each(study, cli):
     assert done.status == 0 and list(results_in(done.out).values()) == ["identical"] * 3
 
     today = cli("rerun", "mine")
-    assert today.status == 1 and "repeated here before" in today.err
+    assert today.status == 1 and "2 of 3 runs cannot be repeated" in today.err
     assert sorted(results_in(today.out).values()) == ["NOT REPEATED", "NOT REPEATED", "identical"]
 
 

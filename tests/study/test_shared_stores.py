@@ -1,6 +1,5 @@
 """A study's whole life in PostgreSQL and on a tracking server."""
 
-import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -57,8 +56,6 @@ def test_a_study_is_found_repeated_exported_and_deleted(cli, tmp_path, monkeypat
         assert statuses("reruns") == ["FINISHED"] and "mine" not in cli("list").out
         assert cli("delete", "reruns", "--yes").status == 0
         assert not any(map(files_below, ["mlruns", "multirun", "outputs", ".aet/kept", home / "artifacts"]))
-        assert "2 identical" in cli("rerun", "mine.zip", "--trust").out
-        shutil.rmtree("multirun")
         assert "2 identical" in cli("rerun", "mine.zip", "--trust").out
 
 
