@@ -9,12 +9,9 @@ from aet.cli.terminal import print_rows
 from aet.store.agreement import Agreement
 from aet.study.repeating import Repeat
 
-_VERDICTS = IDENTICAL, WITHIN, DIFFERENT, NOT_REPEATED = (
-    "identical",
-    "within the tolerance",
-    "DIFFERENT",
-    "NOT REPEATED",
-)
+_IDENTICAL, _WITHIN = "identical", "within the tolerance"
+_DIFFERENT, _NOT_REPEATED = "DIFFERENT", "NOT REPEATED"
+_VERDICTS = (_IDENTICAL, _WITHIN, _DIFFERENT, _NOT_REPEATED)
 _MOST_NUMBERS = 3
 
 
@@ -28,21 +25,21 @@ def print_one(found: Agreement, repeat: Repeat) -> None:
 
 
 def print_study(repeats: Sequence[Repeat]) -> None:
-    rows = [[each.original.run_id, each.original.title, verdict(each), _details(each)] for each in repeats]
+    rows = [[each.original.run_id, each.original.title, _verdict(each), _details(each)] for each in repeats]
     print()
     print_rows([["id", "run", "result", ""], *rows])
     _print_environments([each for each in repeats if each.agreement])
-    counts = Counter(map(verdict, repeats))
+    counts = Counter(map(_verdict, repeats))
     summary = ", ".join(f"{counts[each]} {each}" for each in _VERDICTS if counts[each])
     print(f"\nof {len(repeats)} run{'s' * (len(repeats) != 1)}: {summary}")
 
 
-def verdict(repeat: Repeat) -> str:
+def _verdict(repeat: Repeat) -> str:
     if repeat.agreement is None:
-        return NOT_REPEATED
+        return _NOT_REPEATED
     if repeat.agreement.is_identical:
-        return IDENTICAL
-    return WITHIN if repeat.agreement.agrees else DIFFERENT
+        return _IDENTICAL
+    return _WITHIN if repeat.agreement.agrees else _DIFFERENT
 
 
 def _details(repeat: Repeat) -> str:

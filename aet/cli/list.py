@@ -12,7 +12,7 @@ from aet.base.text import fraction, listed
 from aet.cli.terminal import local_time, print_rows
 from aet.reconstruction.measures import MEASURES
 from aet.report.runs import StoredSweep, load_sweep
-from aet.store.backend import Store, is_deleted
+from aet.store.backend import Store
 from aet.store.settling import settle
 from aet.study.footprint import Footprint, Inventory
 
@@ -48,7 +48,7 @@ def _list_studies(store: Store) -> None:
 
 def _counts(store: Store, study: Footprint) -> tuple[int, int, str]:
     """Of the runs that count in its report, and of their poor fits, with a remark."""
-    if is_deleted(study.experiment) or all(is_deleted(run.info) for run in study.runs):
+    if study.is_in_trash:
         return 0, 0, "deleted in part; aet delete frees the space"
     with suppress(InputError):  # its first run has only just been opened
         runs = load_sweep(store, study.experiment.name).runs
@@ -80,9 +80,8 @@ def _list_runs(sweep: StoredSweep, filters: list[str]) -> None:
     rows = [["id", *axes, *(score.name for score in scores), "verdict"]]
     for _, run in runs.iterrows():
         numbers = [_NONE if pd.isna(run[score.name]) else score.text(run[score.name]) for score in scores]
-        rows.append(
-            [run["run_id"] or _NONE, *(run[axis] or _NONE for axis in axes), *numbers, run["verdict"]]
-        )
+        settings = [run[axis] or _NONE for axis in axes]
+        rows.append([run["run_id"] or _NONE, *settings, *numbers, run["verdict"]])
     print_rows(rows)
     if sweep.superseded:
         say(f"left out, since they repeat a configuration: {sweep.superseded} more")
@@ -91,13 +90,16 @@ def _list_runs(sweep: StoredSweep, filters: list[str]) -> None:
 def _has_any(column: pd.Series, wanted: list[str]) -> pd.Series:
     """A run may have two verdicts, with a comma between them."""
     meanings = set(map(_meaning, wanted))
-    return column.map(
-        lambda text: any(_meaning(each) in meanings for each in [text, *text.split(", ")])
-    ).astype(bool)
+
+    def matches(text: str) -> bool:
+        return any(_meaning(each) in meanings for each in [text, *text.split(", ")])
+
+    return column.map(matches).astype(bool)
 
 
 def _meaning(text: str) -> float | str:
     """So that 2% matches 0.02, and true matches True."""
     with suppress(InputError):
-        return fraction(text, "") if "," not in text else text
+        if "," not in text:  # which parts two values here, and is no decimal comma
+            return fraction(text, "")
     return text.lower()

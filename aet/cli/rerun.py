@@ -67,13 +67,8 @@ def main(arguments: list[str]) -> int:
 def _rerun_run(original: Original, args: argparse.Namespace) -> int:
     (repeat,) = _stored_repeats([original], "reruns", args)
     with progress() as display:
-        compare(
-            [repeat],
-            partial(run_afresh, display=display),
-            args.tolerance,
-            probes_name="rerun probes",
-            say=say,
-        )
+        launch = partial(run_afresh, display=display)
+        compare([repeat], launch, args.tolerance, probes_name="rerun probes", say=say)
     conclude(repeat.outcomes[0])
     if repeat.agreement is None:
         return 1

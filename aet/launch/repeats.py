@@ -44,11 +44,8 @@ def run_as_study(runs: Sequence[Run], display: Display, since: int) -> dict[str,
     with running(name):
         settle(store, display.say)
         finished = finished_runs(store, name, since)
-        outcomes = {
-            key: Outcome.skipping(run.title, finished[key])
-            for key, run in distinct.items()
-            if key in finished
-        }
+        spared = distinct.keys() & finished.keys()
+        outcomes = {key: Outcome.skipping(distinct[key].title, finished[key]) for key in spared}
         if outcomes:
             display.say(
                 f"skipping {len(outcomes)} of {len(distinct)} runs, finished before this was cut short"

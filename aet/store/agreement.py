@@ -138,9 +138,8 @@ def _differences(first: Recorded, second: Recorded, allowed: Mapping[str, float]
 def _scores(run: Recorded) -> dict[str, Any]:
     """With n_delta, and without those that have no value, as an earlier release did not measure them all."""
     scores = run.result["scores"] | {name: run.result[name] for name in SCORES}
-    return {"n_delta": run.result["n_delta"]} | {
-        name: each for name, each in scores.items() if each is not None
-    }
+    measured = {name: value for name, value in scores.items() if value is not None}
+    return {"n_delta": run.result["n_delta"], **measured}
 
 
 def _further(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Difference]:
@@ -171,4 +170,6 @@ def _gap(first: Array, second: Array) -> float:
     if first.shape != second.shape:
         return math.inf
     first, second = np.nan_to_num(first), np.nan_to_num(second)
+    if np.array_equal(first, second):
+        return 0.0
     return float(np.linalg.norm(second - first) / np.linalg.norm(first))

@@ -72,17 +72,14 @@ def _settings(sweep: StoredSweep, originals: Sequence[Original]) -> Iterator[str
 def _run_files(original: Original, present: set[str], redaction: Redaction, scratch: Path) -> Members:
     """Each stays in the format that it was stored in. The log is left out, since it names many paths."""
     locate = original.locate
-    result = original.recorded().result
-    stored_config = yaml.safe_load(locate(folder.CONFIG).read_bytes())
-    stored_provenance = json.loads(locate(folder.PROVENANCE).read_bytes())
+    result = original.recorded().result  # reading it all shows that it is whole
+    config = redaction.value(yaml.safe_load(locate(folder.CONFIG).read_bytes()))
+    provenance = json.loads(locate(folder.PROVENANCE).read_bytes())
+    provenance["files"] = [asdict(file) for file in original.files]
     files: dict[str, bytes | Path] = {
-        folder.CONFIG: yaml.safe_dump(
-            redaction.value(stored_config), sort_keys=False, allow_unicode=True
-        ).encode(),
+        folder.CONFIG: yaml.safe_dump(config, sort_keys=False, allow_unicode=True).encode(),
         folder.RESULT: _as_json(redaction.value(json.loads(locate(folder.RESULT).read_bytes()))),
-        folder.PROVENANCE: _as_json(
-            redaction.value(stored_provenance | {"files": [*map(asdict, original.files)]})
-        ),
+        folder.PROVENANCE: _as_json(redaction.value(provenance)),
         folder.HISTORY: locate(folder.HISTORY),
         folder.FIELDS: _fields(locate(folder.FIELDS), redaction, scratch / f"{original.run_id}.npz"),
     }

@@ -12,6 +12,7 @@ from typing import Any
 from aet.base.cache import cache_folder
 from aet.base.errors import InputError
 from aet.base.files import portable
+from aet.base.text import reading
 from aet.config.modules import RESTORED
 from aet.config.schema import is_folder_name
 from aet.config.user_files import is_input
@@ -58,6 +59,11 @@ class Footprint:
     absent: set[Path] = field(default_factory=set)
 
     @property
+    def is_in_trash(self) -> bool:
+        """Whether all its runs are, after deleting in the dashboard or an `aet delete` that was cut short."""
+        return all(is_deleted(run.info) for run in self.runs)
+
+    @property
     def size(self) -> int:
         """The bytes on this disk that deleting it frees. A file with a hard link elsewhere frees none."""
         stats = []
@@ -94,9 +100,9 @@ class Inventory:
             self._database_bytes = database.bytes_of_runs(store.where)
 
     def footprints(self) -> list[Footprint]:
-        """Of each study that has runs. One in MLflow's trash counts while it takes up space."""
+        """Of each study that has runs. Those in MLflow's trash count while they take up space."""
         found = map(self.footprint, self._experiments)
-        return [each for each in found if each.runs and (each.size or not is_deleted(each.experiment))]
+        return [each for each in found if each.runs and (each.size or not each.is_in_trash)]
 
     def footprint(self, experiment: Any) -> Footprint:
         own = [run for run in self._runs if run.info.experiment_id == experiment.experiment_id]
@@ -147,12 +153,13 @@ class Inventory:
 def is_folder_of(run: Any) -> bool:
     """Whether the run's folder still has its files, and not a later run's or the user's."""
     place = Path(run.data.tags["folder"])
-    with suppress(
-        InputError, OSError, ValueError, KeyError, TypeError, AttributeError
-    ):  # then it is not aet's
-        if (place / folder.RESULT).exists():
-            return folder.finished_result(place, run.data.tags["aet.attempt"]) is not None
-        return bool(folder.read_config(place / folder.CONFIG)["name"] == run.data.params["name"])
+    result, config = place / folder.RESULT, place / folder.CONFIG
+    with suppress(InputError):  # a file that is missing, or that aet cannot read, proves nothing
+        if result.exists():
+            with reading(result):
+                return folder.finished_result(place, run.data.tags["aet.attempt"]) is not None
+        with reading(config):
+            return bool(folder.read_config(config)["name"] == run.data.params["name"])
     return False
 
 
@@ -175,14 +182,12 @@ def _add_run_folders(found: Footprint) -> None:
         elif not (place.exists() or is_deleted(run.info)):
             found.absent.add(place)
     for home in {place.parent for place in own}:
-        is_own_sweep = (home / _SWEEP_RECORD).exists() and all(
-            path.parent in own for path in home.glob("*/.hydra")
-        )
-        if is_own_sweep:
+        runs_there = {path.parent for path in home.glob("*/.hydra")}
+        if (home / _SWEEP_RECORD).exists() and runs_there <= own.keys():
             _add(found, home, _SWEEP_FILES)
-        found.places["run folders"] |= (
-            {home} if is_own_sweep else {each for each in own if each.parent == home}
-        )
+            found.places["run folders"].add(home)
+        else:
+            found.places["run folders"] |= {place for place in own if place.parent == home}
     for place, patterns in own.items():
         _add(found, place, patterns)
 
@@ -197,10 +202,7 @@ def _has_only_the_log_of(run: Any) -> bool:
 
 def _add_reports(found: Footprint) -> None:
     """Under each name that it has had, since the dashboard can rename it. Another may have that name now."""
-    names = {
-        found.experiment.name,
-        *(run.data.params["name"] for run in found.runs if "name" in run.data.params),
-    }
+    names = {run.data.params.get("name", "") for run in found.runs} | {found.experiment.name}
     for target in map(report_folder, names):
         listing = target / replacing.LISTING
         text = listing.read_text(encoding="utf-8", errors="replace") if listing.is_file() else ""

@@ -165,7 +165,7 @@ def compare(
 def _judge(repeat: Repeat, tolerance: float | None) -> None:
     first, *probes = repeat.outcomes
     if not _has_result(first):
-        repeat.failure = f"{first.status}: {first.detail}"
+        repeat.failure = f"{first.status}: {first.detail}; see {first.folder}"
         return
     stored, repeated = repeat.original.recorded(), _recorded(first)
     nudged = [_recorded(each) for each in probes if _has_result(each)]
