@@ -25,10 +25,10 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--yes", "-y", action="store_true", help="do not ask")
     args = parser.parse_args(arguments)
     store = Store()
+    waiting = [attempt for attempt in settle(store, say) if attempt.config.name == args.name]
     experiment = store.find_experiment(args.name) or store.require_experiment(args.name)
     store.check()
     with deleting(args.name):
-        waiting = [attempt for attempt in settle(store, say) if attempt.config.name == args.name]
         study = Inventory(store).footprint(experiment)
         refuse_running(study, waiting)
         remote = study.remote_sizes(store)

@@ -65,7 +65,8 @@ def _settle(store: Store, attempt: Attempt, say: Callable[[str], None]) -> None:
         tracker.publish(result, say)
         say(f"{attempt.title}: logged the result that was waiting in {attempt.folder}")
     else:
-        if attempt.store and tracker.is_running():
+        # Also if it never reached the store, since only a record there leads to its folder.
+        if attempt.store and not tracker.has_ended():
             folder.append_log(attempt.folder, _KILLED)
             tracker.abort("KILLED", _KILLED)
             say(f"{attempt.title}: marked KILLED")

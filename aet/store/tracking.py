@@ -54,8 +54,8 @@ class Tracker:
                 self._log_parameters(run.info)
         return self._info is not None
 
-    def is_running(self) -> bool:
-        return self.exists() and self._info.status == "RUNNING"
+    def has_ended(self) -> bool:
+        return self.exists() and self._info.status != "RUNNING"
 
     def log(self, history: Iterable[Record]) -> None:
         """Open the run if need be, and add the records that it does not have yet."""

@@ -15,6 +15,7 @@ from lab import RUN_STUDY, disk_use, files_below, write_lab
 from aet.store import database
 from aet.store.backend import Store
 from aet.store.in_use import deleting, running
+from aet.store.tracking import Tracker
 
 USERS_FILES = ("lab", "tank.vtu")
 
@@ -192,3 +193,14 @@ def test_a_running_study_is_refused_and_a_killed_one_goes_with_its_checkpoint(cl
     assert files_below(".aet/checkpoints")
     assert cli("delete", "stuck", "--yes").status == 0
     assert [name for name in left_over() if not name.startswith(("own/", "hanging-"))] == []
+
+
+def test_a_run_that_was_stopped_before_it_reached_the_store_goes_too(cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Tracker, "log", interrupt)
+        assert cli("run", *with_faults(), "method.fault=hang", "name=early").status == 1
+    assert files_below("outputs") and Store().find_experiment("early") is None
+    assert cli("delete", "early", "--yes").status == 0 and not Path("outputs").exists()
