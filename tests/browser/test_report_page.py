@@ -109,7 +109,9 @@ def test_every_link_leads_into_the_page_or_to_a_file_beside_it(study, page):
     for address in map(urlparse, page.execute_script("return [...document.links].map(link => link.href)")):
         assert address.scheme == "file" and address.fragment in {*anchors, "", "report"}
         files.add(Path(unquote(address.path)))
-    assert files == {path for path in study.results.rglob("*") if path.is_file()}
+    contents = study.results / ".contents"
+    assert files == {study.results / name for name in contents.read_text().splitlines()}
+    assert files | {contents} == {path for path in study.results.rglob("*") if path.is_file()}
 
 
 def test_it_needs_no_other_file(study, browser, tmp_path):
