@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from helpers import ROOT, finish, start
-from selenium.common.exceptions import WebDriverException
+from selenium.common.exceptions import TimeoutException, WebDriverException
 from selenium.webdriver.support.wait import WebDriverWait
 
 from aet.store.backend import Store
@@ -83,7 +83,12 @@ def study_of_format_1():
 
 
 def until(browser, condition):
-    return WebDriverWait(browser, 60, 0.1, [WebDriverException]).until(lambda _: condition())
+    """Errors are usual while a page is drawn. One that lasts is raised as it is, and not as a timeout."""
+    try:
+        return WebDriverWait(browser, 60, 0.1, [WebDriverException]).until(lambda _: condition())
+    except TimeoutException:
+        condition()
+        raise
 
 
 def click(browser, xpath):

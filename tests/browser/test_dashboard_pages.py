@@ -30,9 +30,10 @@ for (const cell of document.querySelectorAll('.ag-row .ag-cell')) {
 }
 return Object.values(rows);
 """
+# Each chart's axis and curves. The bar charts, which MLflow adds below ours, name no axis.
 CHARTS = """
 return [...document.querySelectorAll('.js-plotly-plot')].map(plot => [
-  plot.layout.xaxis.title.text, plot.data.map(curve => [curve.uuid, curve.metricKey, curve.x, curve.y])
+  plot.layout.xaxis.title?.text, plot.data.map(curve => [curve.uuid, curve.metricKey, curve.x, curve.y])
 ]);
 """
 NAME_COLUMN = "attributes.`Run Name`"
