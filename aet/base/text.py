@@ -79,11 +79,14 @@ def without_passwords(text: str) -> str:
     """Hide those in addresses, and the values of keys and variables with a name such as `API_TOKEN`."""
     in_address = r"(?<=://)[^\s/:@]*:\S*(?=@)"
     assigned = rf"""({SECRET_NAME}[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*'|[^\s"']+)"""
-    # YAML's value takes the rest of the line, and the lines that are indented below it.
-    under_key = rf"""(?m)^(([ \t]*).*?{SECRET_NAME}["']?[ \t]*:)(?:[ \t].*|$)(?:\n\2[ \t]+\S.*)*"""
+    under_key = rf"""
+        ^(?P<key> (?P<indent>[ \t]*) .*? {SECRET_NAME} ["']? [ \t]* : )
+        (?: [ \t].* | $ )                      # YAML's value takes the rest of the line
+        (?: \n (?P=indent) [ \t]+ \S.* )*      # and the lines that are indented below it
+    """
     text = re.sub(in_address, HIDDEN, text)
     text = re.sub(assigned, rf"\1{HIDDEN}", text)
-    return re.sub(under_key, rf"\1 {HIDDEN}", text)
+    return re.sub(under_key, rf"\g<key> {HIDDEN}", text, flags=re.MULTILINE | re.VERBOSE)
 
 
 def listed(names: Iterable[str], room: int = 400) -> str:

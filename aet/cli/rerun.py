@@ -9,7 +9,6 @@ from pathlib import Path
 from aet.base.builds import check_installed
 from aet.base.console import say
 from aet.base.errors import InputError, require
-from aet.base.files import STATE, portable
 from aet.base.scratch import scratch_folder
 from aet.base.text import listed, printable
 from aet.cli.agreements import print_one, print_study
@@ -24,7 +23,14 @@ from aet.store.recorded import finished_run
 from aet.store.settling import settle
 from aet.study.originals import Original, archived_originals, runs_with_results, stored_originals
 from aet.study.repeating import Repeat, changed_files, compare, name_for_repeats, prepared, restore, run_of
-from aet.study.trust import code_in, foreign_targets, require_few_ranks, require_own_code
+from aet.study.trust import (
+    code_in,
+    foreign_targets,
+    own_dirs,
+    require_few_ranks,
+    require_own_code,
+    require_own_store,
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -113,13 +119,8 @@ def _run_study(repeats: list[Repeat], name: str, tolerance: float | None) -> int
 
 def _stored_repeats(originals: Sequence[Original], name: str, args: argparse.Namespace) -> list[Repeat]:
     """With today's modules and inputs, unless the user takes the kept ones."""
-
-    def config_dirs(original: Original) -> list[str]:
-        # What an earlier rerun has restored is not the user's own code.
-        recorded = original.provenance["config_dirs"]
-        return _named_dirs(args) or [each for each in recorded if not portable(each).is_relative_to(STATE)]
-
-    changed = {file.path for each in originals for file in changed_files(each, config_dirs(each))}
+    named = _named_dirs(args)
+    changed = {file.path for each in originals for file in changed_files(each, named or own_dirs(each))}
     uses_kept = args.kept or (bool(changed) and _takes_kept(sorted(changed)))
     if uses_kept and not all(each.has_kept_files for each in originals):
         say("an earlier release kept no files, so its runs get today's")
@@ -127,14 +128,13 @@ def _stored_repeats(originals: Sequence[Original], name: str, args: argparse.Nam
         say(f"the config names code to import and call: {printable(', '.join(foreign))}")
 
     def prepare(original: Original) -> Run:
-        config, module_dirs = restore(original, name) if uses_kept else (original.config, [])
+        config, kept_dirs = restore(original, name) if uses_kept else (original.config, [])
+        module_dirs = kept_dirs or named or own_dirs(original)
         if not args.trust:
-            if module_dirs and Store().database is None:
-                raise InputError(
-                    "others may write to the store that has the kept modules; allow them with --trust"
-                )
-            require_own_code(original.config, module_dirs or config_dirs(original), _named_dirs(args))
-        return run_of(config, module_dirs or config_dirs(original), original.title, name, args.ranks)
+            if kept_dirs:
+                require_own_store(Store())
+            require_own_code(original.config, module_dirs, named)
+        return run_of(config, module_dirs, original.title, name, args.ranks)
 
     return prepared(originals, prepare, say)
 

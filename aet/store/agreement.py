@@ -26,7 +26,8 @@ _SIGMA, _DATA = "‖Δσ‖/‖σ‖", "‖Δy‖/‖y‖"
 # Simulating data is not chaotic, and neither is scoring a given σ.
 _ROUNDING = 1e-6
 _TIMES = ("solve_seconds", "uncertainty_seconds")
-_MOST_FURTHER = 3
+# A changed curve differs at every sweep, so only the first few are named.
+_MOST_DETAILS = 3
 _PROBLEM, _ARITHMETIC = ("code_version", "inputs"), ("ranks", "python", "packages", "arithmetic")
 # Where the user's files lay is no part of the environment, and `_PROBLEM` has their contents.
 _PLACES = ("files", "config_dirs")
@@ -93,12 +94,13 @@ def judge(
     same_arithmetic &= not old.get("mixed_arithmetic")
     if same_problem and same_arithmetic:
         standard = "what the same code and arithmetic allow: they should be identical"
-        return Agreement(_differences(stored, repeated, {}) + _further(stored, repeated, 0), standard)
+        details = _differing_details(stored, repeated, tolerance=0)
+        return Agreement(_differences(stored, repeated, {}) + details, standard)
     if np.array_equal(stored.sigma, repeated.sigma):
         differences = _differences(stored, repeated, _allowed(stored, _ROUNDING) | {"n_delta": 0})
         # Other code may count its solves, or judge its fit, in another way.
-        further = _further(stored, repeated, _ROUNDING) if same_problem else []
-        return Agreement(differences + further, "what the same σ allows")
+        details = _differing_details(stored, repeated, _ROUNDING) if same_problem else []
+        return Agreement(differences + details, "what the same σ allows")
 
     allowed = _allowed(stored, _WITHOUT_PROBES)
     data = Difference(_DATA, 0.0, _gap(stored.data, repeated.data), _ROUNDING)
@@ -122,7 +124,7 @@ def environment_changes(stored: Recorded, repeated: Recorded) -> dict[str, tuple
 
 def _allowed(stored: Recorded, tolerance: float) -> dict[str, float]:
     """e_TV is itself a relative difference, so its tolerance is absolute. n_delta may always differ by 1."""
-    relative = {name: tolerance * abs(value or 0) for name, value in _scores(stored).items()}
+    relative = {name: tolerance * abs(value) for name, value in _scores(stored).items()}
     return relative | {"n_delta": max(1, relative["n_delta"]), "e_TV": tolerance, _SIGMA: tolerance}
 
 
@@ -142,9 +144,9 @@ def _scores(run: Recorded) -> dict[str, Any]:
     return {"n_delta": run.result["n_delta"], **measured}
 
 
-def _further(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Difference]:
-    """The first few of all other numbers that differ."""
-    old, new = _other_numbers(stored), _other_numbers(repeated)
+def _differing_details(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Difference]:
+    """What differs beside the scores and σ: in the other measures, the curves, the data and other fields."""
+    old, new = _measures_and_curves(stored), _measures_and_curves(repeated)
     found = [
         Difference(name, old.get(name), new.get(name), tolerance * abs(new.get(name) or 0))
         for name in old | new
@@ -153,10 +155,10 @@ def _further(stored: Recorded, repeated: Recorded, tolerance: float) -> list[Dif
     for name in stored.other_fields | repeated.other_fields:
         pair = (run.other_fields.get(name, np.empty(0)) for run in (stored, repeated))
         found.append(Difference(f"‖Δ{name}‖", 0.0, _gap(*pair), tolerance))
-    return [each for each in found if not each.within][:_MOST_FURTHER]
+    return [each for each in found if not each.within][:_MOST_DETAILS]
 
 
-def _other_numbers(run: Recorded) -> dict[str, Any]:
+def _measures_and_curves(run: Recorded) -> dict[str, Any]:
     """Without the curves of the user's scores, since one that remembers iterates starts anew at a resume."""
     measures = [name for name in ("fits", *MEASURES) if name not in ("n_delta", *SCORES, *_TIMES)]
     numbers = {name: run.result.get(name) for name in measures}

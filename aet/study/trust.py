@@ -8,9 +8,11 @@ from typing import Any
 
 import aet
 from aet.base.errors import InputError
+from aet.base.files import STATE, portable
 from aet.config.modules import importing_from, is_users_own
 from aet.config.schema import PARTS, leaves, targets
 from aet.config.user_files import MODULES, places
+from aet.store.backend import Store
 from aet.study.originals import Original
 
 # Where the classes and functions are that a config may choose. They only read and compute.
@@ -30,6 +32,17 @@ def foreign_targets(config: Mapping[str, Any]) -> list[str]:
     """The `_target_`s that are not among aet's public names."""
     public = {f"aet.{name}" for name in dir(aet)}
     return sorted(set(targets(config)) - public) + _interpolations(config)
+
+
+def own_dirs(original: Original) -> list[str]:
+    """Where the run's modules were. What an earlier rerun has restored is not the user's own code."""
+    return [each for each in original.provenance["config_dirs"] if not portable(each).is_relative_to(STATE)]
+
+
+def require_own_store(store: Store) -> None:
+    """Kept modules count as the user's own only in an SQLite file, which no server shares."""
+    if store.database is None:
+        raise InputError("others may write to the store that has the kept modules; allow them with --trust")
 
 
 def require_own_code(config: Mapping[str, Any], config_dirs: Sequence[str], named: list[str]) -> None:
