@@ -7,6 +7,7 @@ from helpers import COARSE, Finished, forgetting_users_modules
 
 import aet
 from aet.base.environment import use_one_thread
+from aet.base.transport import YIELD_WHILE_WAITING
 from aet.cli.main import main
 from aet.cli.progress import Lines
 from aet.launch.application import Application
@@ -22,6 +23,8 @@ def isolated_environment(tmp_path_factory):
     # Some tests start three ranks, whatever the machine.
     os.environ.update(PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe")
     os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1")
+    # Even two ranks share their cores, with the test that runs beside them.
+    os.environ.update(YIELD_WHILE_WAITING)
     os.environ["AET_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 

@@ -13,6 +13,12 @@ _NO_CROSS_MEMORY_ATTACH = {
     "OMPI_MCA_btl_vader_single_copy_mechanism": "none",  # Open MPI 4
     "OMPI_MCA_smsc": "^cma",  # Open MPI 5
 }
+# A rank of MPICH's spins while it waits for a message, and so keeps the sender from a core that they share.
+# With these settings, it yields the core after 16 idle polls. Open MPI does that by itself.
+YIELD_WHILE_WAITING = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
+}
 # The variables with the count of ranks on this host and on all, from MPICH's mpiexec and from Open MPI's.
 _RANK_COUNTS = {"MPI_LOCALNRANKS": "PMI_SIZE", "OMPI_COMM_WORLD_LOCAL_SIZE": "OMPI_COMM_WORLD_SIZE"}
 # This variable lists aet's own settings, which a child process could not otherwise tell from the user's.
@@ -37,6 +43,8 @@ def _undo_earlier_choice() -> None:
 
 def _settings() -> dict[str, str]:
     settings = dict(_NO_CROSS_MEMORY_ATTACH)
+    if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
+        settings |= YIELD_WHILE_WAITING
     if sys.platform == "darwin":
         settings["FI_PROVIDER"] = "tcp"  # with libfabric's default, MPICH can hang at exit
     # UCX shares memory by "sysv" here, since its "posix" goes through the other rank's /proc/PID.

@@ -83,7 +83,7 @@ def test_a_result_that_waited_has_the_times_at_which_it_was_computed(cli, monkey
     [
         ["+experiment=tables", "mesh=coarse"],
         ["+experiment=demo", "hydra.searchpath=[file://extra]", "penalty=mine"],
-        ["+experiment=demo,seeds", "name=Søren's 1.10"],
+        ["+experiment=demo,seeds", "phantom=geometry", "noise.seed=0,1", "name=Søren's 1.10"],
         ["+experiment=my studies/a.yaml", "report.columns=[e_L1,PSNR]", "+solver.petsc.ksp_type=cg"],
     ],
 )

@@ -27,6 +27,18 @@ result = aet.reconstruct(aet.simulate(aet.phantom("geometry"), aet.Disk(0.035)))
 if MPI.COMM_WORLD.rank == 0:
     print(result.stop_reason)
 """
+# How often the first rank gives up its core, while it waits for the second.
+WAITING = """
+import os, resource, sys, time
+os.cpu_count = lambda: int(sys.argv[1])
+from aet.fem.ranks import WORLD
+WORLD.barrier()
+before = resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw
+time.sleep(WORLD.rank)
+WORLD.barrier()
+if WORLD.rank == 0:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw - before)
+"""
 
 needs_mpich = pytest.mark.skipif(MPI.get_vendor()[0] != "MPICH", reason="Open MPI 5 finds another way")
 
@@ -68,6 +80,16 @@ def test_ranks_may_each_have_a_user_namespace_as_under_apptainer(project):
     each = f"unshare --map-root-user {sys.executable} script.py"
     done = in_own_mounts(f"{mpiexec} -n 2 {each}")
     assert (done.returncode, done.stdout) == (0, "discrepancy\n"), done.stderr
+
+
+@needs_mpich
+@pytest.mark.parametrize(("cores", "yields"), [(1, True), (2, False)])
+def test_a_waiting_rank_yields_only_if_the_ranks_outnumber_the_cores(cores, yields):
+    command = python_command(2, "mpiexec -n", ["-c", WAITING, str(cores)])
+    # MPICH then yields by sleeping, which the kernel counts.
+    environment = child_environment() | {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
+    times = int(subprocess.check_output(command, env=environment, timeout=240))
+    assert (times > 20) == yields, times
 
 
 def test_an_abort_leaves_none_of_ucxs_shared_memory(project):
