@@ -16,9 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# The end of the name of a key or a variable that holds a credential.
-SECRET_NAME = r"(?i:password|passwd|passphrase|secret|token|(?:api|access|secret|private)_?key)"
-HIDDEN = "HIDDEN"
 
 
 @contextmanager
@@ -73,20 +70,6 @@ def decoded(raw: bytes, fallback: str | None = None, is_whole: bool = True) -> s
 
 def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
-
-
-def without_passwords(text: str) -> str:
-    """Hide those in addresses, and the values of keys and variables with a name such as `API_TOKEN`."""
-    in_address = r"(?<=://)[^\s/:@]*:\S*(?=@)"
-    assigned = rf"""({SECRET_NAME}[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*'|[^\s"']+)"""
-    under_key = rf"""
-        ^(?P<key> (?P<indent>[ \t]*) .*? {SECRET_NAME} ["']? [ \t]* : )
-        (?: [ \t].* | $ )                      # YAML's value takes the rest of the line
-        (?: \n (?P=indent) [ \t]+ \S.* )*      # and the lines that are indented below it
-    """
-    text = re.sub(in_address, HIDDEN, text)
-    text = re.sub(assigned, rf"\1{HIDDEN}", text)
-    return re.sub(under_key, rf"\g<key> {HIDDEN}", text, flags=re.MULTILINE | re.VERBOSE)
 
 
 def listed(names: Iterable[str], room: int = 400) -> str:

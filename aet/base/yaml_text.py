@@ -10,7 +10,7 @@ from aet.base.errors import InputError
 from aet.base.limits import MAX_YAML_DEPTH, MAX_YAML_REPEATS, MAX_YAML_VALUES, refuse_above
 from aet.base.text import read_text
 
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 @dataclass
@@ -29,7 +29,7 @@ def load_yaml(path: Path) -> tuple[str, Any]:
     text = read_text(path)
     try:
         _check(text)
-        return text, yaml.load(text, _LOADER)
+        return text, yaml.load(text, LOADER)
     except yaml.YAMLError as error:
         if "nesting depth" in str(error):  # libyaml looks ahead, and may get there first
             refuse_above(MAX_YAML_DEPTH, 1000, "levels of nesting or more")
@@ -39,7 +39,7 @@ def load_yaml(path: Path) -> tuple[str, Any]:
 def _check(text: str) -> None:
     count, repeats, stack = 0, 0, [_Open(None, 0, None)]
     anchors: dict[str | None, tuple[int, int]] = {}
-    for event in yaml.parse(text, _LOADER):
+    for event in yaml.parse(text, LOADER):
         size, depth = 1, 0
         if isinstance(event, yaml.CollectionEndEvent):
             ended = stack.pop()

@@ -9,7 +9,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from aet.base.files import portable
-from aet.base.text import without_passwords
+from aet.base.passwords import yaml_without_passwords
 from aet.config.experiments import find_experiments, offer_experiments
 from aet.config.identity import Run
 from aet.config.overrides import as_typed, quoted
@@ -65,7 +65,7 @@ class Invocation:
         Folder.loaded.clear()
         if sweep := self._sweeps.get(composed.hydra.runtime.choices.get("experiment")):
             texts |= dict([sweep])
-        return {str(portable(path)): without_passwords(text) for path, text in sorted(texts.items())}
+        return {str(portable(path)): yaml_without_passwords(text) for path, text in sorted(texts.items())}
 
     def _command(self, composed: DictConfig) -> str:
         """The `aet run` that makes this one run."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from aet.base.cache import digest
 from aet.base.files import portable
-from aet.base.text import HIDDEN, SECRET_NAME, without_passwords
+from aet.base.passwords import HIDDEN, is_secret, without_passwords
 from aet.report.runs import StoredSweep
 from aet.store.logged import LoggedRun
 
@@ -39,7 +39,7 @@ class Redaction:
             return {name: self.value(each, str(name)) for name, each in value.items()}
         if isinstance(value, list):
             return [self.value(each, key) for each in value]
-        if re.search(f"{SECRET_NAME}$", key) and value not in (None, False, True, "", "null"):
+        if is_secret(key) and value not in (None, False, True, "", "null"):
             return HIDDEN
         return self.text(value) if isinstance(value, str) else value
 

@@ -10,6 +10,7 @@ from helpers import assert_refused, composed, finish, hanging, result, start, st
 from lab import MODULE, RUN_STUDY, files_below, results_in, set_step, write_lab, write_mesh
 
 import aet
+from aet.base.passwords import yaml_without_passwords
 from aet.config.user_files import places
 
 
@@ -125,6 +126,23 @@ def test_a_password_in_a_config_file_is_not_kept(project):
     Path("lab/config.yaml").write_text("\n".join(lines))
     (text,) = composed(folder="lab").config_texts.values()
     assert "s3" not in text and "cret" not in text and "host/db" in text
+
+
+@pytest.mark.parametrize(
+    ("given", "kept"),
+    [
+        ("σé: 1\napi_key: a, b}  # mine\n", "σé: 1\napi_key: HIDDEN\n"),
+        ("a:\n  token: |\n    abc\n\n    def\n  b: 1\n", "a:\n  token: HIDDEN\n  b: 1\n"),
+        ("a:\n- token: abc\n    def\n  level: 0.08\n", "a:\n- token: HIDDEN\n  level: 0.08\n"),
+        ("a: {token: two words, step: 0.5}\n", "a: {token: HIDDEN, step: 0.5}\n"),
+        ("secret:\n  - abc\n  - def\nb: 1\n", "secret:\n  HIDDEN\nb: 1\n"),
+        ("a: &mine abc\ntoken: *mine\nsecret: *mine\n", "a: HIDDEN\ntoken: HIDDEN\nsecret: HIDDEN\n"),
+        ("token:\ntokens: 64\n", "token:\ntokens: 64\n"),
+        ("# token: abc\n", "# token: HIDDEN\n"),
+    ],
+)
+def test_all_of_a_password_is_hidden_and_no_other_setting(given, kept):
+    assert yaml_without_passwords(given) == kept
 
 
 @pytest.mark.slow
