@@ -37,6 +37,8 @@ return [...document.querySelectorAll('.js-plotly-plot')].map(plot => [
 ]);
 """
 NAME_COLUMN = "attributes.`Run Name`"
+FILLED = ("link", "metrics.`PSNR`", "tags.`verdict`")
+DESCRIPTION = "//p[starts-with(text(), 'This study varies')]/.."
 
 
 @pytest.fixture(scope="session")
@@ -58,6 +60,7 @@ def opened(study, link, browser):
     resize(browser, width=2200, height=1200)
     browser.get(link)
     table(browser, len(study.runs))
+    until(browser, lambda: browser.find_element("xpath", DESCRIPTION))
     return browser
 
 
@@ -65,7 +68,7 @@ def table(browser, count):
     """By run id, once it has so many rows with their results."""
 
     def rows():
-        found = [row for row in browser.execute_script(TABLE) if row.get("link") and "metrics.`PSNR`" in row]
+        found = [row for row in browser.execute_script(TABLE) if all(map(row.get, FILLED))]
         return len(found) == count and {row["link"].rpartition("/")[2][:32]: row for row in found}
 
     return until(browser, rows)
@@ -105,6 +108,7 @@ def test_a_laptop_shows_the_verdict_and_the_error_with_no_assistant_beside_them(
     for column in ("tags.`verdict`", "metrics.`e_L1`"):
         heading = f".ag-header-cell[col-id='{column}']"
         until(browser, lambda heading=heading: browser.find_element("css selector", heading).rect["x"] < 1150)
+    until(browser, lambda: browser.find_element("xpath", link_to(study.runs[0])))
     page = browser.find_element("tag name", "body").text
     assert "Assistant" not in page and "Gateway" not in page
 
@@ -112,7 +116,7 @@ def test_a_laptop_shows_the_verdict_and_the_error_with_no_assistant_beside_them(
 def test_the_results_are_still_there_after_compare_and_after_a_reload(study, opened):
     for run in study.runs[:2]:
         click(opened, f"//div[@role='row'][.{link_to(run)}]//input[@type='checkbox']")
-    click(opened, "//button[normalize-space()='Compare']")
+    click(opened, "//button[normalize-space()='Compare'][not(@disabled)]")
     click(opened, "//*[@class='CompareRunView']//a[not(contains(@href, '/runs/'))]")  # the study's name
     table(opened, len(study.runs))
     opened.refresh()
@@ -166,7 +170,7 @@ def test_a_description_has_the_verdict_the_findings_and_commands_that_work(study
 
 
 def test_a_study_says_what_it_varies_with_a_filter_that_works(study, opened):
-    description = opened.find_element("xpath", "//p[starts-with(text(), 'This study varies')]/..")
+    description = opened.find_element("xpath", DESCRIPTION)
     sentence, *_ = texts(description, "p")
     assert all(axis in sentence for axis in study.axes)
     assert all(run.data.params["method"] in sentence for run in study.runs)
@@ -191,7 +195,7 @@ def test_a_view_that_the_user_saves_stays(study, link, opened):
         return {json.loads(text)["name"]: text for key, text in tags.items() if "sharedViewState" in key}
 
     mine = until(opened, lambda: views().get("mine"))
-    again = start("ui", "--port", free_port())
+    again = start("ui", study.name, "--port", free_port())
     assert again.stdout.readline().startswith("http")
     again.terminate()
     finish(again)

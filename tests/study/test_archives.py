@@ -99,7 +99,7 @@ def test_a_changed_result_names_its_run(study, cli):
         done = said_of(change)
         assert word in done.out and "probe" not in done.err
     probed = said_of(with_array("sigma", 1.1 * arrays["sigma"]) | made_with(python="3.0"))
-    assert probed.err.count(", probe ") == agreement.PROBES
+    assert probed.err.count("measuring how far rounding moves") == agreement.PROBES
 
 
 def test_aets_own_parts_need_no_trust_and_no_key_leads_out_of_the_folder(content, run, cli, tmp_path):

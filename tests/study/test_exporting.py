@@ -8,6 +8,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,10 +109,8 @@ def test_it_names_no_folder_or_password_of_the_authors(cli, project, tmp_path, m
         ("PROJECT/meshes/a.msh and PROJECT/b.msh", "meshes/a.msh and b.msh"),
         ("https://ada:p@ss@host/tmp/x", "https://HIDDEN@host/tmp/x"),
         ("export MLFLOW_TRACKING_PASSWORD=abc; run", "export MLFLOW_TRACKING_PASSWORD=HIDDEN run"),
-        (
-            "a:\n  api_key: two words\n  token: >-\n    abc\n  b: 1",
-            "a:\n  api_key: HIDDEN\n  token: HIDDEN\n  b: 1",
-        ),
+        ("aet run +method={api_token:s3cret} p=2", "aet run +method={api_token:HIDDEN} p=2"),
+        ('{"password":"a, b", "token"="c"}', '{"password":HIDDEN, "token"=HIDDEN}'),
         ("- override /hydra/launcher: joblib", None),
         ("‖Δσ‖/‖σ‖ in a/tmp/b, ../tmp/c and 1 / 2, with tokens: 64", None),
     ],
@@ -157,7 +156,7 @@ def test_it_says_which_runs_have_no_result(study, cli):
 
 @pytest.mark.slow
 def test_a_rerun_on_all_cores_goes_on_after_it_was_cut_short(cli, monkeypatch):
-    monkeypatch.delenv("LOKY_MAX_CPU_COUNT")
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "2")
     assert cli("run", "-m", *with_faults(), "noise.seed=0,1,2", "name=long", SERIAL).status == 0
     # This one ends before it would hang, and comes first as it is guessed to take longest.
     assert cli("run", "mesh=coarse", "noise.level=0.001", "stop.max_sweeps=2", "name=long").status == 0
@@ -165,7 +164,7 @@ def test_a_rerun_on_all_cores_goes_on_after_it_was_cut_short(cli, monkeypatch):
     in_empty_folder("long.zip", monkeypatch)
     Path("hang").touch()
     process = start("rerun", "long.zip", "--trust")
-    hanging(min(2, os.cpu_count()))
+    hanging(joblib.cpu_count())  # so the short run has made room for another
     process.terminate()
     assert finish(process).status == 1
     Path("hang").unlink()
