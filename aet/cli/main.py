@@ -56,7 +56,7 @@ def main() -> int:
         with stoppable():
             return _dispatch(command, arguments)
     except KeyboardInterrupt:
-        say("interrupted; runs and studies go on from here if the command is repeated without --force")
+        say("interrupted; aet run, aet sweep and a study's rerun go on from here if repeated without --force")
         return 1
 
 
