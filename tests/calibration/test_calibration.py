@@ -66,6 +66,7 @@ def spoilt(data, gains, delays, reference=True):
     return replace(data, signals=replace(signals, values=values, exact=None, reference=of_uniform))
 
 
+@pytest.mark.slow
 def test_sound_voltages_raise_no_alarm_and_calibrating_does_no_harm(tank):
     plain, calibrated = image(tank), image(aet.calibrate(tank))
     assert codes(plain) == codes(calibrated) == ["data_left_out"]
@@ -214,6 +215,7 @@ def test_square_voltages_are_read_by_rows_or_by_columns(tmp_path):
         np.testing.assert_array_equal(aet.load(tmp_path / "a.npz").measured_voltages, data.measured_voltages)
 
 
+@pytest.mark.slow
 def test_turned_electrodes_show_in_the_image_with_or_without_calibration(tank):
     turn = np.exp(2j * np.pi / 160)  # by one edge of the rim
     z = tank.mesh.points @ [1, 1j] * turn
@@ -292,6 +294,7 @@ def test_a_gain_that_has_drifted_since_the_reference_gets_a_warning(sound):
     assert by_code(image(weak))["drift"].evidence["factor"] == pytest.approx(1.4, abs=0.05)
 
 
+@pytest.mark.slow
 def test_signals_alone_say_what_the_pulses_size_rests_on(sound):
     signals = replace(sound.signals, values=0.7 * sound.signals.values, exact=None, reference=None)
     calibrated = aet.calibrate(replace(sound, signals=signals))

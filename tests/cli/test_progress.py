@@ -11,6 +11,7 @@ from helpers import BIN, SERIAL, with_faults
 from aet.cli.live import seconds_left
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_the_bar_and_each_runs_residual(project):
     Path("hang").touch()
     terminal, end = pty.openpty()

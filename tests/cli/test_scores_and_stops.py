@@ -57,6 +57,7 @@ def test_own_scores_reach_every_file_from_two_ranks(cli):
     assert np.isnan(row.failing) and row.stopped_by_truth and row.stop_reason == "monitor"
 
 
+@pytest.mark.slow
 def test_a_score_that_leaves_another_rank_waiting_fails_the_run_with_its_error(cli):
     done = cli("run", *with_faults(), *scores(lonely="FailingBeforeASum"), "ranks=2", "time_limit=60")
     assert done.status == 1 and "KeyError: 'on purpose'" in done.err.splitlines()[-1]

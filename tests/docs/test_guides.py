@@ -36,6 +36,7 @@ def follow(guide, cli):
     return done
 
 
+@pytest.mark.slow
 def test_your_own_data(cli):
     follow("own-data.md", cli)
     results = [json.loads(path.read_text()) for path in sorted(Path("outputs").glob("*/*/result.json"))]

@@ -140,6 +140,7 @@ def test_the_next_command_clears_only_the_litter_of_dead_processes(cli):
         assert list(Path().rglob(".aet-*")) == [live]
 
 
+@pytest.mark.slow
 def test_a_failed_run_costs_only_itself_and_finished_ones_are_skipped(cli):
     command = ["run", "-m", *with_faults(), "method.fault=raise,none", SERIAL]
     done = cli(*command, "ranks=2")

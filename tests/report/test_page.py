@@ -66,6 +66,7 @@ def test_the_list_of_runs_marks_one_that_the_truth_stopped(cli):
     assert "17 †" in page(cli).partition('<h2 id="runs">')[2]
 
 
+@pytest.mark.slow
 def test_a_score_that_one_phantom_lacks_is_left_out_of_its_curves(cli):
     """A uniform truth has no e_TV."""
     given = ["phantom=uniform,geometry", "data.gain_spread=0.1", "noise.level=0.08", "stop.max_sweeps=100"]

@@ -78,6 +78,7 @@ def test_the_page_opens_with_the_planned_runs_and_the_files_have_all(cli, trial)
     assert len(pd.read_csv("results/mine/comparison.csv")) == 2 + ("mesh" not in trial)
 
 
+@pytest.mark.slow
 def test_a_sweep_prints_its_own_runs_only(cli):
     add({"phantom": "brain"})
     done = cli("sweep", "demo", "name=mine", "mesh=coarse", "method=tpg", SERIAL)

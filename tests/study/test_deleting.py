@@ -92,6 +92,7 @@ def test_inputs_and_what_others_wrote_stay(study, cli):
     assert cli("show", result(second)["run_id"]).status == 0
 
 
+@pytest.mark.slow
 def test_a_folder_goes_only_with_proof_that_it_is_the_runs(cli):
     shared = ["mesh=coarse", "hydra.sweep.dir=shared", "hydra.sweep.subdir=${name}", SERIAL]
     assert (

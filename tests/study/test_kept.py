@@ -94,6 +94,7 @@ def test_changed_files_are_named_and_the_kept_ones_offered(study, cli, monkeypat
     assert all(path.read_bytes() == own[path] for path in own) and not Path("tank.vtu").exists()
 
 
+@pytest.mark.slow
 def test_a_study_with_two_versions_of_a_module_repeats_with_each(study, cli):
     set_step("0.5")
     assert cli(*RUN_STUDY, "method=careful", "noise.seed=1").status == 0
@@ -106,6 +107,7 @@ def test_a_study_with_two_versions_of_a_module_repeats_with_each(study, cli):
     assert sorted(results_in(today.out).values()) == ["NOT REPEATED", "NOT REPEATED", "identical"]
 
 
+@pytest.mark.slow
 def test_a_large_input_is_recorded_by_its_hash_and_the_user_told(cli, monkeypatch):
     write_lab()
     monkeypatch.setattr("aet.store.kept.MAX_KEPT_BYTES", len(MODULE))
