@@ -7,7 +7,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -78,8 +78,8 @@ def assert_all_is_the_users():
 
 @pytest.fixture(scope="module")
 def home():
-    """The user may not enter pytest's own folders."""
-    with tempfile.TemporaryDirectory() as folder:
+    """Where commands are given, since the user may not enter pytest's folders, or perhaps this project's."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
         yield Path(folder)
 
 
