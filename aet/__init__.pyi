@@ -25,8 +25,10 @@ from .inverse.kaczmarz import Landweber as Landweber
 from .inverse.levenberg_marquardt import LevenbergMarquardt as LevenbergMarquardt
 from .inverse.method import Method as Method
 from .inverse.method import State as State
+from .inverse.penalties import H1 as H1
 from .inverse.penalties import L1 as L1
 from .inverse.penalties import L2 as L2
+from .inverse.penalties import TGV as TGV
 from .inverse.penalties import TV as TV
 from .inverse.penalties import Penalty as Penalty
 from .inverse.problem import Bounds as Bounds

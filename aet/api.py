@@ -27,6 +27,7 @@ from aet.arguments import (
     checked_quantity,
     checked_scores,
     checked_sigma,
+    checked_start,
 )
 from aet.base.arrays import Array
 from aet.base.errors import InputError
@@ -49,6 +50,7 @@ from aet.readers.delimited import is_table
 from aet.reconstruction.iterate import Callback
 from aet.reconstruction.measures import SCORES
 from aet.reconstruction.monitor import check_monitor
+from aet.reconstruction.options import check_parameter, further_scores
 from aet.reconstruction.result import Reconstruction
 from aet.reconstruction.scores import Score, on_whole_mesh
 from aet.setup.currents import LinearCurrents
@@ -168,6 +170,9 @@ def reconstruct(
     callback: Callback | None = None,
     scores: Mapping[str, Score] | None = None,
     uncertainty: bool = False,
+    initial: "str | Path | Array | Reconstruction | Phantom | None" = None,
+    parameter: Literal["linear", "log"] = "linear",
+    holdout: float = 0.0,
 ) -> Reconstruction:
     """Run a method to its stop. Look at `fits` and `findings`: a poor result raises nothing.
 
@@ -182,6 +187,10 @@ def reconstruct(
         callback: Is called on every rank with an `Iterate`, for the start and after each sweep.
         scores: Your own, by name. Each is a column of the history, and a choice for `stop.monitor`.
         uncertainty: Whether to map where the result can be trusted, which takes a few times as long again.
+        initial: The σ to start from, in the data's units. It is a value for each node, a result on any mesh
+            of this body, a stored run's id or `fields.npz`, a file that `Image` reads, or a phantom.
+        parameter: Whether the method and its penalty work on σ ("linear") or on log σ ("log").
+        holdout: This share of the data is hidden from the method, and gives the score `validation`.
     """
     from aet.pipeline import Reconstructor
 
@@ -195,10 +204,21 @@ def reconstruct(
         callbacks.append(callback)
     check_pair(method, penalty)
     own_scores = checked_scores(scores)
-    check_monitor(stop, own_scores)
+    check_monitor(stop, further_scores(own_scores, holdout))
+    check_parameter(parameter)
 
     run = Reconstructor(
-        data, method, penalty, stop=stop, bounds=bounds, solver=solver, p=p, scores=own_scores
+        data,
+        method,
+        penalty,
+        stop=stop,
+        bounds=bounds,
+        solver=solver,
+        p=p,
+        scores=own_scores,
+        initial=checked_start(initial),
+        parameter=parameter,
+        holdout=holdout,
     )
     show = partial(log.info, "mapping the uncertainty, iteration %d")
     return run.result(run.run(callbacks), uncertainty, show)

@@ -4,19 +4,22 @@ import logging
 from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import aet
 from aet.acquisition.source import Source
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.files import names_a_run
 from aet.base.interfaces import described, require_argument
 from aet.data.dataset import Dataset
 from aet.fem.settings import Solver
 from aet.inverse.iteration import Stop
 from aet.inverse.method import Method
-from aet.inverse.penalties import Penalty
+from aet.inverse.penalties import PENALTIES
 from aet.inverse.problem import Bounds
 from aet.physics import QUANTITIES, Quantity
 from aet.reconstruction.iterate import Callback
@@ -45,7 +48,7 @@ _ARGUMENTS: dict[str, tuple[str, list[type]]] = {
     "path": ("the path of a data file", [str, PathLike]),
     "data": ("a dataset, from aet.simulate or aet.load", [Dataset]),
     "method": ("a method, such as aet.TPG()", [Method]),
-    "penalty": ("a penalty, such as aet.L1() or aet.TV()", [Penalty]),
+    "penalty": ("a penalty, such as aet.L1() or aet.TV()", PENALTIES),
     "stop": ("aet.Stop(...)", [Stop]),
     "bounds": ("aet.Bounds(lower, upper)", [Bounds]),
     "solver": ("aet.Solver(...)", [Solver]),
@@ -79,6 +82,16 @@ def checked_scores(scores: Mapping[str, Score] | None) -> Mapping[str, Score]:
     for name, score in scores.items():
         require_argument(f"the score {name}", score, "a function of an aet.Iterate", [Score])
     return scores
+
+
+def checked_start(initial: object) -> object:
+    """A run's id or folder becomes that run. Only then is the store loaded, which nothing else here needs."""
+    if isinstance(initial, str | PathLike) and names_a_run(initial):
+        try:
+            return aet.load_run(Path(initial) if Path(initial).is_dir() else str(initial))
+        except InputError as error:
+            raise InputError(f"initial: {error}") from None
+    return initial
 
 
 def checked_field(name: str, field: object, data: Dataset) -> Array:

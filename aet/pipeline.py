@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aet.base.findings import Finding, gravest_first, poor_fit_line, tell
+from aet.base.findings import Finding, gravest_first, input_warnings, poor_fit_line, tell
 from aet.calibration.echoes import match_echoes
 from aet.data.dataset import Dataset
 from aet.diagnosis.coverage import coverage_checks
@@ -21,23 +21,28 @@ from aet.diagnosis.fit import fit_checks
 from aet.diagnosis.instrument import instrument_checks
 from aet.diagnosis.parts import Faults, part_checks
 from aet.diagnosis.setup import Setup, setup_checks
-from aet.fem.ranks import from_first_rank
+from aet.fem.ranks import broadcast, from_first_rank
 from aet.fem.settings import Solver
-from aet.inverse.iteration import Progress, Stop
+from aet.inverse.iteration import Progress, Stop, begin
 from aet.inverse.method import Method
+from aet.inverse.parametrisation import PARAMETRISATIONS
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Bounds, Diverged
 from aet.reconstruction.background import find_background
 from aet.reconstruction.driver import Finish, run_method
 from aet.reconstruction.history import History
+from aet.reconstruction.holdout import holding_out
 from aet.reconstruction.iterate import Callback, Iterate
 from aet.reconstruction.measures import MEASURES, SCORES
 from aet.reconstruction.monitor import Monitor
+from aet.reconstruction.options import VALIDATION
 from aet.reconstruction.preparation import UnscaledProblem
 from aet.reconstruction.result import Reconstruction
 from aet.reconstruction.scaled import ScaledProblem
 from aet.reconstruction.scores import Score, on_whole_mesh
 from aet.reconstruction.scoring import Scoring
+from aet.reconstruction.unknown import parametrised, starting_from
+from aet.setup.fields import conductivity_on
 from aet.uncertainty.mapping import Uncertainty, map_uncertainty
 
 
@@ -69,20 +74,32 @@ class Reconstructor:
         solver: Solver,
         p: float,
         scores: Mapping[str, Score],
+        initial: object,
+        parameter: str,
+        holdout: float,
     ) -> None:
         self.method = method
         self.penalty = penalty
         self.history = History(Scoring(scores))
         self.monitor = Monitor(stop, self.history)
         self.monitor.check(data)
-        self.scaled, self._early_findings = prepare(UnscaledProblem.of(data, p, stop, bounds, solver))
+        scaled, self._early_findings = prepare(UnscaledProblem.of(data, p, stop, bounds, solver))
+        with input_warnings() as of_start:
+            if initial is not None:
+                scaled = starting_from(scaled, conductivity_on(initial, data.mesh, "initial"))
+        self.scaled = parametrised(scaled, PARAMETRISATIONS[parameter])
+        if holdout:
+            self.scaled, validation = holding_out(self.scaled, holdout, data.noise_seed)
+            self.history.scoring.own = {**scores, VALIDATION: validation}
         self.tolerance = stop.tau * float(data.levels.mean())
-        self._told = set(data.findings)
+        self._told = {*data.findings, *of_start}
+        self._early_findings += broadcast(of_start)  # only the first rank has read the file
         self._tell(self._early_findings)
 
     def check(self) -> None:
         """In place of a run, log what it would find at the start."""
-        uniform = self.scaled.interior_data(self.scaled.problem.initial)
+        begin(self.scaled.problem, self.method, self.penalty)
+        uniform = self.scaled.interior_data(self.scaled.conductivity(self.scaled.problem.uniform))
         self._tell(coverage_checks(measure_coverage(self.scaled, uniform, self.method)))
         self._tell(part_checks(self._faults()))
 
@@ -125,6 +142,7 @@ class Reconstructor:
             determined_share=mapped.measures["determined_share"] if mapped else None,
             findings=gravest_first(findings),
             measures=self._measures(finish, mapped),
+            mesh=self.scaled.data.mesh,
             _history_rows=self.history.rows(),
         )
 
@@ -150,7 +168,7 @@ class Reconstructor:
             failed_scores=[*self.history.scoring.failures.items()],
             uneven_scores=self.history.scoring.uneven,
             unused_options=solver.unused_options,
-            has_schwarz_stalled=solver.has_stalled or self.scaled.variation.variation.has_stalled,
+            has_schwarz_stalled=solver.has_stalled or self.scaled.variation.has_stalled,
         )
 
     def _measures(self, finish: Finish, mapped: Uncertainty | None) -> dict[str, float | None]:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError
 from aet.base.interfaces import implements, is_shipped
@@ -15,9 +13,9 @@ from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
 from aet.geometry.refinement import halved_points
 from aet.setup.currents import adapted, on_mesh
+from aet.setup.phantoms import evaluate
 from aet.setup.protocols import (
     Currents,
-    HasCoordinates,
     MeshPhantom,
     MeshSource,
     Nestable,
@@ -69,7 +67,7 @@ def build_scene(
     coarse = as_mesh(source.build())
     if not callable(phantom):
         phantom = phantom.on(coarse)
-    truth = _conductivity(phantom, coarse, coarse.points)
+    truth = evaluate(phantom, coarse, coarse.points)
     drive = on_mesh(currents, coarse)
     if not drive.values.any(axis=1).all():
         raise InputError("a current is 0 on every boundary node; use a finer mesh or a wider currents.angle")
@@ -79,7 +77,7 @@ def build_scene(
     fine = None if is_nested else as_mesh(source.finer(coarse))
     sharp = None
     if is_sharp:
-        sharp = _conductivity(phantom, coarse, fine.points if fine else halved_points(coarse))
+        sharp = evaluate(phantom, coarse, fine.points if fine else halved_points(coarse))
     observed: Mask | bool = True
     if implements(currents, PartlyObserved):
         observed = currents.observed(coarse.relative(coarse.points))
@@ -90,16 +88,3 @@ def build_scene(
         sharp=sharp,
         observed=observed,
     )
-
-
-def _conductivity(phantom: Phantom, frame: Mesh, points: Array) -> Array:
-    # A user's phantom may have an array by that name.
-    is_absolute = implements(phantom, HasCoordinates) and str(phantom.coordinates) == "mesh"
-    sigma = np.asarray(phantom(points if is_absolute else frame.relative(points)), dtype=float)
-    if sigma.shape != (len(points),):
-        raise InputError(
-            f"the phantom must give one value for each of {len(points)} points, not {sigma.shape}"
-        )
-    if not (np.isfinite(sigma) & (sigma > 0)).all():
-        raise InputError(f"the phantom's conductivity must be positive and finite, not {sigma.min():g}")
-    return sigma

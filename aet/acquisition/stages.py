@@ -92,7 +92,7 @@ class StagedSource(ABC):
 
             data = recover_power_density(data, p)
         tell(data.findings)
-        return data.with_findings(told)
+        return replace(data.with_findings(told), noise_seed=noise.seed)
 
     @property
     def _recovers_densities(self) -> bool:

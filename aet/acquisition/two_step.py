@@ -1,6 +1,6 @@
 """The first of two steps: each power density from its own signals, without the PDE."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from aet.base.errors import InputError
 from aet.base.findings import Finding
 from aet.data.dataset import PREMISES, Dataset
 from aet.diagnosis.first_step import FirstStep, first_step_checks
+from aet.inverse.composition import Chain, Map, nodal_values, pointwise
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.levenberg_marquardt import LevenbergMarquardt
 from aet.inverse.misfit import grain_of
-from aet.inverse.observation import Observed, nodal_values
+from aet.inverse.observation import Sensor
 from aet.inverse.penalties import L2, TV
 from aet.inverse.problem import InverseProblem
 from aet.inverse.variational import Variational
@@ -35,20 +36,9 @@ class _Pilot(LevenbergMarquardt):
     stops_stalled = False
 
 
-@dataclass(frozen=True, eq=False)
-class _Modulated:
-    """H = value + scale·(m − 1), as an operator in m and as its own linearisation."""
-
-    value: Array
-    scale: Array
-
-    def linearize(self, sigma: Array) -> "_Modulated":
-        return replace(self, value=self.value + self.scale * (sigma - 1))
-
-    def derivative(self, direction: Array) -> Array:
-        return self.scale * direction
-
-    adjoint = derivative
+def _modulated(uniform: Array, scale: Array) -> Map:
+    """The operator m ↦ uniform + scale·(m − 1)."""
+    return Map(lambda factor: pointwise(uniform + scale * (factor - 1), slope=scale))
 
 
 def recover_power_density(data: Dataset, p: float) -> Dataset:
@@ -81,6 +71,7 @@ def recover_power_density(data: Dataset, p: float) -> Dataset:
         used_sound_speed=scaled.data.sound_speed,
         measured_voltages=data.measured_voltages,
         calibration=data.calibration,
+        noise_seed=data.noise_seed,
         findings=tuple(_of_signals(each) for each in milder),
     )
 
@@ -101,9 +92,10 @@ def _each_from_its_signals(scaled: ScaledProblem) -> tuple[Array, list[tuple[flo
     fits = []
     densities = []
     for equation, unit in zip(problem.equations, scaled.units, strict=True):
-        uniform = nodal_values(equation.operator.linearize(problem.initial))
-        model = _Modulated(value=uniform, scale=uniform + _FLOOR * problem.space.mean(uniform))
-        alone = replace(problem, equations=[replace(equation, operator=Observed(model, scaled.observation))])
+        uniform = nodal_values(equation.operator.linearize(problem.uniform))
+        model = _modulated(uniform, scale=uniform + _FLOOR * problem.space.mean(uniform))
+        sensed = Chain(model, Sensor(scaled.observation))
+        alone = replace(problem, equations=[replace(equation, operator=sensed)])
         factor = last_state(alone, Variational(), TV(), Stop(max_sweeps=_MOST_SWEEPS))
         fits.append((factor.residual, problem.tau * equation.delta / equation.size))
         densities.append(scaled.space.gather(unit * model.linearize(factor.sigma).value))

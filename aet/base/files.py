@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
@@ -24,6 +25,12 @@ def check_version(version: Any, source: object) -> None:
             f"{source} has format_version {version}, newer than the {FORMAT_VERSION} "
             "that this aet reads; upgrade aet"
         )
+
+
+def names_a_run(given: str | os.PathLike[str]) -> bool:
+    """Whether it is a folder, or an id such as MLflow gives, and so not meant as a file."""
+    path = Path(given)
+    return path.is_dir() or (bool(re.fullmatch("[0-9a-f]{1,32}", str(given))) and not path.exists())
 
 
 def portable(path: Path | str) -> Path:

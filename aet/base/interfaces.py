@@ -1,9 +1,9 @@
 """Whether an object has what a protocol asks for, and a clear refusal if it does not."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 from typing_extensions import get_protocol_members, is_protocol
 
@@ -18,6 +18,12 @@ def implements[P](part: object, protocol: type[P]) -> TypeGuard[P]:
 def lacking(part: object, protocol: type) -> list[str]:
     """The names that a protocol has, and `part` has not."""
     return [name for name in _members(protocol) if not hasattr(part, name)]
+
+
+def nearest_definitions(part: object, *names: str) -> Mapping[str, Any]:
+    """The attributes of the object's most derived class that defines any of these names itself."""
+    own_attributes = (vars(each) for each in type(part).__mro__)
+    return next((each for each in own_attributes if each.keys() & names), {})
 
 
 def is_shipped(part: object) -> bool:

@@ -79,6 +79,8 @@ class Dataset:
             One that rests on `noise_level` or `model_error` is dropped when that is replaced.
         is_simulated: Whether aet has simulated the data in this process. Their background and noise level
             are then taken on trust. Those of a file are always checked, so this is not saved.
+        noise_seed: The seed of the noise that the data were simulated or loaded with. It also draws the
+            values that `holdout` hides, and is not saved.
     """
 
     mesh: Mesh
@@ -103,6 +105,7 @@ class Dataset:
     calibration: dict[str, Any] | None = None
     findings: tuple[Finding, ...] = ()
     is_simulated: bool = False
+    noise_seed: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mesh", as_mesh(self.mesh))

@@ -62,8 +62,8 @@ class FormMatrix(Matrix):
         space: P1Space,
         form: physics.Form,
         coefficient: physics.Expression,
-        held: Mask | None,
-        constant: sparse.coo_array | None,
+        held: Mask | None = None,
+        constant: sparse.coo_array | None = None,
     ) -> None:
         self._form = form
         self._coefficient = coefficient
@@ -72,17 +72,23 @@ class FormMatrix(Matrix):
             nodes = np.flatnonzero(held).astype(np.int32)
             self._conditions.append(dolfinx.fem.dirichletbc(0.0, nodes, space.functions))
         self._local = dolfinx.fem.create_matrix(form)
+        block = self._local.block_size[0]
+        # DOLFINx stores the entries block by block, and PETSc wants them row by row.
+        self._local.data[:] = np.arange(1, len(self._local.data) + 1)
         pattern = _as_scipy(self._local)
+        self._places = pattern.data.astype(int) - 1
         rows, columns = pattern.tocoo().coords
-        self._diagonal = np.flatnonzero(rows == columns)[: space.owned]
+        self._diagonal = np.flatnonzero(rows == columns)[: block * space.owned]
         # The columns have the rows' numbers, and then some more ghosts.
-        super().__init__(space, pattern, petscs_numbers(self._local.index_map(1)), constant)
+        nodes_numbers = petscs_numbers(self._local.index_map(1))
+        numbers = block * nodes_numbers[:, None] + np.arange(block, dtype=nodes_numbers.dtype)
+        super().__init__(space, pattern, numbers.ravel(), constant, block)
 
     def _sum_cells(self, coefficient: Array, diagonal: Array, entries: Array) -> None:
         self._coefficient.x.array[:] = coefficient
         self._local.set_value(0.0)
         dolfinx.fem.assemble_matrix(self._local, self._form, self._conditions)
-        entries[:] = self._local.data
+        entries[:] = self._local.data[self._places]
         entries[self._diagonal] += diagonal
 
 

@@ -20,15 +20,22 @@ class Matrix(ABC):
         numbers: PETSc's number for each of those local numbers.
         constant: This rank's entries that never change, by PETSc's numbers. The last rank owns any unknowns
             beyond the nodes.
+        block: The number of unknowns at each node. They follow each other.
 
     Attributes:
         petsc: The matrix as last assembled.
     """
 
     def __init__(
-        self, space: P1Space, pattern: sparse.csr_array, numbers: Indices, constant: sparse.coo_array | None
+        self,
+        space: P1Space,
+        pattern: sparse.csr_array,
+        numbers: Indices,
+        constant: sparse.coo_array | None,
+        block: int = 1,
     ) -> None:
         self.space = space
+        self.block = block
         self._values = np.r_[np.zeros(pattern.nnz), [] if constant is None else constant.data]
         self._entries = self._values[: pattern.nnz]
         self._is_in_place = space.comm.size == 1 and constant is None
@@ -36,9 +43,11 @@ class Matrix(ABC):
             starts = pattern.indptr.astype(PETSc.IntType, copy=False)
             columns = pattern.indices.astype(PETSc.IntType, copy=False)
             csr = (starts, columns, self._values)
-            self.petsc = PETSc.Mat().createAIJWithArrays(space.owned, csr, comm=space.comm)
+            self.petsc = PETSc.Mat().createAIJWithArrays(
+                block * space.owned, csr, bsize=block, comm=space.comm
+            )
         else:
-            self.petsc = _spread(space, [numbers[each] for each in pattern.tocoo().coords], constant)
+            self.petsc = _spread(space, [numbers[each] for each in pattern.tocoo().coords], constant, block)
         self.petsc.setOption(PETSc.Mat.Option.SPD, True)
         self.petsc.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
 
@@ -55,15 +64,17 @@ class Matrix(ABC):
         """Write this rank's entries, in the order of the pattern."""
 
 
-def _spread(space: P1Space, places: list[Indices], constant: sparse.coo_array | None) -> PETSc.Mat:
-    owned = space.owned
+def _spread(
+    space: P1Space, places: list[Indices], constant: sparse.coo_array | None, block: int
+) -> PETSc.Mat:
+    owned = block * space.owned
     if constant is not None:
         pairs = zip(places, constant.coords, strict=True)
         places = [np.concatenate(pair, dtype=PETSc.IntType) for pair in pairs]
         if space.comm.rank == space.comm.size - 1:
             owned += constant.shape[0] - space.size
     matrix = PETSc.Mat().create(space.comm)
-    matrix.setSizes(((owned, None), (owned, None)))
+    matrix.setSizes(((owned, None), (owned, None)), bsize=block)
     matrix.setType("aij")
     matrix.setPreallocationCOO(*places)
     return matrix

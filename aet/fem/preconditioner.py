@@ -68,8 +68,8 @@ def choose(matrix: Matrix, settings: Solver) -> Kind:
     space = matrix.space
     ranks = space.comm.size
     most = _FACTOR_NODES[space.dimension]
-    fits_a_factor = space.size <= most * (1 if ranks == 1 else _ON_SEVERAL_RANKS)
-    if is_customised(settings):
+    fits_a_factor = matrix.block * space.size <= most * (1 if ranks == 1 else _ON_SEVERAL_RANKS)
+    if is_customised(settings) or matrix.block > 1:  # the levels and the coarse grid are for one field
         return "cholesky" if fits_a_factor else "amg"
     # Electrodes add unknowns that no level has, and the coarsest level gets a factor.
     has_only_nodes = matrix.petsc.getSize()[0] == space.size

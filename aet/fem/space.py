@@ -149,4 +149,4 @@ def assemble(form: Any) -> Array:
     """A compiled linear form's entries at the nodes that this rank owns."""
     vector = dolfinx.fem.assemble_vector(form)
     vector.scatter_reverse(dolfinx.la.InsertMode.add)
-    return np.array(vector.array[: vector.index_map.size_local])
+    return np.array(vector.array[: vector.block_size * vector.index_map.size_local])

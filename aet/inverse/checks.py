@@ -3,7 +3,7 @@
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.inverse.observation import Observed
+from aet.inverse.composition import codomain_of
 from aet.inverse.problem import Operator, Space
 
 
@@ -19,7 +19,7 @@ def adjoint_error(operator: Operator, space: Space, sigma: Array, direction: Arr
     """
     forward = operator.linearize(sigma)
     change = forward.derivative(direction)
-    data = _data_space(operator, space)
+    data = codomain_of(operator) or space
     gap = data.inner(change, dual) - space.inner(direction, forward.adjoint(dual))
     return abs(gap) / (data.norm(change) * data.norm(dual))
 
@@ -39,14 +39,8 @@ def taylor_order(
     forward = operator.linearize(sigma)
     change = forward.derivative(direction)
     steps = step / 2.0 ** np.arange(4)
+    data = codomain_of(operator) or space
     remainders = [
-        _data_space(operator, space).norm(
-            operator.linearize(sigma + t * direction).value - forward.value - t * change
-        )
-        for t in steps
+        data.norm(operator.linearize(sigma + t * direction).value - forward.value - t * change) for t in steps
     ]
     return float(np.polyfit(np.log(steps), np.log(remainders), 1)[0])
-
-
-def _data_space(operator: Operator, space: Space) -> Space:
-    return operator.observation.space if isinstance(operator, Observed) else space

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 from aet.base.arrays import Array
 from aet.base.errors import require
-from aet.inverse.method import State, check_start
+from aet.inverse.method import State, check_start, require_prox
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Diverged, Equation, InverseProblem, duality_map
 
@@ -40,6 +40,7 @@ class Landweber:
 
     def start(self, problem: InverseProblem, penalty: Penalty) -> DualState:
         check_start(problem, penalty)
+        require_prox(penalty)
         xi = penalty.subgradient(problem)
         return DualState(sigma=penalty.prox(problem, xi, problem.initial), xi=xi, momentum=0 * xi)
 

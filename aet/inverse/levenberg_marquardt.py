@@ -12,7 +12,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import require
-from aet.inverse.method import State, check_start
+from aet.inverse.method import State, check_start, require_prox
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import InverseProblem
 
@@ -64,6 +64,7 @@ class LevenbergMarquardt:
 
     def start(self, problem: InverseProblem, penalty: Penalty) -> DampedState:
         check_start(problem, penalty)
+        require_prox(penalty)
         xi = penalty.subgradient(problem)
         sigma = penalty.prox(problem, xi, problem.initial)
         model = _Linearised(problem, sigma)

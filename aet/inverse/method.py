@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Protocol
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
-from aet.base.interfaces import implements, require_argument
-from aet.inverse.penalties import Penalty
+from aet.base.interfaces import implements, lacking, nearest_definitions, require_argument
+from aet.inverse.penalties import PENALTIES, Penalty
 from aet.inverse.problem import InverseProblem
 
 
@@ -18,7 +18,8 @@ class State:
     A checkpoint keeps every field.
 
     Args:
-        sigma: The conductivity at this rank's nodes, as a multiple of the background.
+        sigma: The conductivity at this rank's nodes, as a multiple of the background. Under
+            `parameter="log"`, it is 1 + log σ.
         steps: The number of single-pattern steps so far, if the method counts them.
         residual: The relative residual that the last sweep met. If it is left at NaN, aet measures it.
         stop: "discrepancy" or "converged" once the method accepts `sigma`, which is then that of the state
@@ -81,14 +82,21 @@ def check_pair(method: Method, penalty: Penalty) -> None:
 def check_start(problem: InverseProblem, penalty: Penalty) -> None:
     """For a shipped method's `start`, which a user may call by hand."""
     require_argument("problem", problem, "what aet.inverse_problem gives", [InverseProblem])
-    require_argument("penalty", penalty, "a penalty, such as aet.L1() or aet.TV()", [Penalty])
+    require_argument("penalty", penalty, "a penalty, such as aet.L1() or aet.TV()", PENALTIES)
+
+
+def require_prox(penalty: Penalty) -> None:
+    """Refuse a penalty that has only `denoise`, for a method that works on a dual variable."""
+    if missing := lacking(penalty, Penalty):
+        raise InputError(
+            f"the penalty {type(penalty).__name__} lacks {' and '.join(missing)}, which this method needs; "
+            "a class that derives from aet.L2 gets them from its denoise"
+        )
 
 
 def check_data(method: Method, problem: InverseProblem) -> None:
     """Refuse signals unless the method `TakesSignals`. A subclass with its own sweep must say so again."""
-    own_attributes = (vars(each) for each in type(method).__mro__)
-    nearest: Any = next((each for each in own_attributes if "sweep" in each or "takes_signals" in each), {})
-    if problem.samples and not nearest.get("takes_signals"):
+    if problem.samples and not nearest_definitions(method, "sweep", "takes_signals").get("takes_signals"):
         raise InputError(
             f"the method {type(method).__name__} assumes nodal data, and these are signals; use "
             "data.two_step=true, or have it take residuals in problem.data_space and set takes_signals"

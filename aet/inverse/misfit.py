@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.inverse.observation import nodal_values
+from aet.inverse.composition import nodal_values
 from aet.inverse.problem import InverseProblem, normal_norm
 
 # Huber's ρ turns linear at this share of the noise's size, so that an impulse pulls no harder than that.
@@ -62,7 +62,7 @@ class Misfit:
         return np.asarray(np.linalg.norm(interior / self.deviations, axis=0))
 
     def first_curvature(self) -> float:
-        """The multiple of `Evaluation.metric` that is about the misfit's curvature at the start."""
+        """The multiple of `Evaluation.metric` that is about the misfit's curvature for the uniform body."""
         if self.problem.is_power_density:
             return 1.0
         # The pull's variance at a node is the diagonal of the Gauss-Newton Hessian.
@@ -70,12 +70,12 @@ class Misfit:
 
     @cached_property
     def _drawn_pull(self) -> Array:
-        """The misfit's gradient at the start, if the residuals were a random draw of the noise."""
+        """The misfit's gradient for the uniform body, if the residuals were a random draw of the noise."""
         problem = self.problem
         shape = len(self.deviations), len(problem.data_space.weights)
         draws = np.random.default_rng(0).standard_normal(shape)
         pairs = zip(problem.equations, draws / self.deviations, strict=True)
-        pulls = [each.operator.linearize(problem.initial).adjoint(each.observed * e) for each, e in pairs]
+        pulls = [each.operator.linearize(problem.uniform).adjoint(each.observed * e) for each, e in pairs]
         return np.asarray(np.sum(pulls, axis=0))
 
     def at(self, sigma: Array) -> "Evaluation":
@@ -85,7 +85,7 @@ class Misfit:
 class Evaluation:
     def __init__(self, misfit: Misfit, sigma: Array) -> None:
         self._problem = problem = misfit.problem
-        self._sigma = sigma
+        self._per_log = problem.parameter.per_log(sigma)
         self._deviations = misfit.deviations
         self._inflation = misfit.inflation
         self.forwards = [each.operator.linearize(sigma) for each in problem.equations]
@@ -106,10 +106,11 @@ class Evaluation:
         """The local part of the Gauss-Newton Hessian, Σ (H_i/σs_i)², kept away from 0.
 
         For other quantities than the power density, only its shape 1/σ²; see `Misfit.first_curvature`.
+        If the unknown is log σ, both lose their σ.
         """
         if not self._problem.is_power_density:
-            return (self._inflation * self._sigma) ** -2
-        local = (([*map(nodal_values, self.forwards)] / self._deviations / self._sigma) ** 2).sum(axis=0)
+            return (self._inflation * self._per_log) ** -2
+        local = (([*map(nodal_values, self.forwards)] / self._deviations / self._per_log) ** 2).sum(axis=0)
         return np.asarray(local + _METRIC_FLOOR * self._problem.space.mean(local))
 
     def inverse_deviations(self) -> Array:

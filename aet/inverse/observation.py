@@ -6,7 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from aet.base.arrays import Array
-from aet.inverse.problem import Linearization, Operator, Space
+from aet.inverse.composition import Tangent
+from aet.inverse.problem import Space
 
 
 class Observation(Protocol):
@@ -29,27 +30,22 @@ class SampleSpace(Space):
 
 
 @dataclass(frozen=True)
-class Observed:
-    """The operator σ ↦ observation(H(σ))."""
+class Sensor:
+    """An observation as an operator, for the end of a `Chain`."""
 
-    density: Operator
     observation: Observation
 
-    def linearize(self, sigma: Array) -> "ObservedLinearization":
-        return ObservedLinearization(self.density.linearize(sigma), self.observation)
+    @property
+    def codomain(self) -> Space:
+        return self.observation.space
+
+    def linearize(self, sigma: Array) -> "_Sensed":
+        observation = self.observation
+        return _Sensed(
+            observation(sigma), derivative=observation, adjoint=observation.adjoint, interior=sigma
+        )
 
 
-class ObservedLinearization:
-    def __init__(self, density: Linearization, observation: Observation) -> None:
-        self.density, self._observation, self.value = density, observation, observation(density.value)
-
-    def derivative(self, direction: Array) -> Array:
-        return self._observation(self.density.derivative(direction))
-
-    def adjoint(self, dual: Array) -> Array:
-        return self.density.adjoint(self._observation.adjoint(dual))
-
-
-def nodal_values(forward: Linearization) -> Array:
-    """The interior quantity behind the data, whatever they are."""
-    return (forward.density if isinstance(forward, ObservedLinearization) else forward).value
+@dataclass(frozen=True, eq=False)
+class _Sensed(Tangent):
+    interior: Array

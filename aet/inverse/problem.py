@@ -6,7 +6,7 @@ Arrays hold the values at the nodes that this rank owns; only `Space.sum` crosse
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -14,7 +14,9 @@ import numpy as np
 
 from aet.base.arrays import Array, Mask
 from aet.base.errors import require
+from aet.geometry.mesh import Mesh
 from aet.inverse.cost import SolveCounter
+from aet.inverse.parametrisation import Linear, Parametrisation
 
 
 class Space(ABC):
@@ -89,7 +91,7 @@ class Operator(Protocol):
 
 
 class Variation(Protocol):
-    """TV(z) = ∫ √(|∇z|² + smoothing²)."""
+    """TV(z) = ∫ √(|∇z|² + smoothing²), and its relatives behind the penalties `H1` and `TGV`."""
 
     def value(self, z: Array, smoothing: float) -> float: ...
 
@@ -106,6 +108,25 @@ class Variation(Protocol):
 
         Any `weights`, which are nodal and positive, multiply TV's integrand.
         """
+
+    def squared_prox(
+        self, target: Array, pull: Array | float, bounds: "Bounds", start: Array, weights: Array | None = None
+    ) -> Array:
+        """As `prox`, with ½∫ |∇z|² in the place of TV."""
+
+    def generalised_prox(
+        self,
+        target: Array,
+        pull: Array | float,
+        smoothing: float,
+        bounds: "Bounds",
+        start: Array,
+        weights: Array | None = None,
+    ) -> Array:
+        """As `prox`, with TGV in the place of TV."""
+
+    def edge_weights(self, picture: object) -> Array | None:
+        """Weights that are small on the edges of a penalty's `edges`, or None if the picture has none."""
 
 
 class Diverged(ArithmeticError):
@@ -144,9 +165,12 @@ class Bounds:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class KnownBounds(Bounds):
-    """A box that also holds σ at the values in `known`, wherever those are not NaN."""
+    """A box that also holds the unknown at the values in `known`, wherever those are not NaN."""
 
     known: Array
+
+    def __post_init__(self) -> None:
+        """It is made of bounds that have been checked, and those of log σ may be negative."""
 
     @cached_property
     def free(self) -> Mask:
@@ -194,12 +218,13 @@ class Equation:
 class InverseProblem:
     """The equations H_i(σ) = y_i as a method sees them. It holds no truth.
 
-    It is scaled, so that the background and the mesh's extent are 1.
+    It is scaled, so that the background and the mesh's extent are 1. Under `parameter="log"`, each σ that
+    the problem takes or gives, its bounds too, is 1 + log σ.
 
     Attributes:
         space: Sums nodal arrays over all ranks.
         equations: One for each row of the data.
-        variation: Computes the total variation and its proximal map.
+        variation: Computes the total variation, and the proximal maps of the shipped penalties.
         bounds: The interval that σ stays in, with any known values.
         p: The data are compared in the L^p norm.
         tau: An equation is met once its residual's norm is at most `tau` times its `delta`.
@@ -209,6 +234,10 @@ class InverseProblem:
         background: The conductivity, in the data's units, that is 1 here.
         is_power_density: Whether H_i is σ|∇u_i|² or its signals, so that ∂H/∂σ is about H/σ.
         solves: Counts the method's solves of the PDE.
+        mesh: The whole mesh, in the user's units. `mesh.relative(mesh.points)` are its scaled coordinates.
+        parameter: Its `conductivity(unknown)` and `unknown(sigma)` convert between σ and what is sought.
+        start: The user's start, if there is one. A method takes `initial`, which is always there.
+        weights: If not None, the variational method asks the penalty for this factor on R at each node.
     """
 
     space: Space
@@ -223,6 +252,11 @@ class InverseProblem:
     background: float = 1.0
     is_power_density: bool = True
     solves: SolveCounter = field(default_factory=SolveCounter)
+    _: KW_ONLY
+    mesh: Mesh | None = None
+    parameter: Parametrisation = field(default_factory=Linear)
+    start: Array | None = None
+    weights: Array | None = None
 
     @property
     def data_space(self) -> Space:
@@ -230,9 +264,14 @@ class InverseProblem:
         return self.samples or self.space
 
     @property
-    def initial(self) -> Array:
+    def uniform(self) -> Array:
         """The background, and σ itself where that is known."""
         return self.bounds.clip(np.ones_like(self.space.weights))
+
+    @property
+    def initial(self) -> Array:
+        """Where a method starts: at the user's start within the bounds, or else at `uniform`."""
+        return self.uniform if self.start is None else self.bounds.clip(self.start)
 
     @property
     def spacing(self) -> float:

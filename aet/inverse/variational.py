@@ -1,4 +1,4 @@
-"""argmin misfit(σ) + α·TV(σ) within the bounds, by accelerated proximal gradient in a diagonal metric."""
+"""argmin misfit(σ) + α·R(σ) within the bounds, by accelerated proximal gradient in a diagonal metric."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal
@@ -7,10 +7,11 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
+from aet.base.interfaces import implements, nearest_definitions
+from aet.inverse.composition import nodal_values
 from aet.inverse.method import State, check_start
 from aet.inverse.misfit import LOWEST_LEVEL, Misfit
-from aet.inverse.observation import nodal_values
-from aet.inverse.penalties import TV, Penalty
+from aet.inverse.penalties import Denoiser, HasAlphaFactor, Penalty
 from aet.inverse.problem import InverseProblem
 
 # Continuation: the noise is taken for this much larger at first, and shrinks by the factor with each sweep.
@@ -29,7 +30,7 @@ EXPONENT = 0.75
 class AcceleratedState(State):
     """age: sweeps since the last restart. curvature: the multiple of the metric that bounds the misfit.
 
-    weights: of TV at each node, unless they are uniform.
+    weights: of R at each node, unless they are uniform.
     """
 
     previous: Array
@@ -42,9 +43,9 @@ class AcceleratedState(State):
 
 @dataclass(frozen=True)
 class Variational:
-    """Minimises  Σ ∫ ρ((H_i(σ) − y_i)/s_i) + α·TV(σ),  with a weight α that it chooses from the noise.
+    """Minimises  Σ ∫ ρ((H_i(σ) − y_i)/s_i) + α·R(σ),  with a weight α that it chooses from the noise.
 
-    s_i is the noise's standard deviation. The method needs the penalty `TV`, and ignores its β.
+    s_i is the noise's standard deviation. R is the penalty without its ‖σ‖²/2β, so β has no effect.
 
     Args:
         strength: A factor on α, free of units. A larger one gives a flatter image.
@@ -52,7 +53,7 @@ class Variational:
             fifth as large. "auto" takes Huber's for impulse noise.
         tolerance: It has converged when a sweep changes σ, relative to its norm, by less than this times the
             noise level.
-        weighting: With "local", TV counts for less where the data are weak, as they are far from the currents
+        weighting: With "local", R counts for less where the data are weak, as they are far from the currents
             on an arc. With "uniform", it counts alike everywhere.
     """
 
@@ -72,18 +73,30 @@ class Variational:
         )
 
     def check(self, penalty: Penalty) -> None:
-        if not isinstance(penalty, TV):
+        name = type(penalty).__name__
+        if not implements(penalty, Denoiser):
+            raise InputError(f"method=variational calls a penalty's denoise, and {name} has none")
+        nearest = nearest_definitions(penalty, "denoise", "prox")
+        if "prox" in nearest and "denoise" not in nearest:
             raise InputError(
-                f"method=variational supports only penalty=tv, not {type(penalty).__name__.lower()}"
+                f"method=variational calls a penalty's denoise, so it would ignore the prox of {name}; "
+                "replace denoise instead, which serves every method"
+            )
+        takes_weights = nearest_definitions(penalty, "denoise", "takes_weights").get("takes_weights")
+        if self.weighting == "local" and nearest and not takes_weights:
+            raise InputError(
+                f"method.weighting=local needs a denoise that multiplies R by problem.weights; "
+                f"if that of {name} does, set takes_weights = True in its class"
             )
 
     def start(self, problem: InverseProblem, penalty: Penalty) -> AcceleratedState:
         check_start(problem, penalty)
         misfit = Misfit(problem, self._is_robust(problem))
+        factor = penalty.alpha_factor(problem) if implements(penalty, HasAlphaFactor) else 1.0
         return AcceleratedState(
             sigma=problem.initial,
             previous=problem.initial,
-            alpha=self.strength * misfit.noise_reach(),
+            alpha=self.strength * misfit.noise_reach() * factor,
             curvature=misfit.first_curvature(),
             weights=_local_weights(misfit) if self.weighting == "local" else None,
         )
@@ -93,21 +106,23 @@ class Variational:
     ) -> AcceleratedState:
         if state.settled:
             return replace(state, stop="converged")
-        space, bounds, inflation = problem.space, problem.bounds, max(1.0, _FIRST_INFLATION * _DEFLATION**n)
+        space, parameter = problem.space, problem.parameter
+        # A gentle beginning would flatten a start of the user's.
+        inflation = max(1.0, _FIRST_INFLATION * _DEFLATION**n) if problem.start is None else 1.0
         misfit, alpha = Misfit(problem, self._is_robust(problem), inflation), state.alpha / inflation
         level = max(LOWEST_LEVEL, problem.relative([each.noise for each in problem.equations]))
         negligible = self.tolerance * level * space.norm(state.sigma) * (_SLOWER if problem.samples else 1)
         momentum = state.age / (state.age + 3) * (state.sigma - state.previous)
-        ahead = bounds.clip(np.maximum(state.sigma + momentum, state.sigma / 2))
+        halved = parameter.unknown(parameter.conductivity(state.sigma) / 2)
+        ahead = problem.bounds.clip(np.maximum(state.sigma + momentum, halved))
         here = misfit.at(ahead)
         gradient, metric = here.gradient(), here.metric()
 
         curvature, sigma, steps = 0.9 * state.curvature, state.sigma, state.steps
+        weighted = replace(problem, weights=state.weights)
         while True:
             pull = curvature * metric
-            sigma = problem.variation.prox(
-                ahead - gradient / pull, pull / alpha, penalty.smoothing, bounds, sigma, state.weights
-            )
+            sigma = penalty.denoise(weighted, ahead - gradient / pull, pull / alpha, sigma)
             there, step, steps = misfit.at(sigma), sigma - ahead, steps + len(problem.equations)
             rise = there.value - (1 + _MARGIN) * here.value - space.inner(gradient, step)
             if (
@@ -136,5 +151,5 @@ class Variational:
 def _local_weights(misfit: Misfit) -> Array:
     """From the quantity of the uniform body, which knows the drive and nothing of the truth."""
     problem = misfit.problem
-    strength = misfit.strength([nodal_values(each) for each in misfit.at(problem.initial).forwards])
+    strength = misfit.strength([nodal_values(each) for each in misfit.at(problem.uniform).forwards])
     return np.asarray(np.maximum(strength / problem.space.mean(strength), WEAKEST) ** EXPONENT)

@@ -31,7 +31,7 @@ _REACHED = 0.2
 
 @dataclass(frozen=True)
 class Background:
-    """The conductivity that a run starts from, and divides σ by.
+    """The conductivity that a run divides σ by, and starts from unless it is given a start.
 
     Attributes:
         given: The dataset's own, if it has one.
@@ -81,7 +81,7 @@ def outer_conductivity(data: Dataset, sigma: Array) -> float:
 
 def _uniform_fit(scaled: ScaledProblem) -> float:
     """The σ of the uniform body whose data are as large as these."""
-    uniform = scaled.problem.initial
+    uniform = scaled.problem.uniform
     excesses = [
         scaled.observation.excess(pattern, equation, equation.operator.linearize(uniform).value)
         for pattern, equation in enumerate(scaled.problem.equations)
@@ -114,7 +114,7 @@ def _uniform_fit_of_any_quantity(problem: UnscaledProblem, scaled: ScaledProblem
     space = scaled.space
     for _ in range(_MOST_FITS):  # one is enough if the data go with a power of σ
         fits = []
-        uniform = scaled.interior_data(scaled.problem.initial)
+        uniform = scaled.interior_data(scaled.problem.uniform)
         for equation, row, exponent in zip(
             scaled.problem.equations, uniform, _exponents(scaled), strict=True
         ):

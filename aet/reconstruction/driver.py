@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.inverse.composition import nodal_values
 from aet.inverse.iteration import Progress, begin, iterate
 from aet.inverse.method import Method
-from aet.inverse.observation import nodal_values
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Diverged
 from aet.reconstruction.iterate import Callback, Iterate
@@ -61,7 +61,7 @@ def run_method(
     known = None if all_known is None else scaled.space.restrict(all_known)
 
     def as_iterate(progress: Progress) -> Iterate:
-        sigma = scaled.background * progress.state.sigma
+        sigma = scaled.background * scaled.conductivity(progress.state.sigma)
         return Iterate(
             state=progress.state,
             n=progress.n,

@@ -24,7 +24,8 @@ class Iterate(Progress):
         lowest_residual: The lowest `residual` so far.
         solves: The linear solves of the PDE that the method has made so far.
         failure: What broke down, if a sweep could not be finished. A callback never sees such a sweep.
-        state: The method's own state, in which σ is divided by the background. Do not change it.
+        state: The method's own state, in which σ is divided by the background, and under `parameter="log"`
+            is 1 + log σ. Do not change it.
         space: Sums arrays across the ranks, by `integral`, `mean`, `inner` and `norm`, on the mesh scaled to
             an extent of 1. Its `gather` joins the ranks' parts into one array.
     """

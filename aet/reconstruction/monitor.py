@@ -14,7 +14,7 @@ from aet.reconstruction.scores import TruthScore, higher_is_better
 def check_monitor(stop: Stop, own_scores: Collection[str]) -> None:
     names = [*CURVES, *own_scores]
     allowed = f"null or one of those that each sweep has: {', '.join(names)}"
-    allowed += "" if own_scores else " (scores.NAME adds more)"
+    allowed += "" if own_scores else " (holdout adds validation, and scores.NAME your own)"
     require(stop.monitor is None or stop.monitor in names, "stop.monitor", allowed, stop.monitor)
 
 

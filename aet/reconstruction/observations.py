@@ -11,7 +11,8 @@ from aet.base.errors import InputError
 from aet.data.acoustics import Pulses, Sensing, Signals
 from aet.data.dataset import Dataset
 from aet.fem.ranks import from_first_rank
-from aet.inverse.observation import Observed, SampleSpace
+from aet.inverse.composition import Chain
+from aet.inverse.observation import SampleSpace, Sensor
 from aet.inverse.problem import Equation, Operator, Space
 from aet.reconstruction.ordering import OrderedSpace
 
@@ -41,6 +42,9 @@ class DataModel(Protocol):
     def seen(self) -> Mask:
         """The nodes of the whole mesh at which anything was measured. All ranks must call this together."""
 
+    def restrict(self, row: Array) -> Array:
+        """This rank's part of a whole row of the data."""
+
     def equation(self, row: int, density: Operator, unit: float) -> Equation:
         """One row's equation, given its quantity and the size of a 1 of that in the user's units."""
 
@@ -68,6 +72,9 @@ class Nodal:
 
     def seen(self) -> Mask:
         return np.asarray(~np.isnan(self._data.measured).all(axis=0))
+
+    def restrict(self, row: Array) -> Array:
+        return np.asarray(self.nodes.restrict(row))
 
     def equation(self, row: int, density: Operator, unit: float) -> Equation:
         space = self.nodes
@@ -163,6 +170,9 @@ class Acoustic:
         any_signals = is_recorded * np.random.default_rng(0).standard_normal(len(is_recorded))
         return np.asarray(self.nodes.gather(self.adjoint(any_signals)) != 0)
 
+    def restrict(self, row: Array) -> Array:
+        return row
+
     def __call__(self, density: Array) -> Array:
         return self.nodes.dofs.cells.sums(self.sensing(self.nodes.to_dofs(density))) / self.gain
 
@@ -177,7 +187,7 @@ class Acoustic:
 
     def equation(self, row: int, density: Operator, unit: float) -> Equation:
         signals = self.signals
-        operator = Observed(density, self)
+        operator = Chain(density, Sensor(self))
         unit = unit * self.gain
         values = signals.values[row] / unit
         exact = values if signals.exact is None else signals.exact[row] / unit

@@ -1,22 +1,22 @@
-"""The solver's space, operators and TV prox, for arrays in the order of the user's mesh.
+"""The solver's space and operators, for arrays in the order of the user's mesh.
 
 DOLFINx numbers the nodes anew. Methods and callbacks never see that: each array is put into DOLFINx's order
 on its way into `aet.fem`, and back on its way out. Its length is checked then, since the C kernels do not.
 """
 
-from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aet.base.arrays import Array, Indices, Mask
-from aet.base.errors import InputError
-from aet.inverse.problem import Bounds, KnownBounds, Linearization, Space
+from aet.base.errors import InputError, require
+from aet.inverse.composition import Chain, Map, Tangent
+from aet.inverse.problem import Operator, Space
 
 if TYPE_CHECKING:
-    from aet.fem.model import WarmOperator
+    from aet.fem.calculus import Calculus
     from aet.fem.space import P1Space
-    from aet.fem.total_variation import TotalVariation
 
 
 class OrderedSpace(Space):
@@ -107,63 +107,55 @@ class OrderedSpace(Space):
         """
         return self.dofs.largest(values)
 
+    @property
+    def volumes(self) -> Array:
+        """The size of each of this rank's cells. On one rank, they are in the mesh's order."""
+        return self._calculus.volumes
 
-@dataclass
-class OrderedOperator:
-    """An operator between nodal fields."""
+    def gradient(self, values: Array) -> Array:
+        """∇v on the mesh scaled to an extent of 1, in a row for each of this rank's cells.
 
-    operator: "WarmOperator"
-    space: OrderedSpace
+        Args:
+            values: v at this rank's nodes.
+        """
+        return self._calculus.gradient(self.to_dofs(values))
 
-    def linearize(self, sigma: Array) -> "OrderedLinearization":
-        return OrderedLinearization(self.operator.linearize(self.space.to_dofs(sigma, "sigma")), self.space)
+    def divergence(self, flux: Array) -> Array:
+        """Minus the adjoint of `gradient`: the nodal field d with ∫ d v = −∫ q·∇v for every v.
 
-    def forget(self) -> None:
-        self.operator.forget()
+        Args:
+            flux: q, in a row for each of this rank's cells.
+        """
+        shape = len(self.volumes), self.dimension
+        if np.shape(flux) != shape:
+            raise InputError(f"the flux has the shape {np.shape(flux)}, but a gradient has {shape}")
+        return self.from_dofs(self._calculus.divergence(np.asarray(flux)))
+
+    def smooth(self, values: Array, length: float) -> Array:
+        """The z with z − length²·Δz = v, and no flux through the boundary.
+
+        Args:
+            values: v at this rank's nodes.
+            length: In extents of the mesh. A new one costs a new preconditioner.
+        """
+        require(0 <= length < np.inf, "the length to smooth over", "0 or more", length)
+        return self.from_dofs(self._calculus.smooth(self.to_dofs(values), float(length)))
+
+    @cached_property
+    def _calculus(self) -> "Calculus":
+        from aet.fem.calculus import Calculus  # which loads DOLFINx
+
+        return Calculus(self.dofs)
 
 
-class OrderedLinearization:
-    def __init__(self, forward: Linearization, space: OrderedSpace) -> None:
-        self._forward = forward
-        self._space = space
-        self.value = space.from_dofs(forward.value)
+def ordered(operator: Operator, space: OrderedSpace) -> Chain:
+    """An operator between fields in DOLFINx's order, for fields in the user's."""
 
-    def derivative(self, direction: Array) -> Array:
-        return self._space.from_dofs(self._forward.derivative(self._space.to_dofs(direction, "direction")))
+    def entering(sigma: Array) -> Tangent:
+        derivative = partial(space.to_dofs, name="direction")
+        return Tangent(space.to_dofs(sigma, "sigma"), derivative, adjoint=space.from_dofs)
 
-    def adjoint(self, dual: Array) -> Array:
-        return self._space.from_dofs(self._forward.adjoint(self._space.to_dofs(dual, "dual")))
+    def leaving(values: Array) -> Tangent:
+        return Tangent(space.from_dofs(values), space.from_dofs, adjoint=partial(space.to_dofs, name="dual"))
 
-
-@dataclass
-class OrderedVariation:
-    variation: "TotalVariation"
-    space: OrderedSpace
-
-    def value(self, z: Array, smoothing: float) -> float:
-        return self.variation.value(self.space.to_dofs(z, "z"), smoothing)
-
-    def prox(
-        self,
-        target: Array,
-        pull: Array | float,
-        smoothing: float,
-        bounds: Bounds,
-        start: Array,
-        weights: Array | None = None,
-    ) -> Array:
-        space = self.space
-        if isinstance(bounds, KnownBounds):
-            bounds = replace(bounds, known=space.to_dofs(bounds.known))
-        found = self.variation.prox(
-            target=space.to_dofs(target, "target"),
-            pull=space.to_dofs(pull, "pull") if np.ndim(pull) else pull,
-            smoothing=smoothing,
-            bounds=bounds,
-            start=space.to_dofs(start, "start"),
-            weights=None if weights is None else space.to_dofs(weights, "weights"),
-        )
-        return space.from_dofs(found)
-
-    def forget(self) -> None:
-        self.variation.forget()
+    return Chain(Map(entering), operator, Map(leaving))

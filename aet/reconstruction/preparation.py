@@ -11,14 +11,14 @@ from aet.fem.conduction import conduction
 from aet.fem.forward import model_of
 from aet.fem.model import Model, Units
 from aet.fem.settings import Solver
-from aet.fem.total_variation import TotalVariation
 from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds, InverseProblem
 from aet.physics import is_power_density, name_of
-from aet.reconstruction.known import holding_known
 from aet.reconstruction.observations import DataModel, data_model
-from aet.reconstruction.ordering import OrderedOperator, OrderedSpace, OrderedVariation
+from aet.reconstruction.ordering import OrderedSpace, ordered
 from aet.reconstruction.scaled import ScaledProblem
+from aet.reconstruction.unknown import holding_known
+from aet.reconstruction.variations import Variations
 
 # Data with impulses, and signals, tell H far more exactly than their noise level says. Other
 # quantities may do so too. The linear solves are then this much more exact.
@@ -88,14 +88,16 @@ class UnscaledProblem:
             exactness = _MORE_EXACT * units.min() / units.max()
         tolerance = self.solver.tolerance_at(float(data.levels.min()) * exactness)
         system = conduction(self.model.assembly, data.mesh, drive.normalised(), self.solver, tolerance)
-        unordered = self.model.operators(
+        operators = self.model.operators(
             system, Units(sigma=background, power_density=power_units, data=units)
         )
-        operators = [OrderedOperator(operator, space) for operator in unordered]
-        variation = OrderedVariation(TotalVariation(space.dofs, self.solver, tolerance), space)
+        equations = [
+            observation.equation(k, ordered(each, space), units[k]) for k, each in enumerate(operators)
+        ]
+        variation = Variations(data.mesh, space, self.solver, tolerance)
         problem = InverseProblem(
             space=space,
-            equations=[observation.equation(k, operator, units[k]) for k, operator in enumerate(operators)],
+            equations=equations,
             variation=variation,
             bounds=self.bounds,
             p=observation.p,
@@ -106,6 +108,7 @@ class UnscaledProblem:
             background=background,
             is_power_density=is_power_density(data.quantity),
             solves=system.solves,
+            mesh=data.mesh,
         )
         return ScaledProblem(
             data=replace(data, background=background),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from aet.base.arrays import Array
 from aet.base.findings import Finding
+from aet.geometry.mesh import Mesh
 from aet.reconstruction.history import Record, as_frame
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Reconstruction:
         findings: All that aet has noticed about the data and the result, the gravest first.
         measures: The scores, your own too, the costs and the tolerance, by their names in `result.json`.
             One that is undefined, such as e_L1 without a truth, is None.
+        mesh: The mesh of `sigma`, so that the result can start a run on another.
     """
 
     sigma: Array
@@ -51,6 +53,7 @@ class Reconstruction:
     _: KW_ONLY
     findings: tuple[Finding, ...] = ()
     measures: dict[str, float | None] = field(default_factory=dict)
+    mesh: Mesh | None = field(default=None, repr=False)
     _history_rows: Sequence[Record] = field(default=(), repr=False)
 
     @cached_property

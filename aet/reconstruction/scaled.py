@@ -8,11 +8,12 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.data.dataset import Dataset
 from aet.fem.conduction import Conduction
-from aet.fem.model import Assembly
+from aet.fem.model import Assembly, WarmOperator
 from aet.fem.settings import Solver
 from aet.inverse.problem import InverseProblem
 from aet.reconstruction.observations import DataModel
-from aet.reconstruction.ordering import OrderedOperator, OrderedSpace, OrderedVariation
+from aet.reconstruction.ordering import OrderedSpace, ordered
+from aet.reconstruction.variations import Variations
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class ScaledProblem:
         problem: All that a method is given.
         observation: How the data follow from the interior quantity.
         system: The linear system that all patterns share.
-        operators: The map from σ to the quantity, for each equation.
+        operators: The map from σ to the quantity, for each equation, in DOLFINx's order of the nodes.
         units: For each equation, the quantity's value that is 1 in the problem.
         assembly: Makes further matrices on the mesh.
         solver: Settings of the linear solves.
@@ -37,8 +38,8 @@ class ScaledProblem:
     space: OrderedSpace
     observation: DataModel
     system: Conduction
-    operators: Sequence[OrderedOperator]
-    variation: OrderedVariation
+    operators: Sequence[WarmOperator]
+    variation: Variations
     units: Array
     assembly: Assembly
     solver: Solver
@@ -48,8 +49,12 @@ class ScaledProblem:
         return self.problem.background
 
     def interior_data(self, sigma: Array) -> Array:
-        """A row for each equation, in the problem's units."""
-        return np.array([operator.linearize(sigma).value for operator in self.operators])
+        """The quantity of a σ at this rank's nodes, in a row for each equation. Both are relative."""
+        return np.array([ordered(each, self.space).linearize(sigma).value for each in self.operators])
+
+    def conductivity(self, unknown: Array) -> Array:
+        """The relative σ that a method's unknown stands for."""
+        return self.problem.parameter.conductivity(unknown)
 
     def forget(self) -> None:
         """Drop every warm start and old factor, so that what follows depends on the method's state alone."""

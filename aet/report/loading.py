@@ -3,7 +3,7 @@
 import io
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NoReturn
@@ -18,6 +18,7 @@ from aet.base.interfaces import require_argument
 from aet.base.text import reading
 from aet.config.schema import PARTS
 from aet.data.dataset import Dataset
+from aet.geometry.mesh import Mesh
 from aet.physics import QUANTITIES, Quantity
 from aet.readers.data_file import read_dataset
 from aet.reconstruction.history import as_frame
@@ -49,6 +50,11 @@ class StoredRun:
     result: dict[str, Any]
     config: dict[str, Any]
     sigma_uncertainty: Array | None = None
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh of `sigma`, so that the run can start another."""
+        return self.data.mesh
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -104,7 +110,7 @@ def _read(locate: Callable[[str], Path]) -> StoredRun:
         data = read_dataset(path, _quantity(config["quantity"]["_target_"]))
         fields = folder.Fields.read(path)
     return StoredRun(
-        data=data,
+        data=replace(data, noise_seed=config["noise"].get("seed", 0)),
         sigma=fields.sigma,
         history=history,
         result=result,

@@ -1,4 +1,4 @@
-"""The built-in phantoms."""
+"""The built-in phantoms, and the values of any phantom."""
 
 import math
 from pathlib import Path
@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from aet.base.errors import require
+from aet.base.arrays import Array
+from aet.base.errors import InputError, require
+from aet.base.interfaces import implements
+from aet.geometry.mesh import Mesh
 from aet.setup.image import Pixels
-from aet.setup.protocols import (
-    Phantom,
-)
+from aet.setup.protocols import HasCoordinates, Phantom
 from aet.setup.shapes import Shapes
 
 _SHAPES: dict[str, list[dict[str, Any]]] = {
@@ -52,3 +53,17 @@ def phantom(name: str) -> Phantom:
         with np.load(Path(__file__).with_name("brain.npz")) as stored:
             return Pixels(stored["conductivity"].astype(float), background=1.0)
     return Shapes(_SHAPES[name])
+
+
+def evaluate(phantom: Phantom, frame: Mesh, points: Array) -> Array:
+    """The phantom's conductivity at points in the coordinates of the mesh `frame`."""
+    # A user's phantom may have an array by that name.
+    is_absolute = implements(phantom, HasCoordinates) and str(phantom.coordinates) == "mesh"
+    sigma = np.asarray(phantom(points if is_absolute else frame.relative(points)), dtype=float)
+    if sigma.shape != (len(points),):
+        raise InputError(
+            f"the phantom must give one value for each of {len(points)} points, not {sigma.shape}"
+        )
+    if not (np.isfinite(sigma) & (sigma > 0)).all():
+        raise InputError(f"the phantom's conductivity must be positive and finite, not {sigma.min():g}")
+    return sigma

@@ -36,12 +36,12 @@ class Uncertainty:
     has_converged: bool
 
 
-def map_uncertainty(scaled: ScaledProblem, sigma: Array, show: Callable[[int], None]) -> Uncertainty:
-    """At the problem's `sigma`. `show` is given each iteration's number."""
+def map_uncertainty(scaled: ScaledProblem, unknown: Array, show: Callable[[int], None]) -> Uncertainty:
+    """At this value of the problem's unknown. `show` is given each iteration's number."""
     began = time.perf_counter()
     scaled.forget()
     with scaled.system.tightened(_TOLERANCE):
-        draws, has_converged = Posterior(scaled, sigma).draws(_DRAWS, show)
+        draws, has_converged = Posterior(scaled, unknown).draws(_DRAWS, show)
     space = scaled.space
     width = max(WIDTH[space.dimension], scaled.problem.spacing)
     average = _smoother(scaled, width)
@@ -61,7 +61,7 @@ def map_uncertainty(scaled: ScaledProblem, sigma: Array, show: Callable[[int], N
     }
     if scaled.data.sigma_true is not None and (scaled.data.sigma_true > 0).all():
         truth = space.restrict(scaled.data.sigma_true) / scaled.background
-        errors = np.abs(space.gather(average(np.log(sigma / truth)[None])[0]))
+        errors = np.abs(space.gather(average(np.log(scaled.conductivity(unknown) / truth)[None])[0]))
         is_sought = deviation > 0
         measures |= _against_errors(deviation[is_sought], errors[is_sought], weights[is_sought])
     return Uncertainty(deviation, measures, has_converged)

@@ -48,15 +48,15 @@ class Screened:
 
 
 class Posterior:
-    """At `sigma`, in the problem's units. Where σ is known, log σ does not vary."""
+    """At this value of the problem's unknown. Where σ is known, log σ does not vary."""
 
-    def __init__(self, scaled: ScaledProblem, sigma: Array) -> None:
+    def __init__(self, scaled: ScaledProblem, unknown: Array) -> None:
         self._scaled = scaled
-        self._sigma = sigma
         problem = scaled.problem
+        self._per_log = problem.parameter.per_log(unknown)
         self._mass = problem.space.weights
         self._free = problem.bounds.free
-        misfit = Misfit(problem, robust=problem.outliers).at(sigma)
+        misfit = Misfit(problem, robust=problem.outliers).at(unknown)
         self._forwards = misfit.forwards
         # Noise that is alike at neighbouring nodes tells as much as fewer, independent values.
         self._inverse_noise = misfit.inverse_deviations() / problem.grain ** (problem.space.dimension / 2)
@@ -87,14 +87,14 @@ class Posterior:
         images = self._root.apply(self._root.apply(fields) / self._mass)
         for row, forward in enumerate(self._forwards):
             for field, image in zip(fields, images, strict=True):
-                change = self._inverse_noise[row] * forward.derivative(self._sigma * field)
+                change = self._inverse_noise[row] * forward.derivative(self._per_log * field)
                 image += self._transposed(row, change)
         return np.asarray(self._free * images)
 
     def _transposed(self, row: int, values: Array) -> Array:
         """Jᵀ for one equation. The operator's adjoint is for inner products with weights."""
         dual = self._inverse_noise[row] * values / self._scaled.problem.data_space.weights
-        return self._sigma * self._mass * self._forwards[row].adjoint(dual)
+        return self._per_log * self._mass * self._forwards[row].adjoint(dual)
 
     def _preconditioner(self, diagonal: Array) -> Callable[[Array], Array]:
         """With E = √(M D), the product (K + E) M⁻¹ (K + E) is within a factor of 2 of D + K M⁻¹ K.
