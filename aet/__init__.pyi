@@ -55,6 +55,7 @@ from .setup.meshes import MeshFile as MeshFile
 from .setup.noise import Gaussian as Gaussian
 from .setup.noise import Impulse as Impulse
 from .setup.phantoms import phantom as phantom
+from .setup.random_phantom import RandomPhantom as RandomPhantom
 from .setup.regions import Regions as Regions
 from .setup.shapes import Shapes as Shapes
 from .setup.shapes import read_shapes as read_shapes

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 import aet
 from aet.acquisition.source import Source
 from aet.base.arrays import Array
-from aet.base.errors import InputError
+from aet.base.errors import InputError, naming
 from aet.base.files import names_a_run
 from aet.base.interfaces import described, require_argument
 from aet.data.dataset import Dataset
@@ -87,10 +86,8 @@ def checked_scores(scores: Mapping[str, Score] | None) -> Mapping[str, Score]:
 def checked_start(initial: object) -> object:
     """A run's id or folder becomes that run. Only then is the store loaded, which nothing else here needs."""
     if isinstance(initial, str | PathLike) and names_a_run(initial):
-        try:
-            return aet.load_run(Path(initial) if Path(initial).is_dir() else str(initial))
-        except InputError as error:
-            raise InputError(f"initial: {error}") from None
+        with naming("initial"):
+            return aet.load_run(str(initial))
     return initial
 
 

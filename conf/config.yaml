@@ -19,6 +19,9 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
+initial: null
+parameter: linear
+holdout: 0
 p: 1.1
 stop:
   tau: 1.05

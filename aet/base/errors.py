@@ -2,7 +2,8 @@
 
 import re
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 DISK_FULL = "the disk is full, or over its quota; free some space"
@@ -16,6 +17,15 @@ def require(holds: object, key: str, allowed: str, value: object) -> None:
     """Refuse `value` for `key` unless the condition holds."""
     if not holds:
         raise InputError(f"{key} must be {allowed}, not {value!r}")
+
+
+@contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Begin the message of any InputError in the block with the key at fault, unless that is ""."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}" if key else str(error)) from error.__cause__
 
 
 def first_line(error: BaseException) -> str:

@@ -14,6 +14,7 @@ from aet.calibration.voltages import VoltageComparison
 from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.data.drives.electrodes import Electrodes
+from aet.fem.calculus import Calculus
 from aet.fem.forward import Forward
 from aet.inverse.iteration import Stop, last_state
 from aet.inverse.penalties import TV
@@ -143,7 +144,7 @@ class _KnownBody:
         self._stated = instrument.stated
         self._is_reference = is_reference
         forward = Forward(Body(self._stated.mesh, instrument.drive, sigma))
-        self._space = OrderedSpace(forward.space)
+        self._space = OrderedSpace(forward.space, Calculus(forward.space))
         self._densities = np.array([self._space.from_dofs(row) for row in forward.at_nodes()])
 
     def pulse_fit(self) -> PulseFit | None:

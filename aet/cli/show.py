@@ -13,6 +13,7 @@ from aet.cli.terminal import local_time, print_rows
 from aet.config.schema import PARTS, SECTIONS
 from aet.config.user_files import UserFile
 from aet.reconstruction.measures import MEASURES
+from aet.reconstruction.options import VALIDATION
 from aet.store import folder
 from aet.store.backend import Store
 from aet.store.kept import KEPT, files_in
@@ -75,7 +76,7 @@ def _settings(parameters: dict[str, str]) -> _Rows:
 
 def _scores(run: Any) -> _Rows:
     own = [key.split(".")[1] for key in run.data.params if key.startswith("scores.")]
-    for name in dict.fromkeys([*MEASURES, *own]):
+    for name in dict.fromkeys([*MEASURES, *own, VALIDATION]):
         if name in run.data.metrics:
             yield name, f"{run.data.metrics[name]:.6g}"
 

@@ -6,10 +6,11 @@ from functools import cache
 from pathlib import Path
 
 from aet.base.cache import PACKAGE, digest, digest_hashes
+from aet.base.errors import naming
 from aet.base.text import reading
 from aet.config.code import code_digest
 from aet.config.modules import allow_imports, source_files
-from aet.config.schema import OPERATIONAL, RunConfig, leaves
+from aet.config.schema import OPERATIONAL, PICTURE_KEYS, RunConfig, leaves
 from aet.config.user_files import (
     Stamp,
     UserFile,
@@ -64,7 +65,7 @@ class Run:
         files = module_files(values)
         inputs = {}
         for key, path in input_paths(values).items():
-            with reading(path):
+            with naming(key if key in PICTURE_KEYS else ""), reading(path):
                 own = input_files(key, path)
                 stamps += [stamp(Path(file.path)) for file in own]
             inputs[key] = digest_hashes(file.sha256 for file in own)

@@ -1,18 +1,21 @@
 """What a command was given, and the runs that follow from it."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from aet.base.files import portable
+from aet.base.errors import naming
+from aet.base.files import names_a_run, portable
 from aet.base.passwords import yaml_without_passwords
 from aet.config.experiments import find_experiments, offer_experiments
 from aet.config.identity import Run
 from aet.config.overrides import as_typed, quoted
+from aet.config.schema import RunConfig
 from aet.config.sources import SHIPPED, Folder, read_yaml, search_in
 from aet.config.validation import from_hydra
 
@@ -24,9 +27,17 @@ class Invocation:
         config_dirs: The user's folders, in the order in which they are searched.
         config_name: The main config.
         turns: The overrides in Hydra's grammar, for each sweep that the command takes in turn.
+        fields_of: Gives the path of a run's `fields.npz`, by its id or folder.
     """
 
-    def __init__(self, overrides: Sequence[str], config_dirs: Sequence[str], config_name: str) -> None:
+    def __init__(
+        self,
+        overrides: Sequence[str],
+        config_dirs: Sequence[str],
+        config_name: str,
+        fields_of: Callable[[str], Path],
+    ) -> None:
+        self.fields_of = fields_of
         self.config_dirs = list(config_dirs)
         self.config_name = config_name
         self.turns: list[list[str]] = [[]]
@@ -40,11 +51,21 @@ class Invocation:
     def run(self, composed: DictConfig) -> Run:
         """The checked run of a config that Hydra has composed from these overrides."""
         return Run.of(
-            from_hydra(composed),
+            self._with_runs_as_files(from_hydra(composed)),
             self.config_dirs,
             command=self._command(composed),
             config_texts=self._config_texts(composed),
         )
+
+    def _with_runs_as_files(self, config: RunConfig) -> RunConfig:
+        """A run that gives the start or the edges is then hashed, kept and restored like any input."""
+
+        def as_file(key: str, given: Any) -> Any:
+            with naming(key):
+                return str(self.fields_of(given)) if isinstance(given, str) and names_a_run(given) else given
+
+        penalty = {k: as_file("penalty.edges", v) if k == "edges" else v for k, v in config.penalty.items()}
+        return replace(config, initial=as_file("initial", config.initial), penalty=penalty)
 
     def _forms(self, override: str) -> list[str]:
         key, _, value = override.partition("=")

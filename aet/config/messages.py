@@ -16,6 +16,7 @@ _NEEDS_A_CHOICE = {
     "mesh.path": "mesh=file",
     "phantom.path": "phantom=image or phantom=shapes",
     "currents.impedance": "currents=electrodes; with a data file, the key is data.contact_impedance",
+    "penalty.edges": "penalty=tv or penalty=tgv",
     "phantom.values": "phantom=regions",
     "data.contact_impedance": "data=file; for simulated data, the key is currents.impedance",
 }

@@ -1,6 +1,7 @@
 """Overrides as people type them, in Hydra's grammar."""
 
 import math
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 
 from aet.base.errors import InputError
-from aet.config.schema import PARTS
+from aet.config.schema import PARTS, PICTURE_KEYS
 from aet.config.sources import offer
 
 # Hydra would read 2026_12_20 and 1.10 as numbers.
@@ -34,6 +35,10 @@ def as_typed(override: str) -> str:
         )
     if key.lstrip("+") in _ALWAYS_TEXT and value not in ("", "null"):
         return f"{key}={quoted(value)}"
+    # A run's id may look like a number. A mapping, or a sweep such as choice(...), is left to Hydra.
+    if key.lstrip("+") in PICTURE_KEYS and (os.path.exists(value) or not re.search(r"[{(]", value)):
+        names = [value] if os.path.exists(value) else value.split(",")
+        return f"{key}=" + ",".join(name if name == "null" else quoted(name) for name in names)
     if re.search(r"(^|\.)(path|dir|name)$", key) and re.search(r"[^\w./-]", value, re.ASCII):
         whole = not key.endswith("path") or Path(value).exists()
         return f"{key}=" + ",".join(map(quoted, [value] if whole else value.split(",")))

@@ -19,10 +19,13 @@ from aet.inverse.iteration import Stop
 from aet.inverse.problem import Bounds
 from aet.reconstruction.measures import MEASURES, check_names
 from aet.reconstruction.monitor import check_monitor
+from aet.reconstruction.options import VALIDATION, check_parameter, further_scores
 from aet.reconstruction.scores import Score, higher_is_better
 
 PARTS = ("phantom", "mesh", "currents", "quantity", "noise", "data", "penalty", "method")
 USUAL_QUANTITY = {"_target_": "aet.PowerDensity"}
+# These take a file or a run, although their names do not end in "path".
+PICTURE_KEYS = ("initial", "penalty.edges")
 # The choice of a part that a data file replaces.
 FROM_FILE = "data file"
 # These say how or where a run is made, and change its results by rounding at most.
@@ -89,6 +92,9 @@ class RunConfig:
     scores: dict[str, Part] = field(default_factory=dict)
     report: Report = Report()
     uncertainty: bool = False
+    initial: str | Part | None = None
+    parameter: str = "linear"
+    holdout: float = 0.0
 
     def __post_init__(self) -> None:
         require(self.p > 1, "p", "above 1", self.p)
@@ -102,11 +108,20 @@ class RunConfig:
         require(self.checkpoint_every >= 1, "checkpoint_every", "1 or more", self.checkpoint_every)
         require(self.save_every >= 0, "save_every", "0 or more", self.save_every)
         check_names(self.scores)
-        check_monitor(self.stop, self.scores)
-        check_columns(self.report.columns or (), self.scores)
+        check_parameter(self.parameter)
+        check_monitor(self.stop, self.further_scores)
+        check_columns(self.report.columns or (), self.further_scores)
         measured = [name for name, each in MEASURES.items() if self.uncertainty or not each.is_optional]
-        objectives = [*measured, *self.scores]
-        require(self.score in objectives, "score", f"one of {', '.join(objectives)}", self.score)
+        objectives = [*measured, *self.further_scores]
+        with_holdout = "" if self.holdout else f" (holdout adds {VALIDATION})"
+        require(
+            self.score in objectives, "score", f"one of {', '.join(objectives)}{with_holdout}", self.score
+        )
+
+    @property
+    def further_scores(self) -> list[str]:
+        """The names of the user's own, and that of the held-out data."""
+        return further_scores(self.scores, self.holdout)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "RunConfig":
@@ -119,14 +134,21 @@ class RunConfig:
     def build(self, part: str) -> Any:
         return _built(part, getattr(self, part))
 
+    def build_start(self) -> object:
+        """A phantom, a path or None."""
+        return self.build("initial") if isinstance(self.initial, dict) else self.initial
+
     def build_scores(self) -> dict[str, Score]:
         return {name: _built(f"scores.{name}", node) for name, node in self.scores.items()}
 
     def worst_score(self) -> float:
         """What a run without a result returns to a sweeper."""
         measure = MEASURES.get(self.score)
+        is_own = self.score in self.scores
         is_maximised = (
-            measure.higher_is_better if measure else higher_is_better(self.build_scores()[self.score])
+            higher_is_better(self.build_scores()[self.score])
+            if is_own
+            else measure and measure.higher_is_better
         )
         return -math.inf if is_maximised else math.inf
 

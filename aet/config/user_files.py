@@ -14,7 +14,7 @@ from aet.base.cache import digest, sha256
 from aet.base.errors import require
 from aet.base.files import portable, stays_inside
 from aet.config.modules import local_files
-from aet.config.schema import leaves, targets
+from aet.config.schema import PICTURE_KEYS, leaves, targets
 from aet.readers.companions import companions
 
 MODULES, CONFIGS = "modules", "configs"
@@ -74,12 +74,16 @@ def module_files(config: Mapping[str, Any]) -> list[UserFile]:
 
 
 def input_paths(config: Mapping[str, Any]) -> dict[str, Path]:
-    """The file under each key that is called `path` or ends in `_path`."""
-    return {key: Path(value) for key, value in leaves(config) if is_input(key) and isinstance(value, str)}
+    """The file under each key that names one."""
+    return {key: Path(value) for key, value in leaves(config) if is_input(key, value)}
 
 
-def is_input(key: str) -> bool:
-    return bool(re.search(r"[._]path$", key))
+def is_input(key: str, value: object) -> bool:
+    """The key is called `path`, ends in `_path`, or takes a picture."""
+    if not isinstance(value, str):
+        return False
+    # A user's own penalty may mean something else by `edges`, but a picture's file has an ending.
+    return bool(Path(value).suffix if key in PICTURE_KEYS else re.search(r"[._]path$", key))
 
 
 def input_files(key: str, path: Path) -> list[UserFile]:

@@ -22,7 +22,7 @@ from aet.config.schema import FROM_FILE, PARTS, SECTIONS, USUAL_QUANTITY, RunCon
 from aet.geometry.dolfinx_mesh import is_dolfinx_mesh
 from aet.geometry.mesh import Mesh
 from aet.inverse.method import Method, check_pair
-from aet.inverse.penalties import Penalty
+from aet.inverse.penalties import Denoiser, Penalty
 from aet.physics import Quantity
 from aet.readers.delimited import is_table
 from aet.reconstruction.scores import Score
@@ -81,6 +81,8 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
             allowed = f"chosen in the defaults list, as in `- override /{part}: NAME`"
             require(isinstance(checked[part], Mapping), part, allowed, checked[part])
             checked[part] = _with_target(part, checked[part])
+    if isinstance(checked.get("initial"), Mapping):
+        checked["initial"] = _with_target("initial", checked["initial"])
     checked["scores"] = _own_scores(checked["scores"])
     config = RunConfig.from_dict(checked)
     check_name(config.name)
@@ -93,6 +95,8 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
             continue
         if part == "mesh" and (isinstance(instance, Mesh) or is_dolfinx_mesh(instance)):
             continue
+        if part == "penalty" and implements(instance, Denoiser):
+            continue
         if missing := lacking(instance, _PROTOCOLS[part]):
             raise InputError(f"{part}: {checked[part]['_target_']} lacks {' and '.join(missing)}")
     for name, score in config.build_scores().items():
@@ -100,6 +104,7 @@ def validate(values: Mapping[str, Any]) -> RunConfig:
             raise InputError(
                 f"scores.{name}: {config.scores[name]['_target_']} lacks __call__(self, iterate)"
             )
+    config.build_start()
     check_pair(built["method"], built["penalty"])
     check_quantity(built["data"], built["quantity"])
     return config

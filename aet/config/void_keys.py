@@ -30,6 +30,8 @@ def void_key_warnings(composed: DictConfig, config: RunConfig) -> list[str]:
     void: dict[str, list[str]] = {}
     for key in _changed_keys(composed):
         part = key.partition(".")[0]
+        if key == "noise.seed" and config.holdout:  # it draws the values to hide
+            continue
         if getattr(config, part) is None:
             void.setdefault(_INSTEAD.get(key) or _INSTEAD[part], []).append(key)
         elif "." in key and key in _INSTEAD and not key.startswith("currents."):

@@ -18,6 +18,7 @@ from aet.diagnosis.instrument import Traces
 from aet.geometry.mesh import Mesh
 from aet.inverse.method import Method
 from aet.inverse.misfit import Misfit
+from aet.inverse.parametrisation import Linear
 from aet.inverse.variational import Variational
 from aet.reconstruction.background import outer_conductivity
 from aet.reconstruction.driver import Finish
@@ -34,6 +35,7 @@ def measure_fit(scaled: ScaledProblem, finish: Finish, history: Sequence[float])
     state = finish.returned.state
     bounds = problem.bounds
     is_on_bound = ((state.sigma <= bounds.lower) | (state.sigma >= bounds.upper)) & bounds.free
+    is_high = (scaled.conductivity(state.sigma) > thresholds.HIGH_CONTRAST) & bounds.free
     fit = Fit(
         data=data,
         residuals=finish.residuals,
@@ -41,6 +43,8 @@ def measure_fit(scaled: ScaledProblem, finish: Finish, history: Sequence[float])
         stop_reason=state.stop,
         halfway=history[(finish.returned.n - 1) // 2] if finish.returned.n else math.inf,
         on_bounds=scaled.space.sum(float(is_on_bound.sum())) / scaled.space.size,
+        high_share=scaled.space.sum(float(is_high.sum())) / scaled.space.size,
+        is_linear=problem.parameter == Linear(),
     )
     # Only a residual beyond its tolerance is looked into, which spares the usual run the work.
     if finish.predicted is None or fit.residual <= fit.tolerance:

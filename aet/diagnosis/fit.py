@@ -28,6 +28,8 @@ class Fit:
         tolerances: τ times the noise level of each row.
         halfway: The mean residual halfway through the run. It is infinite if the start is the result.
         on_bounds: The share of the nodes at which σ rests on a bound.
+        high_share: The share of the nodes at which σ is sought, and above `HIGH_CONTRAST` backgrounds.
+        is_linear: Whether the method worked on σ itself, and not on log σ.
         correlation: Of the residual's neighbouring values, in space or time. It is 0 for independent noise.
         gain_spread: The range of the rows' sizes, each divided by the model's.
         shown_noise: The level of independent noise that the data show, or 0 if it was not estimated.
@@ -39,6 +41,8 @@ class Fit:
     stop_reason: str
     halfway: float = math.inf
     on_bounds: float = 0.0
+    high_share: float = 0.0
+    is_linear: bool = True
     correlation: float = 0.0
     gain_spread: float = 0.0
     shown_noise: float = 0.0
@@ -102,6 +106,17 @@ def bounds(fit: Fit) -> Finding | None:
         f"bounds.lower or bounds.upper, or one of these is wrong: {', '.join(suspects)}, the units"
     )
     return found(fit.severity if fit.is_held else "warning", message, share=fit.on_bounds)
+
+
+@fit_checks.add
+def high_contrast(fit: Fit) -> Finding | None:
+    if not fit.is_linear or fit.high_share <= thresholds.TOUCHES_BOUNDS:
+        return None
+    message = (
+        f"σ is over {thresholds.HIGH_CONTRAST:g} times the background at {rough_percent(fit.high_share)} of "
+        "the nodes, and may truly be far higher: try parameter=log, with a bounds.upper that leaves room"
+    )
+    return found("warning", message, share=fit.high_share)
 
 
 @fit_checks.add

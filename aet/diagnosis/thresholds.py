@@ -14,6 +14,9 @@ FALLING = 0.97
 # A few nodes overshoot at the edge of any strong inclusion. At the second share, a whole region is held.
 TOUCHES_BOUNDS = 0.001
 HELD_BY_BOUNDS = 0.01
+# Inside a good conductor, the data fall as 1/σ. From about this many backgrounds on, a method that works on σ
+# itself finds too little: 8 to 10 for 10, 14 to 17 for 20, and under 30 for 100.
+HIGH_CONTRAST = 8.0
 # On good data, a run ends below this multiple of its tolerance, and neighbours correlate below the second.
 BEYOND_NOISE = 1.15
 STRUCTURED = 0.25

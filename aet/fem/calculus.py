@@ -1,35 +1,32 @@
 """The gradient, the divergence and a smoother of P1 fields, for a user's own parts."""
 
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
+from scipy import sparse
 
 from aet.base.arrays import Array
 from aet.fem.form_assembly import FormAssembly
 from aet.fem.screened import ScreenedLaplacian
-from aet.fem.settings import TIGHT, Solver
+from aet.fem.settings import Solver
 from aet.fem.space import P1Space
 from aet.geometry.mesh import Mesh, corner_matrix
 
 # Each length has a factor or a multigrid of its own.
 _KEPT_SMOOTHERS = 4
+_TOLERANCE = 1e-9
 
 
 class Calculus:
-    """Nodal arrays are in DOLFINx's order, and a rank's cells in the order of the user's mesh.
-
-    Attributes:
-        volumes: The size of each of this rank's cells.
-    """
+    """Nodal arrays are in DOLFINx's order, and a rank's cells in the order of the user's mesh."""
 
     def __init__(self, space: P1Space) -> None:
         self._space = space
-        corners = space.cells.corners[np.argsort(space.domain.topology.original_cell_index)]
-        own = Mesh(space.cells.points, corners)
-        self.volumes = own.volumes
-        slopes = own.hat_gradients.reshape(-1, space.dimension + 1)
-        self._gradient = corner_matrix(slopes, corners.repeat(space.dimension, axis=0), len(own.points))
-        self._smoother = lru_cache(_KEPT_SMOOTHERS)(self._new_smoother)
+
+    @property
+    def volumes(self) -> Array:
+        return self._own.volumes
 
     def gradient(self, values: Array) -> Array:
         space = self._space
@@ -40,11 +37,21 @@ class Calculus:
         return -self._space.cells.accumulated(load) / self._space.weights
 
     def smooth(self, values: Array, length: float) -> Array:
-        return self._smoother(length).solve(self._space.weights * values, TIGHT)
-
-    def _new_smoother(self, length: float) -> ScreenedLaplacian:
-        return ScreenedLaplacian(self._assembly, Solver(), diffusion=length**2, reaction=1.0)
+        return self._smoother(diffusion=length**2).solve(self._space.weights * values, _TOLERANCE)
 
     @cached_property
-    def _assembly(self) -> FormAssembly:
-        return FormAssembly(self._space)
+    def _smoother(self) -> Callable[..., ScreenedLaplacian]:
+        new = partial(ScreenedLaplacian, FormAssembly(self._space), Solver(), reaction=1.0)
+        return lru_cache(_KEPT_SMOOTHERS)(new)
+
+    @cached_property
+    def _own(self) -> Mesh:
+        """This rank's cells, with its nodes and ghosts."""
+        cells = self._space.cells
+        return Mesh(cells.points, cells.corners[np.argsort(self._space.domain.topology.original_cell_index)])
+
+    @cached_property
+    def _gradient(self) -> sparse.csr_array:
+        own = self._own
+        slopes = own.hat_gradients.reshape(-1, own.dimension + 1)
+        return corner_matrix(slopes, own.cells.repeat(own.dimension, axis=0), len(own.points))

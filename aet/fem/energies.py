@@ -71,7 +71,7 @@ class SquaredGradient(Energy):
 
 
 class GeneralisedVariation(Energy):
-    """∫ w (|∇z − v|_ε + h |sym ∇v|_ε/h),  for u = (z, v). Here |g|_ε = √(|g|² + ε²).
+    """∫ w (|∇z − v|_ε + |h sym ∇v|_ε),  where |g|_ε = √(|g|² + ε²). u is (z, hv), all in one unit.
 
     Newton's method on such an energy converges only from very near. So as for TV, each term's normal
     g/|g|_ε becomes an unknown of its own. These duals q are constant on each cell, and stay in the unit ball.
@@ -93,8 +93,8 @@ class GeneralisedVariation(Energy):
 
     def _terms(self, u: Expression) -> list[Expression]:
         """∇z − v and h sym ∇v, which are linear in u."""
-        v = ufl.as_vector([u[k] for k in range(1, self.block)])
-        return [ufl.grad(u[0]) - v, self._length * ufl.sym(ufl.grad(v))]
+        hv = ufl.as_vector([u[k] for k in range(1, self.block)])
+        return [ufl.grad(u[0]) - hv / self._length, ufl.sym(ufl.grad(hv))]
 
     def _size(self, term: Expression) -> Expression:
         return ufl.sqrt(ufl.inner(term, term) + self.smoothing**2)

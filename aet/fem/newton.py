@@ -18,7 +18,6 @@ _FORCING = 0.1
 _STRICTER = 0.25
 _ROUNDING = 1e-11
 _HELD = 1e12
-STEPS = [0, 0]
 
 
 class NewtonProx:
@@ -58,24 +57,26 @@ class NewtonProx:
         def within_bounds(u: Array) -> Array:
             return np.column_stack([bounds.clip(u[:, 0]), u[:, 1:]])
 
+        def size(step: Array) -> float:
+            return space.norm(np.linalg.norm(step, axis=1))
+
         def objective(u: Array) -> float:
             return energy.value(u) + space.sum(float(mass @ (u[:, 0] - target) ** 2)) / 2
 
         u = within_bounds(np.column_stack([start, self._u[:, 1:]]))
         for number in itertools.count():
-            STEPS[0] += 1
             energy.move_to(u)
             z = u[:, 0]
             descent = -energy.slope()
             descent[:, 0] += mass * (target - z)
             presses = np.where(descent[:, 0] < 0, z <= bounds.lower, z >= bounds.upper)
             step = self._step(local_weights, mass, descent, held=presses | np.logical_not(bounds.free))
-            is_last = space.norm(step[:, 0]) <= self._tolerance * max(1, space.norm(z))
+            is_last = size(step) <= self._tolerance * max(1, space.norm(z))
             if number >= _WHOLE_STEPS and not is_last:
                 here = objective(u)
                 while not is_last and objective(within_bounds(u + step)) >= here:
                     step /= 2
-                    is_last = space.norm(step[:, 0]) <= _ROUNDING
+                    is_last = size(step) <= _ROUNDING
             u = within_bounds(u + step)
             if is_last:
                 break
@@ -91,6 +92,5 @@ class NewtonProx:
         descent[held, 0] = 0
         self.energy.matrix.assemble(weights, diagonal.ravel())
         step = self._solver.solve(descent.ravel(), None, _FORCING).reshape(descent.shape)
-        STEPS[1] += self._solver._ksp.getIterationNumber()
         step[held, 0] = 0
         return step

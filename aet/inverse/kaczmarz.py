@@ -38,9 +38,11 @@ class Landweber:
         require(self.step > 0, "method.step", "above 0", self.step)
         require(self.max_step is None or self.max_step > 0, "method.max_step", "above 0", self.max_step)
 
+    def check(self, penalty: Penalty) -> None:
+        require_prox(penalty)
+
     def start(self, problem: InverseProblem, penalty: Penalty) -> DualState:
         check_start(problem, penalty)
-        require_prox(penalty)
         xi = penalty.subgradient(problem)
         return DualState(sigma=penalty.prox(problem, xi, problem.initial), xi=xi, momentum=0 * xi)
 

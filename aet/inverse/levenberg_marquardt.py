@@ -62,9 +62,11 @@ class LevenbergMarquardt:
         require(0 < self.decay < 1, "method.decay", "above 0 and below 1", self.decay)
         require(0 < self.tolerance < 1, "method.tolerance", "above 0 and below 1", self.tolerance)
 
+    def check(self, penalty: Penalty) -> None:
+        require_prox(penalty)
+
     def start(self, problem: InverseProblem, penalty: Penalty) -> DampedState:
         check_start(problem, penalty)
-        require_prox(penalty)
         xi = penalty.subgradient(problem)
         sigma = penalty.prox(problem, xi, problem.initial)
         model = _Linearised(problem, sigma)

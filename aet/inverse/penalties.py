@@ -10,10 +10,10 @@ from aet.base.errors import require
 from aet.inverse.problem import InverseProblem
 
 # A start is denoised so many times more weakly than by the prox, to find R's gradient there.
-_WEAKER = 30.0
+_WEAKER = 1e4
 # Each is a factor on the variational method's weight of TV. benchmarks/calibrate_priors.py chooses them.
 L1_WEIGHT = 1.5
-H1_WEIGHT = 0.3
+H1_WEIGHT = 0.5
 TGV_WEIGHT = 2.0
 EDGES_WEIGHT = 3.0
 

@@ -27,6 +27,7 @@ from aet.launch.execute import run_alone
 from aet.launch.outcome import Display, Outcome
 from aet.launch.sweep import INTERCEPT, Sweep
 from aet.store.backend import Store
+from aet.store.recorded import fields_of
 
 _VERSION: dict[str, Any] = {"version_base": "1.3"} if OLD_HYDRA else {}
 
@@ -42,7 +43,9 @@ class Application:
         force: bool = False,
         config_name: str = "config",
     ) -> None:
-        self._invocation = Invocation(overrides, [str(portable(each)) for each in config_dirs], config_name)
+        self._invocation = Invocation(
+            overrides, [str(portable(each)) for each in config_dirs], config_name, fields_of
+        )
         self._turns, self._config_name = self._invocation.turns, config_name
         self._display, self._force, self._root = display, force, Path.cwd()
         self.sweep = Sweep(self._invocation, force, display)

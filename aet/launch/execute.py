@@ -169,7 +169,7 @@ class Execution:
     def _publish(self, result: dict[str, Any]) -> Outcome:
         reason, where = result["stop_reason"], self._attempt.folder
         measures = _measures(result)
-        shown = ["e_L1", "PSNR", *self._attempt.config.scores]
+        shown = ["e_L1", "PSNR", *self._attempt.config.further_scores]
         scores = [f"{name} {measures[name]:.4g}" for name in shown if measures[name] is not None]
         if "determined_share" in result:
             scores.append(f"{result['determined_share']:.0%} of the body determined")

@@ -84,6 +84,6 @@ def guess_seconds(config: RunConfig) -> float:
         (0.0106 / given(config.mesh, "size", 0.0106)) ** 2,
         0.01 / given(config.noise, "level", 0.02),
     )
-    if config.penalty["_target_"] == "aet.TV":
+    if config.penalty["_target_"] in ("aet.TV", "aet.TGV"):
         work *= 30 * given(config.penalty, "beta", 0.03) ** 0.5
     return float(3 + nodes * work * (5 if config.method["_target_"] == "aet.Landweber" else 1))

@@ -141,8 +141,8 @@ class Sweep:
         key, returned = job.run.config.score, JobReturn(job.overrides, status=JobStatus.COMPLETED)
         returned.return_value = self.outcomes[job.key].score(job.run.config)
         if returned.return_value is None and not self._is_grid:
-            is_own = key in job.run.config.scores
-            advice = "see its warnings" if is_own else "without a truth, give score=residual or n_delta"
+            is_own = key in job.run.config.further_scores
+            advice = "see its warnings" if is_own else "without a truth, give holdout=0.1 score=validation"
             raise InputError(f"{job.run.title} has no {key}; {advice}")
         return returned
 

@@ -53,7 +53,7 @@ def holding_out(scaled: ScaledProblem, share: float, seed: int) -> tuple[ScaledP
 
     def without(equation: Equation, hidden: Mask) -> Equation:
         observed = equation.observed & ~hidden
-        left = space.integral(1.0 * observed) / space.integral(1.0 * equation.observed)
+        left = space.integral(observed.astype(float)) / space.integral(equation.observed.astype(float))
         if not left:
             raise InputError(f"holdout={share:g} hides a whole row of the data; lower it")
         shrink = left ** (1 / problem.p)

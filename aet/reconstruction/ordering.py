@@ -4,7 +4,7 @@ DOLFINx numbers the nodes anew. Methods and callbacks never see that: each array
 on its way into `aet.fem`, and back on its way out. Its length is checked then, since the C kernels do not.
 """
 
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,13 +26,15 @@ class OrderedSpace(Space):
 
     Args:
         dofs: The same space in DOLFINx's order.
+        calculus: Its gradient, divergence and smoother.
     """
 
     # The mesh's number for each of this rank's nodes, and the count of the nodes on all ranks together.
     nodes: Indices
     size: int
 
-    def __init__(self, dofs: "P1Space") -> None:
+    def __init__(self, dofs: "P1Space", calculus: "Calculus") -> None:
+        self._calculus = calculus
         self.dofs = dofs
         self.comm = dofs.comm
         self.dimension = dofs.dimension
@@ -140,12 +142,6 @@ class OrderedSpace(Space):
         """
         require(0 <= length < np.inf, "the length to smooth over", "0 or more", length)
         return self.from_dofs(self._calculus.smooth(self.to_dofs(values), float(length)))
-
-    @cached_property
-    def _calculus(self) -> "Calculus":
-        from aet.fem.calculus import Calculus  # which loads DOLFINx
-
-        return Calculus(self.dofs)
 
 
 def ordered(operator: Operator, space: OrderedSpace) -> Chain:

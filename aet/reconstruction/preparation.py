@@ -7,6 +7,7 @@ import numpy as np
 
 from aet.base.errors import InputError, require
 from aet.data.dataset import Dataset
+from aet.fem.calculus import Calculus
 from aet.fem.conduction import conduction
 from aet.fem.forward import model_of
 from aet.fem.model import Model, Units
@@ -63,7 +64,8 @@ class UnscaledProblem:
                 f"the data have {len(data.measured)} rows, but the quantity {name_of(data.quantity)} "
                 f"has {model.rows} for {len(data.drive)} patterns"
             )
-        return cls(data, model, data_model(data, OrderedSpace(model.assembly.space), p), stop, bounds, solver)
+        space = OrderedSpace(model.assembly.space, Calculus(model.assembly.space))
+        return cls(data, model, data_model(data, space, p), stop, bounds, solver)
 
     def prepared(self, background: float) -> ScaledProblem:
         """The problem that a method solves: scaled, with σ held where it is known."""

@@ -91,9 +91,7 @@ class Variations:
 
     @cached_property
     def _generalised(self) -> tuple[GeneralisedVariation, NewtonProx]:
-        energy = GeneralisedVariation(
-            self._space.dofs, length=LENGTH * self._mesh.spacing / self._mesh.extent
-        )
+        energy = GeneralisedVariation(self._space.dofs, length=self._mesh.spacing / self._mesh.extent)
         prox = self._newton(energy)
         self._in_use.append(prox)
         return energy, prox
@@ -118,6 +116,3 @@ class Variations:
             weights=None if weights is None else space.to_dofs(weights, "weights"),
         )
         return space.from_dofs(found)
-
-
-LENGTH = 1.0

@@ -15,10 +15,12 @@ _NAMES = {
     "levenberg_marquardt": "LM",
     "l1": "L1",
     "l2": "L2",
+    "h1": "H1",
     "tv": "TV",
+    "tgv": "TGV",
 }
 _HEADINGS = {"penalty": "Penalty", "phantom": "Phantom", "noise_level": "δ_e", "method": "Method"}
-_NEED_THEIR_KEY = ("scores.", "solver.", "code_version")
+_NEED_THEIR_KEY = ("scores.", "solver.", "code_version", "initial", "parameter", "penalty.edges")
 
 
 def axis_heading(axis: str) -> str:

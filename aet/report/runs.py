@@ -12,6 +12,7 @@ import pandas as pd
 from aet.base.errors import InputError
 from aet.config.schema import OPERATIONAL, PARTS, Report
 from aet.reconstruction.measures import MEASURES, Measure
+from aet.reconstruction.options import VALIDATION
 from aet.report.labels import value_label
 from aet.report.measures import own_score
 from aet.store.backend import Store
@@ -53,7 +54,7 @@ class StoredSweep:
         axes: The parameters that tell the runs apart.
         shared: Those that all runs have alike.
         unshared: The names of all the others, also those that follow from an axis.
-        own_scores: The scores that configs added.
+        own_scores: The scores that configs added, by `scores` or `holdout`.
         baseline: The method that speed-ups refer to.
         columns: The results that its tables show, or none for all of them.
         superseded: How many other runs repeat a configuration.
@@ -185,6 +186,8 @@ def _results(outcomes: list[dict[str, Any]], own_scores: list[Measure]) -> pd.Da
 
 def _own_scores(settings: pd.DataFrame, outcomes: list[dict[str, Any]]) -> list[Measure]:
     names = [found[1] for key in settings if (found := re.fullmatch(r"scores\.(\w+)\._target_", key))]
+    if VALIDATION not in names and pd.to_numeric(settings["holdout"]).any():
+        names.append(VALIDATION)
     maximised = {name for outcome in outcomes for name in outcome["scores.higher_is_better"]}
     return [
         own_score(name, name in maximised, [each.get(name, 0) for each in outcomes]) for name in sorted(names)

@@ -41,6 +41,12 @@ _TOLD_ELSEWHERE = ("noise.level", "noise.seed", "phantom.name")
 _OFF = (None, False, "auto", "uniform")
 # These are off at their default of 1.
 _FACTORS = ("gain", "impedance_factor")
+# These keys get a sentence unless all runs have the first value.
+_IF_SET = {
+    "initial": ("null", "The start is {}."),
+    "parameter": ("linear", "The parametrisation of σ is {}."),
+    "holdout": ("0", "A share of {} of the data is hidden from the method."),
+}
 
 
 def setting_paragraph(sweep: StoredSweep) -> str:
@@ -54,6 +60,11 @@ def setting_paragraph(sweep: StoredSweep) -> str:
         f"Residuals are measured in the Lᵖ norm with p = {_values(runs, 'p')}.",
         _all_of(runs, "penalty", "penalties"),
         _all_of(runs, "method", "methods"),
+        *(
+            text.format(_values(runs, key))
+            for key, (off, text) in _IF_SET.items()
+            if _values(runs, key) != off
+        ),
         f"The conductivity stays between {_values(runs, 'bounds.lower')} and {_values(runs, 'bounds.upper')} "
         "times the background.",
         _stop(runs),

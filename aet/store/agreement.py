@@ -16,6 +16,7 @@ from aet.base.arrays import Array
 from aet.config.schema import leaves
 from aet.reconstruction.history import CURVES
 from aet.reconstruction.measures import MEASURES, SCORES
+from aet.reconstruction.options import VALIDATION
 from aet.store.recorded import Recorded
 
 PROBES, NUDGE = 6, 1e-6
@@ -160,7 +161,7 @@ def _differing_details(stored: Recorded, repeated: Recorded, tolerance: float) -
 
 def _measures_and_curves(run: Recorded) -> dict[str, Any]:
     """Without the curves of the user's scores, since one that remembers iterates starts anew at a resume."""
-    measures = [name for name in ("fits", *MEASURES) if name not in ("n_delta", *SCORES, *_TIMES)]
+    measures = [name for name in ("fits", VALIDATION, *MEASURES) if name not in ("n_delta", *SCORES, *_TIMES)]
     numbers = {name: run.result.get(name) for name in measures}
     numbers |= {f"scores.{name}": run.result["scores"].get(name) for name in SCORES}
     for sweep, record in enumerate(run.history):

@@ -1,5 +1,6 @@
 """A finished run's files, from its folder or from the store."""
 
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ from typing import Any
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
-from aet.base.files import read_json
+from aet.base.files import STATE, atomic, portable, read_json
 from aet.base.scratch import scratch_folder
 from aet.reconstruction.history import Record
 from aet.store import folder
 from aet.store.backend import Store
+
+_DOWNLOADED = STATE / "downloaded"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,21 @@ def finished_run(store: Store, run_id: str) -> Any:
     if "stop_reason" not in run.data.tags:
         raise InputError(f"run {run_id} is {run.info.status} and has no result")
     return run
+
+
+def fields_of(run_id_or_folder: str) -> Path:
+    """A lasting local path to a finished run's `fields.npz`. A server's file is downloaded."""
+    if Path(run_id_or_folder).is_dir():
+        return Path(run_id_or_folder, folder.FIELDS)
+    store = Store()
+    run = finished_run(store, run_id_or_folder)
+    if local := store.locate(run.info.artifact_uri):
+        return portable(local / folder.FIELDS)
+    downloaded = _DOWNLOADED / f"{run.info.run_id}.npz"
+    if not downloaded.is_file():
+        with artifacts_of(store, run.info.run_id) as locate, atomic(downloaded) as scratch:
+            shutil.copyfile(locate(folder.FIELDS), scratch)
+    return downloaded
 
 
 @contextmanager

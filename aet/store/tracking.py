@@ -41,7 +41,7 @@ class Tracker:
     def __init__(self, store: Store, attempt: Attempt) -> None:
         self._store, self._attempt, self._folder = store, attempt, attempt.folder
         self._info: Any = None
-        self._curves = (*CURVES, "solves", *attempt.config.scores)
+        self._curves = (*CURVES, "solves", *attempt.config.further_scores)
         self._logged = -1
 
     def exists(self) -> bool:

@@ -9,6 +9,7 @@ from aet.config.schema import PARTS, USUAL_QUANTITY, as_parameter, leaves
 from aet.diagnosis.fit import is_met
 from aet.inverse.iteration import Stop
 from aet.reconstruction.measures import MEASURES, SCORES
+from aet.reconstruction.options import VALIDATION
 
 _PERFECT = {
     "calibrate": False,
@@ -20,6 +21,7 @@ _PERFECT = {
 # The keys that a part has gained, by its `_target_`, with the value that earlier runs had in effect.
 _LATER_KEYS: dict[str, dict[str, Any]] = {
     "aet.TPG": {"coast": False},
+    "aet.TV": {"edges": None},
     "aet.Variational": {"weighting": "uniform"},
     "aet.Simulation": {"include_model_error": "auto", **_PERFECT},
     "aet.Ultrasound": {**_PERFECT, "bandwidth": None, "transducer_gains": 0.0, "transducer_delays": 0.0},
@@ -43,6 +45,9 @@ _LATER_PARAMETERS = {
     "stop.patience": str(Stop.patience),
     "stop.discrepancy": "True",
     "uncertainty": "False",
+    "initial": "null",
+    "parameter": "linear",
+    "holdout": "0.0",
 }
 _POOR_FIT = "POOR FIT: "
 
@@ -56,6 +61,7 @@ def upgraded_result(stored: Mapping[str, Any]) -> dict[str, Any]:
         "higher_is_better": [],
         "preconditioner": None,
         "calibration": None,
+        VALIDATION: None,
         "warnings": [],
     }
     result = later | dict(stored)

@@ -236,5 +236,5 @@ def _named_entries(runs: Iterable[Any]) -> set[str]:
 
 def _inputs(runs: Iterable[Any]) -> set[Path]:
     """Without the copies that aet has restored for repeats."""
-    given = {Path(value) for run in runs for key, value in run.data.params.items() if is_input(key)}
+    given = {Path(value) for run in runs for key, value in run.data.params.items() if is_input(key, value)}
     return {path.resolve() for path in given if not path.is_relative_to(RESTORED)}

@@ -91,5 +91,5 @@ def _is_part(target: str) -> bool:
 
 def _interpolations(config: Mapping[str, Any]) -> list[str]:
     """Hydra resolves those as it builds a part, and they can give a `_target_`."""
-    built = json.dumps([config.get(key) for key in (*PARTS, "scores")])
+    built = json.dumps([config.get(key) for key in (*PARTS, "initial", "scores")])
     return re.findall(r'\$\{[^"]*', built)

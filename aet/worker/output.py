@@ -16,6 +16,7 @@ from aet.inverse.method import HasWeight, State
 from aet.physics import is_power_density
 from aet.pipeline import Reconstructor
 from aet.reconstruction.measures import MEASURES, SCORES
+from aet.reconstruction.options import VALIDATION
 from aet.reconstruction.result import Reconstruction
 from aet.reconstruction.scores import higher_is_better
 from aet.store import folder
@@ -77,6 +78,7 @@ def write_results(
         "stopped_by_truth": result.stopped_by_truth,
         "fits": result.fits,
         **{name: result.measures[name] for name in MEASURES if name in result.measures},
+        VALIDATION: result.measures[VALIDATION] if attempt.config.holdout else None,
         "scores": {name: result.measures[name] for name in (*SCORES, *own_scores)},
         "higher_is_better": [name for name, score in own_scores.items() if higher_is_better(score)],
         "preconditioner": run.scaled.system.preconditioner,

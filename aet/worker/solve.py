@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 def reconstructor(config: RunConfig, data: Dataset) -> Reconstructor:
     """The run that a config describes, up to its first sweep."""
     return Reconstructor(
-        data,
+        replace(data, noise_seed=config.build("noise").seed),  # which a user's own source does not set
         config.build("method"),
         config.build("penalty"),
         stop=config.stop,
@@ -36,6 +36,9 @@ def reconstructor(config: RunConfig, data: Dataset) -> Reconstructor:
         solver=config.solver,
         p=config.p,
         scores=config.build_scores(),
+        initial=config.build_start(),
+        parameter=config.parameter,
+        holdout=config.holdout,
     )
 
 

@@ -4,6 +4,7 @@ from helpers import by_code, codes
 from scipy.spatial import Delaunay
 
 import aet
+from aet.fem.calculus import Calculus
 from aet.fem.space import P1Space
 from aet.reconstruction.measures import SWEEP_SCORES
 from aet.reconstruction.ordering import OrderedSpace
@@ -23,7 +24,8 @@ def test_scores_of_known_fields(data):
 @pytest.mark.parametrize("source", [aet.Disk(0.05), aet.Ball(0.13)], ids=["2D", "3D"])
 def test_partitioned_scores_are_the_whole_ones(source):
     mesh = source.build()
-    space = OrderedSpace(P1Space(mesh))
+    dofs = P1Space(mesh)
+    space = OrderedSpace(dofs, Calculus(dofs))
     truth = 2 + np.sin(7 * mesh.points).prod(axis=1) + (mesh.points[:, 0] > 0.1)
     sigma = truth + mesh.points[:, 1]
     found = {

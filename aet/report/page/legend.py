@@ -16,6 +16,8 @@ MEANINGS = {
     "but a poor image can have the right total.",
     "PSNR": "The peak signal-to-noise ratio in dB. 6 dB more means half the root-mean-square error.",
     "SSIM": "The structural similarity to the true image, which is 1 at best.",
+    "validation": "How far the result misses the data that were hidden from the method, in standard "
+    "deviations of the noise. Lower is better, and 1 is about the least.",
     "Determined": "The share of the body in which the data determine σ.",
     "Within 2 dev.": "The share of the body in which the error is at most twice the uncertainty map.",
     "Correlation": "The rank correlation between the uncertainty map and the error.",
@@ -36,7 +38,9 @@ def legend(sweep: StoredSweep, tables: Iterable[Table]) -> dict[str, str]:
     shown = {word: text for word, text in MEANINGS.items() if any(each.startswith(word) for each in headings)}
     for score in sweep.own_scores:
         better = "Higher" if score.higher_is_better else "Lower"
-        shown[score.heading] = f"A score that the study's config adds. {better} is better."
+        is_users = f"scores.{score.name}._target_" in sweep.runs
+        if is_users:
+            shown[score.heading] = f"A score that the study's config adds. {better} is better."
     if "seed" in sweep.axes:
         shown["±"] = "The standard deviation over the seeds whose runs converged and fit."
     for reason in sweep.runs["stop_reason"].unique():

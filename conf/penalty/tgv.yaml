@@ -1,0 +1,4 @@
+_target_: aet.TGV
+beta: 0.03
+smoothing: 0.1
+edges: null

@@ -1,0 +1,3 @@
+_target_: aet.RandomPhantom
+seed: 0
+kind: blocky
