@@ -47,6 +47,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/ranks.py
 	$(BIN)/python benchmarks/uncertainty.py
+	$(BIN)/python benchmarks/priors.py time
 	$(BIN)/python benchmarks/large.py
 
 lock: $(READY)

@@ -26,8 +26,9 @@ from aet.fem.settings import Solver
 from aet.inverse.iteration import Progress, Stop, begin
 from aet.inverse.method import Method
 from aet.inverse.parametrisation import PARAMETRISATIONS
-from aet.inverse.penalties import Penalty
+from aet.inverse.penalties import L2, Penalty
 from aet.inverse.problem import Bounds, Diverged
+from aet.inverse.variational import Variational
 from aet.reconstruction.background import find_background
 from aet.reconstruction.driver import Finish, run_method
 from aet.reconstruction.history import History
@@ -164,7 +165,9 @@ class Reconstructor:
 
     def _faults(self) -> Faults:
         solver = self.scaled.system.solver
+        is_plain = getattr(type(self.penalty), "denoise", None) is L2.denoise
         return Faults(
+            is_unregularised=isinstance(self.method, Variational) and is_plain,
             failed_scores=[*self.history.scoring.failures.items()],
             uneven_scores=self.history.scoring.uneven,
             unused_options=solver.unused_options,

@@ -9,7 +9,7 @@ import pandas as pd
 from calibrate_alpha import PHANTOMS
 
 import aet
-from aet.inverse import variational
+from aet.inverse import misfit, variational
 
 DISK = aet.Disk(0.015)
 EXPONENTS = (0.5, 0.75, 1.0)
@@ -29,7 +29,7 @@ def main() -> None:
         uniform = psnr(data, aet.Variational())
         gains = {}
         for constants in itertools.product(EXPONENTS, WEAKEST):
-            variational.EXPONENT, variational.WEAKEST = constants
+            variational.EXPONENT, misfit.WEAKEST = constants
             gains[constants] = psnr(data, aet.Variational(weighting="local")) - uniform
         rows[name, angle] = gains
     table = pd.DataFrame(rows).rename_axis(["exponent", "weakest"])

@@ -10,7 +10,7 @@ import pytest
 from helpers import COARSE, ROOT
 
 import aet
-from aet.inverse import variational
+from aet.inverse import misfit, variational
 
 
 @pytest.fixture(autouse=True)
@@ -18,7 +18,9 @@ def on_the_path(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
 
 
-@pytest.mark.parametrize("name", ["speed", "ranks", "large", "accuracy", "calibrate_alpha"])
+@pytest.mark.parametrize(
+    "name", ["speed", "ranks", "large", "accuracy", "calibrate_alpha", "calibrate_priors", "priors"]
+)
 def test_each_script_loads(name):
     assert callable(importlib.import_module(name).main)
 
@@ -34,8 +36,8 @@ def test_the_weighting_is_calibrated(capsys, monkeypatch):
     for name, value in tiny.items():
         monkeypatch.setattr(script, name, value)
     monkeypatch.setattr(script, "PHANTOMS", {"few ellipses": script.PHANTOMS["few ellipses"]})
-    for name in ("EXPONENT", "WEAKEST"):  # to have them put back
-        monkeypatch.setattr(variational, name, getattr(variational, name))
+    for module, name in ((variational, "EXPONENT"), (misfit, "WEAKEST")):  # to have them put back
+        monkeypatch.setattr(module, name, getattr(module, name))
     script.main()
     gains = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()[-2:]]
     assert np.isfinite(gains).all() and gains[0] != gains[1]

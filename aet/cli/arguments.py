@@ -15,9 +15,13 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config-name", "-cn", default="config", help="the main config; default: config")
 
 
-def application(args: argparse.Namespace, display: Display, force: bool = False) -> Application:
+def config_dirs(args: argparse.Namespace) -> list[str]:
     folders = {"--config-path": args.config_path, "--config-dir": args.config_dir}
     for flag, folder in folders.items():
         if folder and not Path(folder).is_dir():
             raise InputError(f"{flag} {folder} is not a folder")
-    return Application(args.overrides, [*filter(None, folders.values())], display, force, args.config_name)
+    return [*filter(None, folders.values())]
+
+
+def application(args: argparse.Namespace, display: Display, force: bool = False) -> Application:
+    return Application(args.overrides, config_dirs(args), display, force, args.config_name)

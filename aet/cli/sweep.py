@@ -2,10 +2,11 @@
 
 import argparse
 
-from aet.cli.arguments import add_config_arguments, application
+from aet.cli.arguments import add_config_arguments, application, config_dirs
 from aet.cli.progress import progress
 from aet.cli.report import report
 from aet.cli.run import conclude_sweep
+from aet.config.experiments import with_sequels
 from aet.store.backend import StoreError
 
 
@@ -17,7 +18,7 @@ def main(arguments: list[str]) -> int:
     add_config_arguments(parser)
     parser.add_argument("--force", action="store_true", help="repeat finished runs, and ignore checkpoints")
     args = parser.parse_intermixed_args(arguments)
-    args.overrides.insert(0, f"+experiment={args.name}")
+    args.overrides.insert(0, f"+experiment={with_sequels(args.name, config_dirs(args))}")
     with progress() as display:
         app = application(args, display, args.force)
         app.start(multirun=True)

@@ -7,11 +7,13 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from aet.base.errors import InputError
+from aet.base.errors import InputError, require
 from aet.base.text import reading
 from aet.config.overrides import quoted
 from aet.config.schema import PARTS
 from aet.config.sources import SHIPPED, offer, read_yaml
+
+_THEN = "then"
 
 
 def known_experiments(config_dirs: Sequence[str]) -> dict[str, Path]:
@@ -38,6 +40,17 @@ def find_experiments(given: str, config_dirs: Sequence[str]) -> dict[str, Path]:
     return found
 
 
+def with_sequels(given: str, config_dirs: Sequence[str]) -> str:
+    """The sweeps of `aet sweep a,b`, each followed by those that its file lists under `then`."""
+    names = []
+    for name, path in find_experiments(given, config_dirs).items():
+        sequels: Any = read_yaml(path)[1].get(_THEN) or []
+        is_list = OmegaConf.is_list(sequels) and all(isinstance(each, str) for each in sequels)
+        require(not sequels or is_list, f"{path}: {_THEN}", "a list of sweeps", sequels)
+        names += [name, *sequels]
+    return ",".join(dict.fromkeys(names))
+
+
 def offer_experiments(paths: Iterable[Path]) -> list[str]:
     """Offer Hydra these sweeps. Returns the override for each turn.
 
@@ -54,6 +67,7 @@ def offer_experiments(paths: Iterable[Path]) -> list[str]:
 def _read_sweep(path: Path) -> DictConfig:
     """An axis may be a YAML list as well as Hydra's a,b."""
     content: Any = OmegaConf.to_container(read_yaml(path)[1])
+    content.pop(_THEN, None)
     for key, value in content.items():
         if key == "defaults":
             for part in (name for entry in value if isinstance(entry, dict) for name in entry):

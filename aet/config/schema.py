@@ -174,10 +174,18 @@ class RunConfig:
         """Every setting under its dotted key, and those worth filtering on under a short name too."""
         values = {k: v for k, v in self.to_dict().items() if k not in ("choices", "launcher", "score")}
         short = {"noise_level": self.noise.get("level"), "seed": self.noise.get("seed"), **self.choices}
+        pictures = {"initial": self.initial, "penalty.edges": self.penalty.get("edges")}
+        short |= {key: _in_short(node) for key, node in pictures.items() if isinstance(node, dict)}
         flat = dict(leaves(values)) | short
         return {
             re.sub(r"[^\w.\- ]|\.(?=\.)", "_", key)[:250]: as_parameter(value) for key, value in flat.items()
         }
+
+
+def _in_short(node: Part) -> str:
+    """As in `Image(scan.png, [1, 3])`, so that tables can name a part by one value."""
+    arguments = [str(value) for key, value in node.items() if key != "_target_"]
+    return f"{str(node.get('_target_', '')).removeprefix('aet.')}({', '.join(arguments)})"
 
 
 def _built(key: str, node: Part) -> Any:

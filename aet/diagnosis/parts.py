@@ -1,4 +1,4 @@
-"""Parts of a run that have not worked as they were meant to: a score, the linear solver or the map."""
+"""Parts of a run that have not worked as they were meant to: the penalty, a score, the solver or the map."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ class Faults:
     """What the parts have reported so far.
 
     Attributes:
+        is_unregularised: Whether the variational method has a penalty whose R is 0.
         failed_scores: The name of each score that has raised an error, with when and why.
         uneven_scores: Those that differ between the ranks.
         unused_options: The options that PETSc has not read.
@@ -20,6 +21,7 @@ class Faults:
         is_map_unconverged: Whether its iteration reached its limit.
     """
 
+    is_unregularised: bool = False
     failed_scores: Sequence[tuple[str, str]] = ()
     uneven_scores: Sequence[str] = ()
     unused_options: Sequence[str] = ()
@@ -29,6 +31,15 @@ class Faults:
 
 
 part_checks = Checks[Faults]()
+
+
+@part_checks.add
+def unregularised(faults: Faults) -> Finding | None:
+    message = (
+        "the variational method leaves out a penalty's ‖σ‖²/2β, which is all of l2, so it fits the noise too: "
+        "take penalty=tv, tgv or h1"
+    )
+    return found("warning", message) if faults.is_unregularised else None
 
 
 @part_checks.add

@@ -20,6 +20,8 @@ _GRAIN = 3.0
 _AVERAGING = 2.0
 # Data without noise are weighted as if they had this much.
 LOWEST_LEVEL = 1e-3
+# No node's data count as weaker than this share of the mean. benchmarks/calibrate_weighting.py tries it.
+WEAKEST = 0.01
 
 
 def grain_of(problem: InverseProblem, field: Array) -> float:
@@ -60,6 +62,11 @@ class Misfit:
     def strength(self, interior: Sequence[Array]) -> Array:
         """√Σ (H_i/s_i)² for each equation's quantity H_i: how hard the data can pull on σ at each node."""
         return np.asarray(np.linalg.norm(interior / self.deviations, axis=0))
+
+    def relative_strength(self) -> Array:
+        """`strength` over its mean, for the uniform body. That knows the drive, and nothing of the truth."""
+        strength = self.strength([nodal_values(each) for each in self.at(self.problem.uniform).forwards])
+        return np.asarray(np.maximum(strength / self.problem.space.mean(strength), WEAKEST))
 
     def first_curvature(self) -> float:
         """The multiple of `Evaluation.metric` that is about the misfit's curvature for the uniform body."""

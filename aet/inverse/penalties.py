@@ -7,6 +7,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import require
+from aet.inverse.misfit import Misfit
 from aet.inverse.problem import InverseProblem
 
 # A start is denoised so many times more weakly than by the prox, to find R's gradient there.
@@ -154,7 +155,7 @@ class H1(L2):
         beta: β, free of units. A step of the iterative methods is smoothed over √β extents of the mesh.
     """
 
-    beta: float = 0.001
+    beta: float = 0.003
     takes_weights: ClassVar[bool] = True
 
     def denoise(self, problem: InverseProblem, target: Array, pull: Array | float, near: Array) -> Array:
@@ -230,6 +231,12 @@ def _weights(problem: InverseProblem, edges: object) -> Array | None:
 
 
 def _edges_factor(problem: InverseProblem, edges: object) -> float:
-    """Once the edges are spared, the regions between them can be flattened harder."""
-    has_edges = edges is not None and problem.variation.edge_weights(edges) is not None
-    return EDGES_WEIGHT if has_edges else 1.0
+    """Once the edges are spared, the regions between them can be flattened harder.
+
+    Where the data are weak, that would erase whatever the picture lacks. So the factor is less if their
+    strength is uneven, as measured by its geometric mean over its plain mean.
+    """
+    if edges is None or problem.variation.edge_weights(edges) is None:
+        return 1.0
+    evenness = np.exp(problem.space.mean(np.log(Misfit(problem, robust=False).relative_strength())))
+    return float(EDGES_WEIGHT**evenness)

@@ -8,7 +8,6 @@ import numpy as np
 from aet.base.arrays import Array
 from aet.base.errors import InputError, require
 from aet.base.interfaces import implements, nearest_definitions
-from aet.inverse.composition import nodal_values
 from aet.inverse.method import State, check_start
 from aet.inverse.misfit import LOWEST_LEVEL, Misfit
 from aet.inverse.penalties import Denoiser, HasAlphaFactor, Penalty
@@ -20,9 +19,7 @@ _FIRST_INFLATION, _DEFLATION = 8.0, 0.7
 _MARGIN = 0.01
 # Signals say little about wide regions, which therefore settle in this much smaller steps.
 _SLOWER = 0.3
-# A node's local weight is max(strength / mean strength, WEAKEST) ** EXPONENT.
-# benchmarks/calibrate_weighting.py chooses them.
-WEAKEST = 0.01
+# A node's local weight is its relative strength to this power. benchmarks/calibrate_weighting.py chooses it.
 EXPONENT = 0.75
 
 
@@ -98,7 +95,7 @@ class Variational:
             previous=problem.initial,
             alpha=self.strength * misfit.noise_reach() * factor,
             curvature=misfit.first_curvature(),
-            weights=_local_weights(misfit) if self.weighting == "local" else None,
+            weights=misfit.relative_strength() ** EXPONENT if self.weighting == "local" else None,
         )
 
     def sweep(
@@ -146,10 +143,3 @@ class Variational:
 
     def _is_robust(self, problem: InverseProblem) -> bool:
         return problem.outliers if self.misfit == "auto" else self.misfit == "huber"
-
-
-def _local_weights(misfit: Misfit) -> Array:
-    """From the quantity of the uniform body, which knows the drive and nothing of the truth."""
-    problem = misfit.problem
-    strength = misfit.strength([nodal_values(each) for each in misfit.at(problem.uniform).forwards])
-    return np.asarray(np.maximum(strength / problem.space.mean(strength), WEAKEST) ** EXPONENT)

@@ -107,7 +107,7 @@ class OrderedSpace(Space):
         Args:
             values: This rank's part.
         """
-        return self.dofs.largest(values)
+        return self.dofs.largest(np.asarray(values))
 
     @property
     def volumes(self) -> Array:

@@ -1,2 +1,2 @@
 _target_: aet.H1
-beta: 0.001
+beta: 0.003

@@ -31,6 +31,7 @@ def test_each_shipped_sweep_composes(planned, path):
     one_case = ["phantom=brain", "noise.level=0.02"]
     brain = ["phantom=brain"]
     fewer = {"seeds": ["noise.seed=3"], "quick": one_case, "shootout": brain, "electrodes": brain}
+    fewer |= {name: ["phantom.seed=0"] for name in ("priors", "priors_holdout")}
     fewer = (fewer | {"ultrasound": ["data.two_step=true"]}).get(path.stem, [])
     runs = planned(f"+experiment={path.stem}", *fewer)
     assert len({run.title for run in runs}) == len(runs)

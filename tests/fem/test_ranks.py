@@ -60,3 +60,11 @@ def test_finished_solves_do_not_pile_up_on_several_ranks():
     held = json.loads(subprocess.check_output(command, timeout=600, env=child_environment()))
     assert max(held["factors"]) <= 1
     assert held["loads"] == [False] * 3
+
+
+@pytest.mark.slow
+def test_the_priors_do_not_depend_on_the_ranks(tmp_path):
+    serial, parallel = (on_ranks(ranks, tmp_path, "priors_on_ranks.py") for ranks in (1, 2))
+    assert len(parallel) == 10
+    for name, values in parallel.items():
+        np.testing.assert_allclose(values, serial[name], rtol=1e-5, atol=1e-8, err_msg=name)
