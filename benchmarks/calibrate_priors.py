@@ -67,7 +67,7 @@ def spared_edges() -> dict[Any, dict[Any, float]]:
     views = {"8 %": datasets("blocky", 0.08), "arc": datasets("blocky", **ON_AN_ARC)}
     plain = {view: [psnr(each, aet.TV()) for each in data] for view, data in views.items()}
     rows: dict[Any, dict[Any, float]] = {}
-    for constants in itertools.product((2, 3, 4), (0.01, 0.02), (0.03, 0.05)):
+    for constants in itertools.product((2, 4, 6), (0.01, 0.02), (0.03, 0.05)):
         penalties.EDGES_WEIGHT, edges.FAINTEST, edges.LIGHTEST = constants
         rows[constants] = {}
         for (view, data), (whose, shift) in itertools.product(views.items(), {"own": 0, "other": 10}.items()):

@@ -13,10 +13,10 @@ from aet.inverse.problem import InverseProblem
 # A start is denoised so many times more weakly than by the prox, to find R's gradient there.
 _WEAKER = 1e4
 # Each is a factor on the variational method's weight of TV. benchmarks/calibrate_priors.py chooses them.
-L1_WEIGHT = 1.5
-H1_WEIGHT = 0.5
+L1_WEIGHT = 2.0
+H1_WEIGHT = 0.35
 TGV_WEIGHT = 2.0
-EDGES_WEIGHT = 3.0
+EDGES_WEIGHT = 4.0
 
 
 class Penalty(Protocol):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import cloudpickle
 from omegaconf import DictConfig
 
 from aet.config.identity import Run
@@ -49,7 +50,8 @@ class Planner:
     def job(self, overrides: Sequence[str]) -> Job:
         if (key := tuple(overrides)) not in self._jobs:
             composed = self._loader.load_sweep_config(self._master, list(key))
-            packed = zlib.compress(pickle.dumps(composed), 1)
+            # A job in this process makes Hydra reload its plugins, whose classes pickle then cannot find.
+            packed = zlib.compress(cloudpickle.dumps(composed), 1)
             run = self._invocation.run(composed)
             self.warnings += void_key_warnings(composed, run.config)
             self._jobs[key] = Job(run, key, packed)

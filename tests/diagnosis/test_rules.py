@@ -45,6 +45,8 @@ def said(findings):
     ("residuals", "evidence", "expected"),
     [
         (0.029, {}, ""),
+        (0.02, {"high_share": 0.01}, "high_contrast"),
+        (0.02, {"high_share": 0.01, "is_linear": False}, ""),
         (0.031, {}, "residual!"),
         (0.0029, {"tolerances": np.zeros(3)}, ""),
         ([0.01, 0.01, 0.059], {}, ""),
@@ -214,6 +216,7 @@ def test_a_calibration(misfit, background, voltages, expected):
 
 def test_the_parts():
     assert not part_checks(Faults()) and said(part_checks(Faults(map_failure="no solve"))) == "uncertainty"
+    assert said(part_checks(Faults(is_unregularised=True))) == "unregularised"
 
 
 def test_the_manual_explains_each_code_and_no_other():

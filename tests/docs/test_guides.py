@@ -116,6 +116,17 @@ def test_limited_views(cli):
 
 
 @pytest.mark.slow
+def test_priors(cli):
+    follow("priors.md", cli)
+    assert len(Path("lab/boxy.py").read_text().splitlines()) < 20
+    assert result("fine")["fits"] and result("guided")["fits"] and result("held")["validation"] < 1.3
+    for method in ("tpg", "variational"):
+        assert json.loads(Path(method, "provenance.json").read_text())["ranks"] == 2
+        cli("run", "mesh=coarse", f"method={method}", "penalty=l2", "hydra.run.dir=plain")
+        assert result(method)["fits"] and result(method)["PSNR"] > result("plain")["PSNR"] + 2
+
+
+@pytest.mark.slow
 def test_calibrating(cli):
     follow("calibrating.md", cli)
     assert result("calibrated")["fits"] and result("calibrated")["PSNR"] > 25

@@ -56,7 +56,9 @@ def test_it_stops_a_run_without_a_truth(data):
     stop = aet.Stop(monitor="validation", discrepancy=False, patience=15, max_sweeps=300)
     result = aet.reconstruct(replace(data, sigma_true=None), aet.TPG(), aet.L2(), holdout=0.2, stop=stop)
     assert result.stop_reason == "monitor" and not result.stopped_by_truth
-    assert result.n_delta == result.history.validation.idxmin() and aet.score(data, result.sigma)["PSNR"] > 25
+    assert result.n_delta == result.history.validation.idxmin()
+    watched = aet.reconstruct(data, aet.TPG(), aet.L2(), holdout=0.2, stop=stop).history.PSNR
+    assert aet.score(data, result.sigma)["PSNR"] > max(watched.max() - 0.5, watched.iloc[-1])
 
 
 @pytest.mark.parametrize(

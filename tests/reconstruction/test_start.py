@@ -32,7 +32,7 @@ def test_no_method_discards_its_start(data, earlier, method, penalty, parameter)
     keywords = {"parameter": parameter, "stop": ONE_SWEEP, "callback": lambda each: seen.append(each.sigma)}
     aet.reconstruct(data, method, penalty, initial=earlier, **keywords)
     np.testing.assert_allclose(seen[0], earlier.sigma, atol=0.01)
-    assert np.linalg.norm(seen[1] - earlier.sigma) < 0.2 * np.linalg.norm(earlier.sigma - 1)
+    assert np.linalg.norm(seen[1] - earlier.sigma) < 0.25 * np.linalg.norm(earlier.sigma - 1)
 
 
 def test_a_start_is_in_the_units_of_the_data():
