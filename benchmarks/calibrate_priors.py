@@ -6,16 +6,19 @@ python benchmarks/calibrate_priors.py weights | edges | beta
 import itertools
 import logging
 import sys
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import aet
+from aet.fem import edges
 from aet.inverse import penalties
-from aet.setup import edges
 
 SEEDS = range(101, 105)
+FACTORS = (2, 3, 4)
+FAINTEST = (0.02, 0.05, 0.1, 0.2)
 ON_AN_ARC = {"level": 0.04, "currents": aet.LimitedCurrents(angle=150)}
 
 
@@ -62,19 +65,27 @@ def beta() -> dict[Any, dict[Any, float]]:
     }
 
 
+def pictures(data: aet.Dataset, seed: int) -> dict[str, Any]:
+    return {
+        "own": data.sigma_true,
+        "blurred": aet.inverse_problem(data).space.smooth(data.sigma_true, 0.01),
+        "shifted": aet.RandomPhantom(seed)(data.mesh.points - [0.005, 0]),
+        "other": aet.RandomPhantom(seed + 10),
+    }
+
+
 def spared_edges() -> dict[Any, dict[Any, float]]:
-    """The gain over plain TV, with the truth's own edges and with those of another phantom."""
+    """The mean gain over plain TV, with good and bad pictures."""
     views = {"8 %": datasets("blocky", 0.08), "arc": datasets("blocky", **ON_AN_ARC)}
-    plain = {view: [psnr(each, aet.TV()) for each in data] for view, data in views.items()}
-    rows: dict[Any, dict[Any, float]] = {}
-    for constants in itertools.product((2, 4, 6), (0.01, 0.02), (0.03, 0.05)):
-        penalties.EDGES_WEIGHT, edges.FAINTEST, edges.LIGHTEST = constants
-        rows[constants] = {}
-        for (view, data), (whose, shift) in itertools.product(views.items(), {"own": 0, "other": 10}.items()):
-            pictures = [aet.RandomPhantom(seed + shift) for seed in SEEDS]
-            found = [psnr(each, aet.TV(edges=picture)) for each, picture in zip(data, pictures, strict=True)]
-            rows[constants][view, whose] = np.mean(found) - np.mean(plain[view])
-    return rows
+    gains: dict[Any, dict[Any, float]] = defaultdict(lambda: defaultdict(float))
+    for view, all_data in views.items():
+        for seed, data in zip(SEEDS, all_data, strict=True):
+            plain = psnr(data, aet.TV())
+            for name, picture in pictures(data, seed).items():
+                for constants in itertools.product(FACTORS, FAINTEST):
+                    penalties.EDGES_WEIGHT, edges.FAINTEST = constants
+                    gains[constants][view, name] += (psnr(data, aet.TV(edges=picture)) - plain) / len(SEEDS)
+    return gains
 
 
 def main(what: str = "weights") -> None:

@@ -2,6 +2,7 @@
 defaults:
   - override /phantom: uniform
   - override /penalty: tv
+  - override /method: variational
 
 phantom:
   shapes:
@@ -20,4 +21,3 @@ hydra:
   sweeper:
     params:
       parameter: linear,log
-      method: tpg,variational

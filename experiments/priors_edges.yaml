@@ -4,8 +4,6 @@ defaults:
   - override /penalty: tv
   - override /method: variational
 
-noise:
-  level: 0.04
 data:
   truth: sharp
 report:
@@ -16,5 +14,6 @@ hydra:
   sweeper:
     params:
       phantom: geometry,heart_lungs
-      scenario: gaussian_8,arc_150
+      scenario: continuous,arc_150
+      noise.level: 0.08,0.04
       penalty.edges: null,{_target_:aet.phantom,name:geometry},{_target_:aet.phantom,name:heart_lungs}

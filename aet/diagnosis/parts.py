@@ -36,8 +36,8 @@ part_checks = Checks[Faults]()
 @part_checks.add
 def unregularised(faults: Faults) -> Finding | None:
     message = (
-        "the variational method leaves out a penalty's ‖σ‖²/2β, which is all of l2, so it fits the noise too: "
-        "take penalty=tv, tgv or h1"
+        "the variational method leaves out a penalty's ‖σ‖²/2β, which is all of l2, so it fits the noise "
+        "too: take penalty=tv, tgv or h1"
     )
     return found("warning", message) if faults.is_unregularised else None
 

@@ -20,7 +20,7 @@ class Energy:
 
     Attributes:
         block: The number of those columns.
-        weight: w.
+        weight: w, which is constant on each cell.
         matrix: R's second derivative, or one that serves Newton's method better.
     """
 
@@ -28,7 +28,7 @@ class Energy:
         self.space = space
         self.block = block
         functions = dolfinx.fem.functionspace(space.domain, ("Lagrange", 1, (block,)))
-        self.weight = dolfinx.fem.Function(space.functions)
+        self.weight = dolfinx.fem.Function(dolfinx.fem.functionspace(space.domain, ("DG", 0)))
         self._u = dolfinx.fem.Function(functions)
         energy = self.weight * self._density(self._u) * _dx
         slope = ufl.derivative(energy, self._u)

@@ -51,8 +51,7 @@ class NewtonProx:
         if space.any(~np.isfinite(target)):
             raise Diverged("the dual iterate is not finite")
         mass = pull * space.weights
-        local_weights = np.ones(len(space.nodes)) if weights is None else space.cells.local(weights)
-        energy.weight.x.array[:] = local_weights
+        energy.weight.x.array[:] = 1.0 if weights is None else weights
 
         def within_bounds(u: Array) -> Array:
             return np.column_stack([bounds.clip(u[:, 0]), u[:, 1:]])
@@ -70,7 +69,7 @@ class NewtonProx:
             descent = -energy.slope()
             descent[:, 0] += mass * (target - z)
             presses = np.where(descent[:, 0] < 0, z <= bounds.lower, z >= bounds.upper)
-            step = self._step(local_weights, mass, descent, held=presses | np.logical_not(bounds.free))
+            step = self._step(mass, descent, held=presses | np.logical_not(bounds.free))
             is_last = size(step) <= self._tolerance * max(1, space.norm(z))
             if number >= _WHOLE_STEPS and not is_last:
                 here = objective(u)
@@ -83,14 +82,14 @@ class NewtonProx:
         self._u = u
         return u[:, 0].copy()
 
-    def _step(self, weights: Array, mass: Array, descent: Array, held: Mask) -> Array:
+    def _step(self, mass: Array, descent: Array, held: Mask) -> Array:
         if self._space.any(self._held & ~held):  # the old preconditioner would go on holding the freed nodes
             self._solver.renew_next()
         self._held = held
         diagonal = np.zeros_like(descent)
         diagonal[:, 0] = mass * (1 + _HELD * held)
         descent[held, 0] = 0
-        self.energy.matrix.assemble(weights, diagonal.ravel())
+        self.energy.matrix.assemble(self.energy.weight.x.array, diagonal.ravel())
         step = self._solver.solve(descent.ravel(), None, _FORCING).reshape(descent.shape)
         step[held, 0] = 0
         return step

@@ -1,9 +1,9 @@
 /* Smoothed total variation and its derivatives. |g|_ε = √(|g|² + ε²), and the normal n is ∇z/|∇z|_ε.
- * With nodal weights, each cell counts by their mean. */
+ * Any weights have one for each cell, and for each spare lane. */
 #include "cells.h"
 
-INLINE Cell weighted(Cell cell, const double *weights) {
-    if (weights) cell.volume *= mean(&cell, weights);
+INLINE Cell weighted(Cell cell, const double *weights, int64_t c) {
+    if (weights) cell.volume *= LANEWISE(weights[c + lane]);
     return cell;
 }
 
@@ -21,7 +21,7 @@ void variation(MESH, double epsilon, const double *z, double *restrict total) {
 void variation_bend(MESH, double epsilon, const double *z, const double *move, const double *weights,
                     double *restrict total) {
     EACH_CELL {
-        Cell cell = weighted(CELL, weights);
+        Cell cell = weighted(CELL, weights, c);
         Vector slope = gradient(&cell, z), change = gradient(&cell, move), moved = plus(slope, change);
         Real before = length(slope, epsilon), after = length(moved, epsilon);
         add_integral(&cell, dot(change, plus(slope, moved)) / (before + after) - dot(slope, change) / before, total);
@@ -36,7 +36,7 @@ enum { START, KEEP, STEP };
 void variation_slope(MESH, double epsilon, int64_t dual, const double *z, Memory *restrict memory,
                      const double *weights, double *restrict out) {
     EACH_CELL {
-        Cell cell = weighted(CELL, weights);
+        Cell cell = weighted(CELL, weights, c);
         Vector slope = gradient(&cell, z), q = memory->dual;
         if (dual == STEP) {
             Vector ahead = times(memory->inverse, slope);
@@ -54,7 +54,7 @@ void variation_slope(MESH, double epsilon, int64_t dual, const double *z, Memory
 /* ∫ ∇φ_i·(1 − sym(q ⊗ n))∇φ_j / |∇z|_ε, which is positive definite while |q| ≤ 1 */
 void tangent(MESH, const int32_t *slots, const Memory *memory, const double *weights, double *restrict entries) {
     EACH_CELL {
-        Cell cell = weighted(CELL, weights);
+        Cell cell = weighted(CELL, weights, c);
         Vector half = times(LANEWISE(0.5), memory->normal), q = memory->dual, flux[CORNERS];
         Real weight = cell.volume * memory++->inverse;
         EACH(i, CORNERS) {

@@ -56,7 +56,7 @@ class TotalVariation:
         # The last call's pull and ε if it was quick, and how many steps the Newton matrix has served.
         self._quick: tuple[float, float] | None = None
         self._uses = 0
-        # TV's weight at each node and ghost, if it varies, and the largest of them.
+        # TV's weight on each cell, if it varies, and the largest of them.
         self._weights: Array | None = None
         self._heaviest = 1.0
 
@@ -82,6 +82,7 @@ class TotalVariation:
         start: Array,
         weights: Array | None = None,
     ) -> Array:
+        """Any `weights` are for this rank's cells."""
         self._weigh(weights)
         # A flat region starts to bend in steps of the smoothing's size, which must not pass for settled.
         space = self._space
@@ -132,11 +133,11 @@ class TotalVariation:
         """What is remembered of the last call holds for its weights only."""
         if weights is None and self._weights is None:
             return
-        local = None if weights is None else self._cells.local(weights)
-        if local is None or self._weights is None or self._space.any(local != self._weights):
+        padded = None if weights is None else np.pad(weights, (0, self._cells.padded - len(weights)))
+        if padded is None or self._weights is None or self._space.any(padded != self._weights):
             self.forget()
-            self._weights = local
-            self._heaviest = 1.0 if local is None else self._space.largest(local)
+            self._weights = padded
+            self._heaviest = 1.0 if padded is None else self._space.largest(padded)
 
     def _serves_again(self, pull: Array | float, smoothing: float) -> bool:
         """While one step settles each call, the Newton matrix hardly changes."""

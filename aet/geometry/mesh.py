@@ -124,10 +124,6 @@ class Mesh:
         """The integral of each node's hat function over the boundary."""
         return self._share(self.boundary, self.areas(self.boundary))
 
-    def at_nodes(self, on_cells: Array) -> Array:
-        """The mean over the cells round each node of values that are given for each cell."""
-        return self._share(self.cells, self.volumes * on_cells) / self.weights
-
     def areas(self, facets: Indices) -> Array:
         edges = self.points[facets[:, 1:]] - self.points[facets[:, :1]]
         return np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))) / math.factorial(self.dimension - 1)

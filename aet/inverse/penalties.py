@@ -186,8 +186,9 @@ class TV(L2):
         require(self.smoothing > 0, "penalty.smoothing", "above 0", self.smoothing)
 
     def denoise(self, problem: InverseProblem, target: Array, pull: Array | float, near: Array) -> Array:
-        weights = _weights(problem, self.edges)
-        return problem.variation.prox(target, pull, self.smoothing, problem.bounds, near, weights)
+        return problem.variation.prox(
+            target, pull, self.smoothing, problem.bounds, near, problem.weights, self.edges
+        )
 
     def alpha_factor(self, problem: InverseProblem) -> float:
         return _edges_factor(problem, self.edges)
@@ -215,19 +216,12 @@ class TGV(L2):
         require(self.smoothing > 0, "penalty.smoothing", "above 0", self.smoothing)
 
     def denoise(self, problem: InverseProblem, target: Array, pull: Array | float, near: Array) -> Array:
-        weights = _weights(problem, self.edges)
-        return problem.variation.generalised_prox(target, pull, self.smoothing, problem.bounds, near, weights)
+        return problem.variation.generalised_prox(
+            target, pull, self.smoothing, problem.bounds, near, problem.weights, self.edges
+        )
 
     def alpha_factor(self, problem: InverseProblem) -> float:
         return TGV_WEIGHT * _edges_factor(problem, self.edges)
-
-
-def _weights(problem: InverseProblem, edges: object) -> Array | None:
-    """The product of the method's weights and those of the edges, or None if there are neither."""
-    spared = None if edges is None else problem.variation.edge_weights(edges)
-    if spared is None or problem.weights is None:
-        return problem.weights if spared is None else spared
-    return spared * problem.weights
 
 
 def _edges_factor(problem: InverseProblem, edges: object) -> float:
@@ -236,7 +230,7 @@ def _edges_factor(problem: InverseProblem, edges: object) -> float:
     Where the data are weak, that would erase whatever the picture lacks. So the factor is less if their
     strength is uneven, as measured by its geometric mean over its plain mean.
     """
-    if edges is None or problem.variation.edge_weights(edges) is None:
+    if not problem.variation.has_edges(edges):
         return 1.0
     evenness = np.exp(problem.space.mean(np.log(Misfit(problem, robust=False).relative_strength())))
     return float(EDGES_WEIGHT**evenness)

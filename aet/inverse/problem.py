@@ -103,10 +103,12 @@ class Variation(Protocol):
         bounds: "Bounds",
         start: Array,
         weights: Array | None = None,
+        edges: object = None,
     ) -> Array:
         """argmin ½∫ pull·(z − target)² + TV(z) within the bounds.
 
-        Any `weights`, which are nodal and positive, multiply TV's integrand.
+        Any `weights`, which are nodal and positive, multiply TV's integrand. It is also lighter on the
+        edges of the picture `edges`.
         """
 
     def squared_prox(
@@ -122,11 +124,12 @@ class Variation(Protocol):
         bounds: "Bounds",
         start: Array,
         weights: Array | None = None,
+        edges: object = None,
     ) -> Array:
         """As `prox`, with TGV in the place of TV."""
 
-    def edge_weights(self, picture: object) -> Array | None:
-        """Weights that are small on the edges of a penalty's `edges`, or None if the picture has none."""
+    def has_edges(self, picture: object) -> bool:
+        """Whether a penalty's `edges` are given, and not blank."""
 
 
 class Diverged(ArithmeticError):

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.fem.edges import edge_weights
 from aet.fem.energies import GeneralisedVariation, SquaredGradient
 from aet.fem.newton import NewtonProx
 from aet.fem.settings import Solver
@@ -14,7 +15,7 @@ from aet.fem.total_variation import TotalVariation
 from aet.geometry.mesh import Mesh
 from aet.inverse.problem import Bounds, KnownBounds
 from aet.reconstruction.ordering import OrderedSpace
-from aet.setup.edges import edge_weights
+from aet.setup.fields import picture_on
 
 
 class Variations:
@@ -34,7 +35,7 @@ class Variations:
         self._total = TotalVariation(space.dofs, settings, tolerance)
         self._in_use: list[TotalVariation | NewtonProx] = [self._total]
         # By the identity of the picture, which is kept beside its weights since an array has no hash.
-        self._edges: dict[int, tuple[object, Array | None]] = {}
+        self._edges: dict[int, tuple[object, Array | None]] = {id(None): (None, None)}
 
     @property
     def has_stalled(self) -> bool:
@@ -55,14 +56,15 @@ class Variations:
         bounds: Bounds,
         start: Array,
         weights: Array | None = None,
+        edges: object = None,
     ) -> Array:
         prox = partial(self._total.prox, smoothing=smoothing)
-        return self._in_order(prox, target, pull, bounds, start, weights)
+        return self._in_order(prox, target, pull, bounds, start, self._on_cells(weights, edges))
 
     def squared_prox(
         self, target: Array, pull: Array | float, bounds: Bounds, start: Array, weights: Array | None = None
     ) -> Array:
-        return self._in_order(self._squared, target, pull, bounds, start, weights)
+        return self._in_order(self._squared, target, pull, bounds, start, self._on_cells(weights, None))
 
     def generalised_prox(
         self,
@@ -72,16 +74,30 @@ class Variations:
         bounds: Bounds,
         start: Array,
         weights: Array | None = None,
+        edges: object = None,
     ) -> Array:
         energy, prox = self._generalised
         energy.smoothing.value = smoothing
-        return self._in_order(prox, target, pull, bounds, start, weights)
+        return self._in_order(prox, target, pull, bounds, start, self._on_cells(weights, edges))
 
-    def edge_weights(self, picture: object) -> Array | None:
+    def has_edges(self, picture: object) -> bool:
+        return self._edge_weights(picture) is not None
+
+    def _edge_weights(self, picture: object) -> Array | None:
         if id(picture) not in self._edges:
-            whole = edge_weights(picture, self._mesh)
-            self._edges[id(picture)] = picture, None if whole is None else self._space.restrict(whole)
+            values = picture_on(picture, self._mesh, "penalty.edges")
+            self._edges[id(picture)] = picture, edge_weights(values, self._space.dofs)
         return self._edges[id(picture)][1]
+
+    def _on_cells(self, weights: Array | None, edges: object) -> Array | None:
+        """The mean of any nodal weights on each cell, times the weights of any edges."""
+        spared = self._edge_weights(edges)
+        if weights is None:
+            return spared
+        cells = self._space.dofs.cells
+        at_corners = cells.local(self._space.to_dofs(weights, "weights"))[cells.corners]
+        means = at_corners.sum(axis=1) * (1 / at_corners.shape[1])
+        return np.asarray(means if spared is None else means * spared)
 
     @cached_property
     def _squared(self) -> NewtonProx:
@@ -113,6 +129,6 @@ class Variations:
             pull=space.to_dofs(pull, "pull") if np.ndim(pull) else pull,
             bounds=bounds,
             start=space.to_dofs(start, "start"),
-            weights=None if weights is None else space.to_dofs(weights, "weights"),
+            weights=weights,
         )
         return space.from_dofs(found)

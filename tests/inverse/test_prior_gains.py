@@ -1,4 +1,4 @@
-"""What each prior must gain, on the full mesh and with sharp truths. No constant was chosen on these bodies."""
+"""What each prior must gain on the full mesh, with sharp truths. No constant was chosen on them."""
 
 import numpy as np
 import pytest

@@ -8,7 +8,8 @@ from helpers import COARSE, TIGHT, codes
 from scipy import optimize
 
 import aet
-from aet.setup.edges import edge_weights
+from aet.fem.edges import edge_weights
+from aet.fem.space import relative_space
 
 METHODS = [aet.Landweber(), aet.TPG(), aet.LevenbergMarquardt(), aet.Variational()]
 
@@ -181,20 +182,25 @@ def test_local_weights_reach_each_penalty(penalty):
 def test_the_right_edges_sharpen_the_image(method, penalty):
     data = aet.simulate(aet.phantom("heart_lungs"), COARSE, noise=aet.Gaussian(0.08))
     plain, guided = (aet.reconstruct(data, method, penalty(edges=each)) for each in (None, data.sigma_true))
-    assert guided.measures["PSNR"] > plain.measures["PSNR"] + 0.5
+    assert guided.measures["PSNR"] > plain.measures["PSNR"] + 1
 
 
 def test_only_the_shape_of_the_picture_counts(data):
-    weights = edge_weights(data.sigma_true, data.mesh)
-    np.testing.assert_allclose(edge_weights(100 - 40 * data.sigma_true, data.mesh), weights, rtol=1e-9)
-    np.testing.assert_array_equal(edge_weights(aet.phantom("geometry"), data.mesh), weights)
-    assert weights.min() < 0.1 and np.median(weights) == pytest.approx(1)
+    space = relative_space(data.mesh)
+    weights = edge_weights(data.sigma_true, space)
+    np.testing.assert_allclose(edge_weights(100 - 40 * data.sigma_true, space), weights, rtol=1e-9)
+    is_crossed = np.ptp(data.sigma_true[space.nodes][space.cells.corners], axis=1) > 0
+    assert (
+        0.09 < weights.min() < 0.1
+        and weights[is_crossed].max() < 0.5
+        and weights[~is_crossed] == pytest.approx(1)
+    )
 
 
 def test_the_noise_of_a_picture_is_no_edge(data):
     noisy = data.sigma_true + 0.05 * np.random.default_rng(0).standard_normal(len(data.sigma_true))
-    clean, found = edge_weights(data.sigma_true, data.mesh), edge_weights(noisy, data.mesh)
-    assert np.median(found[clean > 0.99]) > 0.85 and np.median(found[clean < 0.1]) < 0.3
+    clean, found = (edge_weights(each, relative_space(data.mesh)) for each in (data.sigma_true, noisy))
+    assert np.median(found[clean > 0.99]) > 0.85 and np.median(found[clean < 0.2]) < 0.3
 
 
 def test_a_blank_picture_changes_nothing(data):
