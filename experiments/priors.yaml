@@ -1,5 +1,5 @@
 # Three penalties on random bodies that are smooth, flat or both. The other studies of the priors follow it.
-then: [priors_edges, priors_contrast, priors_holdout]
+then: [priors_edges, priors_arc, priors_contrast, priors_holdout]
 
 defaults:
   - override /phantom: random
@@ -16,6 +16,6 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      phantom.kind: smooth,blocky,mixed
+      phantom.kind: blocky,smooth,mixed
       phantom.seed: range(4)
       penalty: h1,tv,tgv

@@ -1,13 +1,9 @@
 # A good conductor and an insulator, sought as σ and as log σ.
 defaults:
-  - override /phantom: uniform
+  - override /phantom: high_contrast
   - override /penalty: tv
   - override /method: variational
 
-phantom:
-  shapes:
-    - {shape: disk, center: [-0.2, 0.1], radius: 0.13, value: 100}
-    - {shape: disk, center: [0.2, -0.1], radius: 0.13, value: 0.01}
 data:
   truth: sharp
 bounds:

@@ -4,6 +4,8 @@ defaults:
   - override /penalty: tv
   - override /method: variational
 
+noise:
+  level: 0.08
 data:
   truth: sharp
 report:
@@ -14,6 +16,4 @@ hydra:
   sweeper:
     params:
       phantom: geometry,heart_lungs
-      scenario: continuous,arc_150
-      noise.level: 0.08,0.04
       penalty.edges: null,{_target_:aet.phantom,name:geometry},{_target_:aet.phantom,name:heart_lungs}

@@ -10,12 +10,13 @@ noise:
 data:
   truth: sharp
 report:
+  baseline: variational
   columns: [validation, PSNR, n_delta]
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      phantom.kind: smooth,blocky
+      phantom.kind: blocky,smooth
       phantom.seed: range(4)
       method.strength: 0.07,0.12,0.2,0.35,0.6,1

@@ -183,9 +183,9 @@ class RunConfig:
 
 
 def _in_short(node: Part) -> str:
-    """As in `Image(scan.png, [1, 3])`, so that tables can name a part by one value."""
+    """As in `Image (scan.png, [1, 3])`, so that tables can name a part by one value."""
     arguments = [str(value) for key, value in node.items() if key != "_target_"]
-    return f"{str(node.get('_target_', '')).removeprefix('aet.')}({', '.join(arguments)})"
+    return f"{str(node.get('_target_', '')).removeprefix('aet.')} ({', '.join(arguments)})"
 
 
 def _built(key: str, node: Part) -> Any:

@@ -59,7 +59,7 @@ def test_a_picture_may_be_written_as_a_phantom(project):
     np.save("scan.npy", np.eye(8))
     run = composed("initial={_target_:aet.Image,path:scan.npy,range:[1,3]}")
     assert run.config.build_start() == aet.Image("scan.npy", range=[1, 3]) and "initial.path" in run.inputs
-    assert run.config.parameters()["initial"] == "Image(scan.npy, [1.0, 3.0])"
+    assert run.config.parameters()["initial"] == "Image (scan.npy, [1.0, 3.0])"
     assert foreign_targets({"initial": {"_target_": "aet.Image", "path": "${oc.env:HOME}"}})
 
 
