@@ -27,7 +27,6 @@ from aet.arguments import (
     checked_quantity,
     checked_scores,
     checked_sigma,
-    checked_start,
 )
 from aet.base.arrays import Array
 from aet.base.errors import InputError
@@ -216,7 +215,7 @@ def reconstruct(
         solver=solver,
         p=p,
         scores=own_scores,
-        initial=checked_start(initial),
+        initial=initial,
         parameter=parameter,
         holdout=holdout,
     )

@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-import aet
 from aet.acquisition.source import Source
 from aet.base.arrays import Array
-from aet.base.errors import InputError, naming
-from aet.base.files import names_a_run
+from aet.base.errors import InputError
 from aet.base.interfaces import described, require_argument
 from aet.data.dataset import Dataset
 from aet.fem.settings import Solver
@@ -81,14 +79,6 @@ def checked_scores(scores: Mapping[str, Score] | None) -> Mapping[str, Score]:
     for name, score in scores.items():
         require_argument(f"the score {name}", score, "a function of an aet.Iterate", [Score])
     return scores
-
-
-def checked_start(initial: object) -> object:
-    """A run's id or folder becomes that run. Only then is the store loaded, which nothing else here needs."""
-    if isinstance(initial, str | PathLike) and names_a_run(initial):
-        with naming("initial"):
-            return aet.load_run(str(initial))
-    return initial
 
 
 def checked_field(name: str, field: object, data: Dataset) -> Array:

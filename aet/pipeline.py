@@ -16,7 +16,7 @@ from aet.data.dataset import Dataset
 from aet.diagnosis.coverage import coverage_checks
 from aet.diagnosis.echoes import echo_checks
 from aet.diagnosis.ending import Ending, ending_checks
-from aet.diagnosis.evidence import measure_coverage, measure_fit, measure_traces
+from aet.diagnosis.evidence import measure_coverage, measure_fit, measure_start, measure_traces
 from aet.diagnosis.fit import fit_checks
 from aet.diagnosis.instrument import instrument_checks
 from aet.diagnosis.parts import Faults, part_checks
@@ -93,13 +93,20 @@ class Reconstructor:
             self.scaled, validation = holding_out(self.scaled, holdout, data.noise_seed)
             self.history.scoring.own = {**scores, VALIDATION: validation}
         self.tolerance = stop.tau * float(data.levels.mean())
+        self._start_gap = 0.0
         self._told = {*data.findings, *of_start}
         self._early_findings += broadcast(of_start)  # only the first rank has read the file
         self._tell(self._early_findings)
 
+    def begin(self) -> Progress:
+        """The method's first state."""
+        first = begin(self.scaled.problem, self.method, self.penalty)
+        self._start_gap = measure_start(self.scaled.problem, first.state.sigma)
+        return first
+
     def check(self) -> None:
         """In place of a run, log what it would find at the start."""
-        begin(self.scaled.problem, self.method, self.penalty)
+        self.begin()
         uniform = self.scaled.interior_data(self.scaled.conductivity(self.scaled.problem.uniform))
         self._tell(coverage_checks(measure_coverage(self.scaled, uniform, self.method)))
         self._tell(part_checks(self._faults()))
@@ -111,7 +118,9 @@ class Reconstructor:
             self._tell(part_checks(self._faults()))
 
         watchers = [tell_faults, *callbacks]
-        return run_method(self.scaled, self.method, self.penalty, self.monitor, watchers, start)
+        return run_method(
+            self.scaled, self.method, self.penalty, self.monitor, watchers, start or self.begin()
+        )
 
     def result(self, finish: Finish, uncertainty: bool, show: Callable[[int], None]) -> Reconstruction:
         """Check and score where `run` ended. `show` is given each iteration of the `uncertainty` map."""
@@ -154,6 +163,7 @@ class Reconstructor:
             last=finish.end,
             tolerance=self.tolerance,
             is_monitored=self.monitor.is_active,
+            has_start=self.scaled.problem.start is not None,
         )
         fit = measure_fit(self.scaled, finish, self.history.residuals)
         findings = ending_checks(ending) + fit_checks(fit)
@@ -168,6 +178,7 @@ class Reconstructor:
         is_plain = getattr(type(self.penalty), "denoise", None) is L2.denoise
         return Faults(
             is_unregularised=isinstance(self.method, Variational) and is_plain,
+            start_gap=self._start_gap,
             failed_scores=[*self.history.scoring.failures.items()],
             uneven_scores=self.history.scoring.uneven,
             unused_options=solver.unused_options,

@@ -75,5 +75,5 @@ def test_a_wrapper_passes_on_the_optional_hooks(data):
             return getattr(self.inner, name)
 
     assert aet.simulate(Wrapper(aet.Shapes(background=0.3)), COARSE).background == 0.3
-    with pytest.raises(aet.InputError, match="supports only penalty=tv"):
-        aet.reconstruct(data, Wrapper(aet.Variational()), aet.L1())
+    with pytest.raises(aet.InputError, match="would ignore the prox"):
+        aet.reconstruct(data, Wrapper(aet.Variational()), type("Own", (aet.TV,), {"prox": print})())

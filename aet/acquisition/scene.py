@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from aet.base.arrays import Array, Mask
 from aet.base.errors import InputError
 from aet.base.interfaces import implements, is_shipped
@@ -67,7 +69,7 @@ def build_scene(
     coarse = as_mesh(source.build())
     if not callable(phantom):
         phantom = phantom.on(coarse)
-    truth = evaluate(phantom, coarse, coarse.points)
+    truth = _conductivity(phantom, coarse, coarse.points)
     drive = on_mesh(currents, coarse)
     if not drive.values.any(axis=1).all():
         raise InputError("a current is 0 on every boundary node; use a finer mesh or a wider currents.angle")
@@ -77,7 +79,7 @@ def build_scene(
     fine = None if is_nested else as_mesh(source.finer(coarse))
     sharp = None
     if is_sharp:
-        sharp = evaluate(phantom, coarse, fine.points if fine else halved_points(coarse))
+        sharp = _conductivity(phantom, coarse, fine.points if fine else halved_points(coarse))
     observed: Mask | bool = True
     if implements(currents, PartlyObserved):
         observed = currents.observed(coarse.relative(coarse.points))
@@ -88,3 +90,10 @@ def build_scene(
         sharp=sharp,
         observed=observed,
     )
+
+
+def _conductivity(phantom: Phantom, frame: Mesh, points: Array) -> Array:
+    sigma = evaluate(phantom, frame, points)
+    if not (np.isfinite(sigma) & (sigma > 0)).all():
+        raise InputError(f"the phantom's conductivity must be positive and finite, not {sigma.min():g}")
+    return sigma

@@ -29,8 +29,8 @@ def check_version(version: Any, source: object) -> None:
 
 def names_a_run(given: str | os.PathLike[str]) -> bool:
     """Whether it is a folder, or an id such as MLflow gives, and so not meant as a file."""
-    path = Path(given)
-    return path.is_dir() or (bool(re.fullmatch("[0-9a-f]{1,32}", str(given))) and not path.exists())
+    is_like_an_id = bool(re.fullmatch("[0-9a-f]{1,32}", str(given)))
+    return os.path.isdir(given) or (is_like_an_id and not os.path.exists(given))
 
 
 def portable(path: Path | str) -> Path:

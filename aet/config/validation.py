@@ -125,7 +125,15 @@ def _own_scores(given: Any) -> dict[str, Any]:
 def _with_target(key: str, node: Mapping[str, Any]) -> dict[str, Any]:
     given = dict(node)
     target = given.pop("_target_", None)
-    return {"_target_": target, **_conform(f"{key}.", _resolve(key, target), given)}
+    resolved = _resolve(key, target)
+    # A user's file may inherit this key from tv.yaml, for a class that is older than it.
+    if (
+        key == "penalty"
+        and given.get("edges") is None
+        and "edges" not in inspect.signature(resolved).parameters
+    ):
+        given.pop("edges", None)
+    return {"_target_": target, **_conform(f"{key}.", resolved, given)}
 
 
 def _resolve(part: str, target: Any) -> Callable[..., Any]:

@@ -17,6 +17,7 @@ class Ending:
         last: Where the iteration ended, which under `stop.monitor` may be later.
         tolerance: τ times the mean noise level.
         is_monitored: Whether the score of `stop.monitor` had a value, and so chose the result.
+        has_start: Whether the user gave one.
     """
 
     stop: Stop
@@ -24,6 +25,7 @@ class Ending:
     last: Progress
     tolerance: float
     is_monitored: bool = False
+    has_start: bool = False
 
 
 ending_checks = Checks[Ending]()
@@ -53,6 +55,9 @@ def nothing_reconstructed(ending: Ending) -> Finding | None:
         )
     elif ending.last.state.stop == "stalled":
         cause = f"no step lowers its residual of {rough_percent(residual)}"
+    elif ending.has_start:
+        message = "initial is returned, since it already explains the data to within their noise"
+        return found("note", message, residual=residual, tolerance=ending.tolerance)
     else:
         cause = (
             f"the method accepted its residual of {rough_percent(residual)}, at a tolerance of "

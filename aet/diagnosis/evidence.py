@@ -19,6 +19,7 @@ from aet.geometry.mesh import Mesh
 from aet.inverse.method import Method
 from aet.inverse.misfit import Misfit
 from aet.inverse.parametrisation import Linear
+from aet.inverse.problem import InverseProblem
 from aet.inverse.variational import Variational
 from aet.reconstruction.background import outer_conductivity
 from aet.reconstruction.driver import Finish
@@ -59,6 +60,15 @@ def measure_fit(scaled: ScaledProblem, finish: Finish, history: Sequence[float])
         gain_spread=float(np.ptp(gains)),
         shown_noise=0.0 if has_known_noise else noise_in(data, problem.p) or 0.0,
     )
+
+
+def measure_start(problem: InverseProblem, first: Array) -> float:
+    """`Faults.start_gap` for a method's first iterate."""
+    if problem.start is None:
+        return 0.0
+    space = problem.space
+    contrast = space.norm(problem.initial - problem.uniform)
+    return space.norm(first - problem.initial) / max(contrast, thresholds.LOWEST_TOLERANCE)
 
 
 def measure_traces(scaled: ScaledProblem, sigma: Array, residual_is_met: bool) -> Traces:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aet.base.findings import Finding
+from aet.base.text import rough_percent
+from aet.diagnosis import thresholds
 from aet.diagnosis.checks import Checks, found
 
 
@@ -13,6 +15,7 @@ class Faults:
 
     Attributes:
         is_unregularised: Whether the variational method has a penalty whose R is 0.
+        start_gap: The distance of the first iterate from the user's start, over that of the uniform body.
         failed_scores: The name of each score that has raised an error, with when and why.
         uneven_scores: Those that differ between the ranks.
         unused_options: The options that PETSc has not read.
@@ -22,6 +25,7 @@ class Faults:
     """
 
     is_unregularised: bool = False
+    start_gap: float = 0.0
     failed_scores: Sequence[tuple[str, str]] = ()
     uneven_scores: Sequence[str] = ()
     unused_options: Sequence[str] = ()
@@ -40,6 +44,17 @@ def unregularised(faults: Faults) -> Finding | None:
         "too: take penalty=tv, tgv or h1"
     )
     return found("warning", message) if faults.is_unregularised else None
+
+
+@part_checks.add
+def start_lost(faults: Faults) -> Finding | None:
+    if faults.start_gap <= thresholds.LOST_START:
+        return None
+    message = (
+        f"the first iterate differs from initial by {rough_percent(faults.start_gap)} of its contrast: a "
+        "method must start at problem.initial, and a penalty with its own prox needs a subgradient there"
+    )
+    return found("warning", message, gap=faults.start_gap)
 
 
 @part_checks.add

@@ -39,6 +39,9 @@ WRONG_SCALE = 1.2
 # Known values on less than this share of the body hardly fix the scale of σ.
 LITTLE_KNOWN = 0.05
 
+# A first iterate that is off the start by this share of the start's contrast has not kept it.
+LOST_START = 0.1
+
 # A share of the body below the first is not worth a warning. Above the second, weak data shape the image.
 NOTABLE_PART = 0.05
 LARGE_PART = 0.25

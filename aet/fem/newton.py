@@ -1,7 +1,5 @@
 """The prox of an `Energy` within bounds, by the projected Newton method."""
 
-import itertools
-
 import numpy as np
 
 from aet.base.arrays import Array, Mask
@@ -12,6 +10,7 @@ from aet.inverse.problem import Bounds, Diverged
 
 # Whole steps are fastest although they may raise the energy, but they can cycle.
 _WHOLE_STEPS = 20
+_MOST_STEPS = 1000
 # The relative tolerance of each step's linear solve.
 _FORCING = 0.1
 # The prox's error goes straight into σ, so it is held to this share of the linear solves' tolerance.
@@ -63,7 +62,7 @@ class NewtonProx:
             return energy.value(u) + space.sum(float(mass @ (u[:, 0] - target) ** 2)) / 2
 
         u = within_bounds(np.column_stack([start, self._u[:, 1:]]))
-        for number in itertools.count():
+        for number in range(_MOST_STEPS):
             energy.move_to(u)
             z = u[:, 0]
             descent = -energy.slope()
@@ -78,9 +77,9 @@ class NewtonProx:
                     is_last = size(step) <= _ROUNDING
             u = within_bounds(u + step)
             if is_last:
-                break
-        self._u = u
-        return u[:, 0].copy()
+                self._u = u
+                return u[:, 0].copy()
+        raise Diverged(f"the penalty's prox has not converged in {_MOST_STEPS} steps")
 
     def _step(self, mass: Array, descent: Array, held: Mask) -> Array:
         if self._space.any(self._held & ~held):  # the old preconditioner would go on holding the freed nodes

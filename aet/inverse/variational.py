@@ -90,6 +90,7 @@ class Variational:
         check_start(problem, penalty)
         misfit = Misfit(problem, self._is_robust(problem))
         factor = penalty.alpha_factor(problem) if implements(penalty, HasAlphaFactor) else 1.0
+        require(factor > 0, f"the alpha_factor of {type(penalty).__name__}", "above 0", factor)
         return AcceleratedState(
             sigma=problem.initial,
             previous=problem.initial,
@@ -104,8 +105,8 @@ class Variational:
         if state.settled:
             return replace(state, stop="converged")
         space, parameter = problem.space, problem.parameter
-        # A gentle beginning would flatten a start of the user's.
-        inflation = max(1.0, _FIRST_INFLATION * _DEFLATION**n) if problem.start is None else 1.0
+        gentleness = max(1.0, _FIRST_INFLATION * _DEFLATION**n)
+        inflation = gentleness if problem.start is None else 1.0  # it would flatten a start of the user's
         misfit, alpha = Misfit(problem, self._is_robust(problem), inflation), state.alpha / inflation
         level = max(LOWEST_LEVEL, problem.relative([each.noise for each in problem.equations]))
         negligible = self.tolerance * level * space.norm(state.sigma) * (_SLOWER if problem.samples else 1)
@@ -136,7 +137,7 @@ class Variational:
             previous=state.sigma,
             age=0 if space.inner(pull * step, moved) < 0 else state.age + 1,
             curvature=curvature,
-            settled=inflation == 1 and space.norm(moved) <= negligible,
+            settled=gentleness == 1 and space.norm(moved) <= negligible,
             steps=steps,
             residual=there.residual,
         )

@@ -1,7 +1,9 @@
-"""The conductivity in a run's `fields.npz`, with the mesh that it is on."""
+"""Nodal values in a file: a run's `fields.npz` with its mesh, or a bare vector."""
 
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from aet.base.arrays import Array
 from aet.base.errors import InputError
@@ -17,11 +19,13 @@ class StoredField:
     sigma: Array
 
 
-def read_result(path: Path) -> StoredField | None:
-    """None for a file without a mesh, which may be a picture. MATLAB's files may have the same variables."""
-    if path.suffix.lower() not in (".npz", ".mat"):
+def read_field(path: Path) -> StoredField | Array | None:
+    """None for any other file, which may be a picture. MATLAB's files may have the same variables."""
+    if path.suffix.lower() not in (".npz", ".npy", ".mat"):
         return None
     with variables(path) as listed:
+        if len(listed) == 1 and listed[0].size in listed[0].shape:
+            return np.ravel(listed[0].read())
         found = {each.field: each for each in listed}
         if not {"points", "cells"} <= found.keys():
             return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from aet.base.arrays import Array
 from aet.inverse.composition import nodal_values
-from aet.inverse.iteration import Progress, begin, iterate
+from aet.inverse.iteration import Progress, iterate
 from aet.inverse.method import Method
 from aet.inverse.penalties import Penalty
 from aet.inverse.problem import Diverged
@@ -43,7 +43,7 @@ def run_method(
     penalty: Penalty,
     monitor: Monitor,
     callbacks: Sequence[Callback],
-    start: Progress | None,
+    start: Progress,
 ) -> Finish:
     """Sweep until the method or a stopping rule ends the run.
 
@@ -53,7 +53,7 @@ def run_method(
         penalty: The penalty that the method is given.
         monitor: Has the stopping rules, and the history that scores each iterate before the callbacks see it.
         callbacks: Each is shown every iterate once, on every rank.
-        start: Where to go on from, or None for the method's first state.
+        start: The method's first state, or a later one to go on from.
     """
     problem, history = scaled.problem, monitor.history
     truth = _truth(scaled)
@@ -80,7 +80,7 @@ def run_method(
         for callback in watchers:
             callback(current)
 
-    progress = start or begin(problem, method, penalty)
+    progress = start
     if not history.records:
         show(as_iterate(progress))
     sweeps = iterate(problem, method, penalty, monitor.stop, progress)

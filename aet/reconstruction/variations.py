@@ -17,6 +17,9 @@ from aet.inverse.problem import Bounds, KnownBounds
 from aet.reconstruction.ordering import OrderedSpace
 from aet.setup.fields import picture_on
 
+# A user's penalty may make a new picture for each call.
+_KEPT_PICTURES = 8
+
 
 class Variations:
     """A problem's `Variation`. The forms of H¹ and TGV are compiled only once a penalty needs them.
@@ -35,7 +38,7 @@ class Variations:
         self._total = TotalVariation(space.dofs, settings, tolerance)
         self._in_use: list[TotalVariation | NewtonProx] = [self._total]
         # By the identity of the picture, which is kept beside its weights since an array has no hash.
-        self._edges: dict[int, tuple[object, Array | None]] = {id(None): (None, None)}
+        self._edges: dict[int, tuple[object, Array | None]] = {}
 
     @property
     def has_stalled(self) -> bool:
@@ -84,7 +87,11 @@ class Variations:
         return self._edge_weights(picture) is not None
 
     def _edge_weights(self, picture: object) -> Array | None:
+        if picture is None:
+            return None
         if id(picture) not in self._edges:
+            if len(self._edges) == _KEPT_PICTURES:
+                self._edges.clear()
             values = picture_on(picture, self._mesh, "penalty.edges")
             self._edges[id(picture)] = picture, edge_weights(values, self._space.dofs)
         return self._edges[id(picture)][1]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aet.base.cache import digest
 from aet.base.text import percent
-from aet.config.schema import FROM_FILE, is_folder_name
+from aet.config.schema import FROM_FILE, PICTURE_KEYS, is_folder_name
 
 _NAMES = {
     "landweber": "Landweber",
@@ -20,7 +20,7 @@ _NAMES = {
     "tgv": "TGV",
 }
 _HEADINGS = {"penalty": "Penalty", "phantom": "Phantom", "noise_level": "δ_e", "method": "Method"}
-_NEED_THEIR_KEY = ("scores.", "solver.", "code_version", "initial", "parameter", "penalty.edges")
+_NEED_THEIR_KEY = ("scores.", "solver.", "code_version", "parameter", *PICTURE_KEYS)
 
 
 def axis_heading(axis: str) -> str:
@@ -34,6 +34,10 @@ def value_label(axis: str, value: str) -> str:
         return f"{float(value):g}°"
     if axis == "stop.monitor":
         return "last iterate" if value == "null" else f"best {value}"
+    if axis in PICTURE_KEYS and (
+        stored := re.search(r"([0-9a-f]{8})[0-9a-f]{24}(/artifacts/fields)?\.npz$", value)
+    ):
+        return f"run {stored[1]}"
     if axis == "stop.discrepancy":
         return "with discrepancy" if value == "True" else "no discrepancy"
     return _NAMES.get(value, value) if axis in ("method", "penalty") else value

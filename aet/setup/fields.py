@@ -8,21 +8,20 @@ from typing import Any, Protocol
 
 import numpy as np
 
+import aet
 from aet.base.arrays import Array
 from aet.base.errors import InputError
+from aet.base.files import names_a_run
 from aet.base.interfaces import described, implements
 from aet.base.text import reading
 from aet.fem.ranks import from_first_rank
 from aet.geometry.locator import Locator
 from aet.geometry.mesh import Mesh
 from aet.geometry.scattered import box
-from aet.readers.result_file import read_result
+from aet.readers.result_file import read_field
 from aet.setup.image import Image
 from aet.setup.phantoms import evaluate
 from aet.setup.protocols import MeshPhantom
-
-# A body that is this many times as large as the mesh is in other units.
-_OTHER_UNITS = 5.0
 
 
 class Result(Protocol):
@@ -35,7 +34,7 @@ class Result(Protocol):
 
 
 def conductivity_on(given: object, mesh: Mesh, key: str) -> Array:
-    """From a file, a result, a phantom or nodal values. All ranks must call this together.
+    """From a file, a run, a result, a phantom or nodal values. All ranks must call this together.
 
     Args:
         given: The value of the key. A picture's file is read as `Image` reads it.
@@ -69,8 +68,7 @@ def _field_on(given: Any, mesh: Mesh, key: str, image: Callable[[Path], Image]) 
 
 def _values(given: Any, mesh: Mesh, image: Callable[[Path], Image]) -> Array:
     if isinstance(given, str | PathLike):
-        with reading(path := Path(given)):
-            given = read_result(path) or image(path)
+        given = _opened(given, image)
     if implements(given, Result):
         return _interpolated(given, mesh)
     if implements(given, MeshPhantom):
@@ -88,6 +86,14 @@ def _values(given: Any, mesh: Mesh, image: Callable[[Path], Image]) -> Array:
     return values.astype(float)
 
 
+def _opened(name: str | PathLike[str], image: Callable[[Path], Image]) -> object:
+    if names_a_run(name):  # only from Python, and only then is the store loaded
+        return aet.load_run(str(name))
+    with reading(path := Path(name)):
+        field = read_field(path)
+    return image(path) if field is None else field
+
+
 def _interpolated(result: Result, mesh: Mesh) -> Array:
     own = result.mesh
     if np.array_equal(own.points, mesh.points):
@@ -95,9 +101,10 @@ def _interpolated(result: Result, mesh: Mesh) -> Array:
     if own.dimension != mesh.dimension:
         raise InputError(f"its mesh is {own.dimension}D, but this run's is {mesh.dimension}D")
     interpolation, _ = Locator(own).interpolation(mesh.points)
-    # The rim of a coarser mesh cuts corners, but by less than a cell.
-    gaps = np.linalg.norm(interpolation @ own.points - mesh.points, axis=1)
-    if gaps.max() > own.spacing or own.extent > _OTHER_UNITS * mesh.extent:
+    back, _ = Locator(mesh).interpolation(own.points)
+    gaps = np.concatenate([interpolation @ own.points - mesh.points, back @ mesh.points - own.points])
+    # The rim of the coarser mesh cuts corners, but by less than a cell.
+    if np.linalg.norm(gaps, axis=1).max() > max(own.spacing, mesh.spacing):
         raise InputError(
             f"its mesh spans {box(own.points)}, and is not of the same body as this run's, "
             f"{box(mesh.points)}; check their shapes and units"

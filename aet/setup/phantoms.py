@@ -56,7 +56,7 @@ def phantom(name: str) -> Phantom:
 
 
 def evaluate(phantom: Phantom, frame: Mesh, points: Array) -> Array:
-    """The phantom's conductivity at points in the coordinates of the mesh `frame`."""
+    """The phantom's values at points in the coordinates of the mesh `frame`."""
     # A user's phantom may have an array by that name.
     is_absolute = implements(phantom, HasCoordinates) and str(phantom.coordinates) == "mesh"
     sigma = np.asarray(phantom(points if is_absolute else frame.relative(points)), dtype=float)
@@ -64,6 +64,4 @@ def evaluate(phantom: Phantom, frame: Mesh, points: Array) -> Array:
         raise InputError(
             f"the phantom must give one value for each of {len(points)} points, not {sigma.shape}"
         )
-    if not (np.isfinite(sigma) & (sigma > 0)).all():
-        raise InputError(f"the phantom's conductivity must be positive and finite, not {sigma.min():g}")
     return sigma

@@ -13,7 +13,6 @@ from aet.data.body import Body
 from aet.data.dataset import Dataset
 from aet.fem.forward import boundary_readings
 from aet.fem.ranks import WORLD, ranks_per_host
-from aet.inverse.iteration import begin
 from aet.pipeline import Reconstructor
 from aet.reconstruction.driver import Finish
 from aet.reconstruction.iterate import Callback
@@ -47,7 +46,7 @@ def solve(attempt: Attempt, data: Dataset, warnings: list[str]) -> None:
     config = attempt.config
     run = reconstructor(config, data)
     scaled = run.scaled
-    start = begin(scaled.problem, run.method, run.penalty)
+    start = run.begin()
     own_arithmetic = arithmetic() | {"ranks_per_host": ranks_per_host()}
     origin = checkpoint.Origin(str(attempt.folder), digest(arithmetic_with_packages(), own_arithmetic))
 

@@ -12,6 +12,7 @@ from spectral import Tank
 
 import aet
 from aet.data.acoustics import Pressures
+from aet.reconstruction.observations import data_model
 
 SMALL, TANK, NOISE = aet.Disk(0.05), Tank(modes=200), aet.Gaussian(0.05)
 ELECTRODES = aet.ElectrodeCurrents(6)
@@ -80,7 +81,8 @@ def test_taylor_and_adjoint_and_norm(heard):
     sigma = space.restrict(heard.sigma_true)
     assert aet.taylor_order(operator, space, sigma, direction) == pytest.approx(2, abs=0.03)
     assert aet.adjoint_error(operator, space, sigma, direction, dual) < 1e-9
-    matrix = np.array([operator.observation(unit) for unit in np.diag(space.weights**-0.5)])
+    observation = data_model(heard, space, p=2)
+    matrix = np.array([observation(unit) for unit in np.diag(space.weights**-0.5)])
     assert np.linalg.norm(matrix, 2) / np.sqrt(len(dual)) == pytest.approx(1, abs=0.06)
 
 

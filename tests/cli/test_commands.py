@@ -140,7 +140,7 @@ def test_a_run_overwrites_no_file_of_the_users(cli):
         ("run ranks=0", ["ranks", "1 or more"]),
         ("run ranks=two", ["ranks", "integer"]),
         ("run method.rule=fast", ["method.rule", "nesterov"]),
-        ("run method=variational", ["penalty=tv"]),
+        ("run method=variational penalty=h1 penalty.beta=0", ["penalty.beta"]),
         ("run method=tpg,landweber", ["-m"]),
         ("run mesh.size=0.00001", ["mesh.size", "limit"]),
         ("run mesh=file", ["mesh.path"]),

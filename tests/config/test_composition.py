@@ -1,5 +1,6 @@
 """From overrides and YAML files to checked runs."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -44,7 +45,9 @@ def test_each_shipped_sweep_composes(planned, path):
         if config.choices["method"] == "tpg":
             assert config.build("method") == (aet.TPG(safeguard=30, coast=True) if as_printed else aet.TPG())
         if config.choices["penalty"] == "tv" and path.stem != "beta":
-            assert config.build("penalty") == (aet.TV(beta=1) if as_printed else aet.TV())
+            assert replace(config.build("penalty"), edges=None) == (
+                aet.TV(beta=1) if as_printed else aet.TV()
+            )
 
 
 def test_the_papers_setting_yields_to_overrides_and_suits_any_part(project):

@@ -64,5 +64,5 @@ def test_the_grid_has_independent_columns_and_holds_linear_functions(shape):
 )
 def test_the_choice_for_a_mesh_without_levels(nodes, dimension, ranks, options, kind):
     space = SimpleNamespace(size=nodes, dimension=dimension, comm=SimpleNamespace(size=ranks), levels=[])
-    matrix = SimpleNamespace(space=space, petsc=SimpleNamespace(getSize=lambda: (nodes, nodes)))
+    matrix = SimpleNamespace(space=space, block=1, petsc=SimpleNamespace(getSize=lambda: (nodes, nodes)))
     assert choose(matrix, aet.Solver(petsc=options)) == kind

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import COARSE, by_code
+from helpers import COARSE, by_code, codes
 from PIL import Image
 from scipy.io import savemat
 
@@ -33,6 +33,18 @@ def test_no_method_discards_its_start(data, earlier, method, penalty, parameter)
     aet.reconstruct(data, method, penalty, initial=earlier, **keywords)
     np.testing.assert_allclose(seen[0], earlier.sigma, atol=0.01)
     assert np.linalg.norm(seen[1] - earlier.sigma) < 0.25 * np.linalg.norm(earlier.sigma - 1)
+
+
+class OwnProx(aet.L2):
+    def prox(self, problem, xi, near):
+        return aet.TV(self.beta).prox(problem, xi, near)
+
+
+def test_a_start_that_is_lost_or_returned_is_reported(data, earlier):
+    lost = aet.reconstruct(data, aet.TPG(), OwnProx(0.03), initial=earlier, stop=ONE_SWEEP)
+    assert codes(lost, "warning").count("start_lost") == 1
+    returned = aet.reconstruct(data, aet.TPG(), aet.TV(), initial=data.sigma_true)
+    assert codes(returned) == codes(returned, "note") == ["nothing_reconstructed"]
 
 
 def test_a_start_is_in_the_units_of_the_data():
@@ -69,13 +81,15 @@ def test_files_are_read(data, earlier, tmp_path):
     mesh = data.mesh
     data.save(tmp_path / "fields.npz", sigma=earlier.sigma)
     savemat(tmp_path / "fields.mat", {"points": mesh.points, "cells": mesh.cells + 1, "sigma": earlier.sigma})
-    for name in ("fields.npz", "fields.mat"):
+    np.save(tmp_path / "values.npy", earlier.sigma)
+    for name in ("fields.npz", "fields.mat", "values.npy"):
         np.testing.assert_array_equal(conductivity_on(str(tmp_path / name), mesh, "initial"), earlier.sigma)
     rows = np.linspace(3, -3, 64)[:, None] * np.ones(64)
     np.save(tmp_path / "signed.npy", rows)
     np.savez(tmp_path / "positive.npz", sigma=4 + rows)
     Image.fromarray((128 + 42 * rows).astype(np.uint8)).save(tmp_path / "grey.png")
     y = mesh.points[:, 1]
+    np.testing.assert_allclose(picture_on(lambda x: x[:, 1], mesh, "penalty.edges"), y, atol=1e-3)
     np.testing.assert_allclose(
         conductivity_on(tmp_path / "positive.npz", mesh, "initial"), 4 + 6 * y, atol=0.05
     )
@@ -99,7 +113,7 @@ def test_a_bad_field_is_refused_by_its_key(data, earlier, tmp_path):
         (2.0, "each of the mesh's"),
         (np.full(nodes, np.nan), "must be finite"),
         (replace(earlier, mesh=aet.Mesh(points + 0.2, cells)), "not of the same body"),
-        (replace(earlier, mesh=aet.Mesh(points * 1000, cells)), "not of the same body"),
+        (replace(earlier, mesh=aet.Mesh(points * 2.54, cells)), "not of the same body"),
         (replace(earlier, mesh=ball, sigma=np.ones(len(ball.points))), "is 3D"),
         (tmp_path / "none.npz", "no such file"),
         (tmp_path / "cut.npz", "damaged"),

@@ -7,9 +7,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SERIAL, assert_refused, composed, finish, hanging, result, start, stored_runs, with_faults
+from helpers import (
+    SERIAL,
+    assert_refused,
+    composed,
+    finish,
+    forgetting_users_modules,
+    hanging,
+    result,
+    start,
+    stored_runs,
+    with_faults,
+)
 
 import aet
+from aet.report.labels import value_label
 from aet.study.trust import foreign_targets
 
 QUICK = ["mesh=coarse", "penalty=tv", "noise.level=0.04"]
@@ -30,7 +42,7 @@ def test_a_coarse_run_starts_a_finer_one_and_gives_its_edges(cli):
 
     second = aet.load_run("second")
     data = aet.simulate(aet.phantom("geometry"), aet.Disk(0.035), noise=aet.Gaussian(0.04, seed=3))
-    penalty = aet.TV(edges="first/fields.npz")
+    penalty = aet.TV(edges=run_id)
     for each, initial in ((data, run_id), (second.data, "first")):
         again = aet.reconstruct(each, aet.TPG(), penalty, initial=initial, parameter="log", holdout=0.1)
         np.testing.assert_allclose(again.history.validation[:3], second.history.validation[:3], rtol=1e-3)
@@ -40,6 +52,7 @@ def test_a_coarse_run_starts_a_finer_one_and_gives_its_edges(cli):
     )
     assert aet.load_sweep("second").validation[0] == second.result["validation"]
     assert result("first")["validation"] is None
+    assert value_label("initial", stored.data.params["initial"]) == f"run {run_id[:8]}"
 
 
 def test_the_files_are_a_part_of_the_identity(project):
@@ -80,6 +93,15 @@ def test_a_picture_may_be_written_as_a_phantom(project):
 )
 def test_bad_input_is_refused_by_its_key(cli, overrides, words):
     assert_refused(cli("run", "mesh=coarse", *overrides), *words)
+
+
+def test_an_older_penalty_may_still_inherit_the_keys_of_tv(project):
+    Path("lab/penalty").mkdir(parents=True)
+    Path("lab/penalty/older.yaml").write_text("defaults: [tv]\n_target_: older_tv.Older")
+    code = "import aet\ndef Older(beta, smoothing):\n    return aet.TV(2 * beta, smoothing)"
+    Path("lab/older_tv.py").write_text(code)
+    with forgetting_users_modules(project):
+        assert composed("penalty=older", folder="lab").config.build("penalty") == aet.TV(0.06)
 
 
 def test_a_check_reads_the_edges(cli):
