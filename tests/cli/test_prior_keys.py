@@ -109,6 +109,7 @@ def test_a_check_reads_the_edges(cli):
     assert_refused(cli("check", *QUICK, "penalty.edges=scan.png"), "penalty.edges: scan.png")
 
 
+@pytest.mark.slow
 def test_a_sweep_is_followed_by_those_that_it_lists(cli):
     Path("experiments").mkdir()
     axis = "hydra: {sweeper: {params: {noise.seed: '0'}}}"

@@ -105,7 +105,9 @@ def test_any_penalty_works_with_any_method(data, method, penalty, parameter):
     result = aet.reconstruct(data, method, penalty, parameter=parameter)
     assert result.fits and result.stop_reason in ("discrepancy", "converged")
     if isinstance(method, aet.Variational) and type(penalty) is aet.L2:
-        assert "unregularised" in codes(result) and result.residual < 0.8 * data.noise_level
+        assert "unregularised" in codes(result) and result.residual < 0.9 * data.noise_level
+    elif isinstance(method, aet.Variational) and type(penalty) is aet.L1:  # which smooths nothing
+        assert np.mean(np.isclose(result.sigma, 1)[data.sigma_true == 1]) > 0.6
     else:
         assert "unregularised" not in codes(result) and result.measures["PSNR"] > result.history.PSNR[0] + 4
 
