@@ -41,12 +41,12 @@ def cases() -> dict[tuple[str, float], list[aet.Dataset]]:
 
 def weights() -> dict[Any, dict[Any, float]]:
     """The variational method, with other multiples of each penalty's default weight."""
+    all_data = cases()
     return {
         (type(penalty).__name__, factor): {
             case: np.mean([psnr(each, penalty, aet.Variational(factor * 0.2)) for each in data])
             for case, data in all_data.items()
         }
-        for all_data in [cases()]
         for penalty in (aet.L1(), aet.H1(), aet.TGV())
         for factor in (0.25, 0.5, 0.7, 1, 1.4, 2)
     }
@@ -54,12 +54,12 @@ def weights() -> dict[Any, dict[Any, float]]:
 
 def beta() -> dict[Any, dict[Any, float]]:
     """TPG, with other multiples of each penalty's default β."""
+    all_data = cases()
     return {
         (penalty.__name__, factor): {
             case: np.mean([psnr(each, penalty(factor * penalty.beta), aet.TPG()) for each in data[:2]])
             for case, data in all_data.items()
         }
-        for all_data in [cases()]
         for penalty in (aet.H1, aet.TGV)
         for factor in (0.1, 0.3, 1, 3)
     }

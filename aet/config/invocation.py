@@ -64,7 +64,9 @@ class Invocation:
             with naming(key):
                 return str(self.fields_of(given)) if isinstance(given, str) and names_a_run(given) else given
 
-        penalty = {k: as_file("penalty.edges", v) if k == "edges" else v for k, v in config.penalty.items()}
+        penalty = dict(config.penalty)
+        if "edges" in penalty:
+            penalty["edges"] = as_file("penalty.edges", penalty["edges"])
         return replace(config, initial=as_file("initial", config.initial), penalty=penalty)
 
     def _forms(self, override: str) -> list[str]:

@@ -143,13 +143,10 @@ class RunConfig:
 
     def worst_score(self) -> float:
         """What a run without a result returns to a sweeper."""
-        measure = MEASURES.get(self.score)
-        is_own = self.score in self.scores
-        is_maximised = (
-            higher_is_better(self.build_scores()[self.score])
-            if is_own
-            else measure and measure.higher_is_better
-        )
+        if self.score in self.scores:
+            is_maximised = higher_is_better(self.build_scores()[self.score])
+        else:
+            is_maximised = self.score in MEASURES and MEASURES[self.score].higher_is_better
         return -math.inf if is_maximised else math.inf
 
     @property

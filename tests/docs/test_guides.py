@@ -119,7 +119,9 @@ def test_limited_views(cli):
 def test_priors(cli):
     follow("priors.md", cli)
     assert len(Path("lab/boxy.py").read_text().splitlines()) < 20
-    assert result("fine")["fits"] and result("guided")["fits"] and result("held")["validation"] < 1.3
+    assert result("fine")["fits"] and result("guided")["fits"]
+    held = pd.read_csv("held/history.csv").validation
+    assert result("held")["stop_reason"] == "monitor" and result("held")["n_delta"] == held.idxmin() > 0
     for method in ("tpg", "variational"):
         assert json.loads(Path(method, "provenance.json").read_text())["ranks"] == 2
         cli("run", "mesh=coarse", f"method={method}", "penalty=l2", "hydra.run.dir=plain")
