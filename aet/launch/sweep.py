@@ -142,7 +142,11 @@ class Sweep:
         returned.return_value = self.outcomes[job.key].score(job.run.config)
         if returned.return_value is None and not self._is_grid:
             is_own = key in job.run.config.further_scores
-            advice = "see its warnings" if is_own else "without a truth, give holdout=0.1 score=validation"
+            advice = (
+                "see its warnings"
+                if is_own
+                else "without a truth, give holdout=0.1 score=validation, or score=residual"
+            )
             raise InputError(f"{job.run.title} has no {key}; {advice}")
         return returned
 
