@@ -1,6 +1,7 @@
 """What a scene gives without noise. All ranks solve together, and each gets the whole answer."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,8 @@ def _solve(scene: Scene, quantity: Quantity) -> dict[str, Array]:
     else:
         exact = averaged_data(scene.fine_body(), scene.coarse.mesh, quantity)
         solved = {"exact": exact, "model": interior_data(scene.coarse, quantity)}
-    free_unused(WORLD)
+    if WORLD.size > 1:
+        free_unused(WORLD)
     return solved
 
 
@@ -64,12 +66,16 @@ def solved_signals(acoustics: Pulses | Pressures, body: Body, uniform: float | N
 
 def _cache_entry(scene: Scene, quantity: Quantity) -> CacheEntry:
     """The partition decides the order of sums, so each layout of ranks has data of its own."""
-    files = [path for pattern in _DECIDING_CODE for path in PACKAGE.glob(pattern)]
-    code = digest_files(sorted([*files, Path(__file__)]))
     meshes = scene.coarse.mesh.fingerprint, scene.fine and scene.fine.fingerprint
     drives: list[object] = []
     for drive in (scene.coarse.drive, scene.fine_drive):
         for name, values in drive.variables().items():
             drives += [name, values]
     ranks = ranks_per_host()
-    return CacheEntry("data", code, ranks, quantity, meshes, scene.coarse.sigma, scene.sharp, *drives)
+    return CacheEntry("data", _code(), ranks, quantity, meshes, scene.coarse.sigma, scene.sharp, *drives)
+
+
+@cache
+def _code() -> str:
+    files = [path for pattern in _DECIDING_CODE for path in PACKAGE.glob(pattern)]
+    return digest_files(sorted([*files, Path(__file__)]))

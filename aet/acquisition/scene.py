@@ -49,7 +49,7 @@ class Scene:
         assert self.fine
         if self.sharp is not None:
             return Body(self.fine, self.fine_drive, self.sharp)
-        interpolation, _ = Locator(self.coarse.mesh).interpolation(self.fine.points)
+        interpolation = Locator(self.coarse.mesh).shared_interpolation(self.fine.points)
         return Body(self.fine, self.fine_drive, interpolation @ self.coarse.sigma)
 
 

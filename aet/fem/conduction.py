@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,6 +12,7 @@ from aet.data.drives.electrodes import Electrodes
 from aet.data.drives.flux import Flux
 from aet.data.drives.protocol import Drive
 from aet.data.drives.voltages import Voltages
+from aet.fem.factor import Factor, can_factor
 from aet.fem.matrix import Matrix
 from aet.fem.model import Assembly
 from aet.fem.settings import Solver
@@ -35,6 +36,8 @@ class Conduction(ABC):
         self.solver = DriftingSolver(stiffness, settings)
         self.preconditioner = self.solver.preconditioner
         self._assembled_for: Array | None = None
+        self._can_factor = can_factor(stiffness, settings)
+        self._factored: tuple[Array, Factor] | None = None
         # Grounding one node removes the null space, and changes no gradient under a balanced load.
         scale = space.sum(space.weights.sum()) ** (1 - 2 / space.dimension)
         self._ground = scale * (space.nodes[: space.owned] == 0)
@@ -51,7 +54,17 @@ class Conduction(ABC):
 
     def response(self, sigma: Array, load: Array, guess: Array | None = None, slack: float = 1.0) -> Array:
         """The solution under a load on the nodes, with the drive at rest."""
-        return self._solve(sigma, load, guess, slack)
+        return self._solve(sigma, self._at_rest(load), guess, slack)
+
+    def responses(self, sigma: Array, loads: Sequence[Array], slack: float = 1.0) -> Iterable[Array]:
+        """The `response` to each load, for a σ that stays. One factor serves all calls with that σ."""
+        if not self._can_factor:
+            return [self.response(sigma, load, slack=slack) for load in loads]
+        if self._factored is None or not np.array_equal(sigma, self._factored[0]):
+            self._assemble(sigma)
+            self._factored = sigma, Factor(self._stiffness)
+        self.solves.add(len(loads))
+        return self._factored[1].solve(np.array([self._at_rest(load) for load in loads]))
 
     def potential(self, solution: Array) -> Array:
         """With its ghosts."""
@@ -77,10 +90,17 @@ class Conduction(ABC):
         finally:
             self.tolerance = usual
 
-    def _solve(self, sigma: Array, load: Array, guess: Array | None, slack: float = 1.0) -> Array:
+    def _at_rest(self, load: Array) -> Array:
+        """The system's right side, for a load on the nodes and no drive."""
+        return load
+
+    def _assemble(self, sigma: Array) -> None:
         if sigma is not self._assembled_for:
             self._stiffness.assemble(sigma, self._ground)
             self._assembled_for = sigma
+
+    def _solve(self, sigma: Array, load: Array, guess: Array | None, slack: float = 1.0) -> Array:
+        self._assemble(sigma)
         self.solves.add()
         return self.solver.solve(load, guess, min(slack * self.tolerance, 0.01))
 
@@ -122,8 +142,8 @@ class Dirichlet(Conduction):
         guess = None if guess is None else self._free * guess
         return own + self.response(sigma, load, guess, 1 / self._steepness)
 
-    def response(self, sigma: Array, load: Array, guess: Array | None = None, slack: float = 1.0) -> Array:
-        return self._solve(sigma, self._free * load, guess, slack)
+    def _at_rest(self, load: Array) -> Array:
+        return np.asarray(self._free * load)
 
 
 class CompleteElectrodes(Conduction):
@@ -141,8 +161,8 @@ class CompleteElectrodes(Conduction):
         load = np.r_[np.zeros(self.space.owned), self._currents[pattern, : self._own]]
         return self._solve(sigma, load, guess)
 
-    def response(self, sigma: Array, load: Array, guess: Array | None = None, slack: float = 1.0) -> Array:
-        return self._solve(sigma, np.concatenate([load, np.zeros(self._own)]), guess, slack)
+    def _at_rest(self, load: Array) -> Array:
+        return np.concatenate([load, np.zeros(self._own)])
 
     def electrode_voltages(self, solution: Array) -> Array:
         found = np.zeros(self._currents.shape[1])

@@ -4,6 +4,7 @@ The linear system and the methods work in relative units. The forms are assemble
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -76,6 +77,12 @@ class Potentials:
         solution = self.system.response(sigma, balanced, guess, slack)
         return self._centred(self.system.potential(solution)), solution
 
+    def responses(self, sigma: Array, loads: Iterable[Array], slack: float = 1.0) -> list[Array]:
+        """The potential under each load, for a σ that stays."""
+        balanced = [self.system.space.balanced(load / self._conductance) for load in loads]
+        solutions = self.system.responses(sigma, balanced, slack)
+        return [self._centred(self.system.potential(each)) for each in solutions]
+
     def _centred(self, u: Array) -> Array:
         space = self.system.space
         rim = space.boundary_weights
@@ -128,6 +135,31 @@ class FormLinearization:
             adjoint, guesses[pattern] = self._potentials.response(self._sigma, load, guess, ADJOINT_SLACK)
             self._symbols.partners[pattern].x.array[:] = adjoint
         return self._potentials.sigma_unit * self._at_nodes(self._forms.gradient, "derivatives")
+
+    def derivatives(self, directions: Iterable[Array]) -> list[Array]:
+        scaled = [self._potentials.sigma_unit * each for each in directions]
+        return self._for_each(scaled, self._forms.sources, self._forms.change, slack=1.0)
+
+    def adjoints(self, duals: Iterable[Array]) -> list[Array]:
+        gradients = self._for_each(list(duals), self._forms.loads, self._forms.gradient, ADJOINT_SLACK)
+        return [self._potentials.sigma_unit * each for each in gradients]
+
+    def _for_each(self, fields: list[Array], sources: Iterable[Form], result: Form, slack: float) -> list[Array]:
+        """The `result` for each field, with the response to each pattern's source as its partner."""
+        partners = {}
+        for pattern, source in zip(self._forms.patterns, sources, strict=True):
+            loads = []
+            for field in fields:
+                self._set_symbols(field)
+                loads.append(-finite(assemble(source), self._symbols, "derivatives"))
+            partners[pattern] = self._potentials.responses(self._sigma, loads, slack)
+        results = []
+        for number, field in enumerate(fields):
+            self._set_symbols(field)
+            for pattern, responses in partners.items():
+                self._symbols.partners[pattern].x.array[:] = responses[number]
+            results.append(self._at_nodes(result, "derivatives"))
+        return results
 
     def _set_symbols(self, direction: Array | None = None) -> None:
         symbols = self._symbols

@@ -1,8 +1,11 @@
 """The operator −a Δ + b with no flux through the boundary. It smooths fields, and makes random ones."""
 
+from functools import cached_property
+
 import numpy as np
 
 from aet.base.arrays import Array
+from aet.fem.factor import Factor, can_factor
 from aet.fem.model import Assembly
 from aet.fem.settings import Solver
 from aet.fem.solver import DriftingSolver
@@ -27,7 +30,9 @@ class ScreenedLaplacian:
         self._diagonal = reaction * space.weights
         matrix = assembly.stiffness()
         matrix.assemble(self._diffusion, self._diagonal)
+        self._matrix = matrix
         self._solver = DriftingSolver(matrix, settings)
+        self._can_factor = can_factor(matrix, settings)
 
     def apply(self, values: Array) -> Array:
         local = self._assembly.space.cells.local(values)
@@ -35,3 +40,13 @@ class ScreenedLaplacian:
 
     def solve(self, load: Array, tolerance: float) -> Array:
         return self._solver.solve(load, None, tolerance)
+
+    def solve_all(self, loads: Array, tolerance: float) -> Array:
+        """A solution for each row."""
+        if self._can_factor:
+            return self._factor.solve(loads)
+        return np.array([self.solve(load, tolerance) for load in loads])
+
+    @cached_property
+    def _factor(self) -> Factor:
+        return Factor(self._matrix)

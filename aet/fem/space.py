@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from aet import physics
 from aet.base.arrays import Array, Indices, Mask
@@ -21,7 +22,8 @@ from aet.geometry.partition import part
 from aet.inverse.problem import Space
 
 CELL_NAMES = {2: "triangle", 3: "tetrahedron"}
-_last_space: dict[str, "P1Space"] = {}
+# The last space is kept, and those before it up to so many nodes in all. A simulation uses two in turn.
+_KEPT_NODES = 100_000
 
 
 def domain_of(cells: Indices, points: Array, comm: MPI.Comm) -> Any:
@@ -43,12 +45,13 @@ def _duplicate(handle: int) -> MPI.Comm:
     return MPI.Comm.f2py(handle).Dup()
 
 
+@cached(
+    LRUCache(_KEPT_NODES, getsizeof=lambda space: min(space.size, _KEPT_NODES)),
+    key=lambda mesh: mesh.fingerprint,
+)
 def relative_space(mesh: Mesh) -> "P1Space":
-    """On the mesh centred and with extent 1, which changes no power density. The last one is kept."""
-    if mesh.fingerprint not in _last_space:
-        _last_space.clear()
-        _last_space[mesh.fingerprint] = P1Space(Mesh(mesh.relative(mesh.points), mesh.cells))
-    return _last_space[mesh.fingerprint]
+    """On the mesh centred and with extent 1, which changes no power density."""
+    return P1Space(Mesh(mesh.relative(mesh.points), mesh.cells))
 
 
 class P1Space(Space):

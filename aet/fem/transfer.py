@@ -49,7 +49,7 @@ def _integrals(fine: Mesh, integrands: Array, coarse: Mesh) -> Array:
     for first in range(0, len(fine.cells), _CELLS_AT_ONCE):
         batch = slice(first, first + _CELLS_AT_ONCE)
         points = (hats @ fine.points[fine.cells[batch]]).reshape(-1, fine.dimension)
-        integrals += np.kron(integrands[:, batch], weights) @ locator.interpolation(points)[0]
+        integrals += np.kron(integrands[:, batch], weights) @ locator.shared_interpolation(points)
     return integrals
 
 

@@ -1,6 +1,6 @@
 """Operators that are made of others. Reordering, holding, log σ and sensing are maps round the model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -48,6 +48,25 @@ class HasInterior(Protocol):
     def interior(self) -> Array: ...
 
 
+class TakesMany(Protocol):
+    """Optional for a linearisation that is faster with many directions or duals at once."""
+
+    def derivatives(self, directions: Iterable[Array]) -> list[Array]: ...
+    def adjoints(self, duals: Iterable[Array]) -> list[Array]: ...
+
+
+def derivatives(forward: Linearization, directions: Iterable[Array]) -> list[Array]:
+    if implements(forward, TakesMany):
+        return forward.derivatives(directions)
+    return [forward.derivative(each) for each in directions]
+
+
+def adjoints(forward: Linearization, duals: Iterable[Array]) -> list[Array]:
+    if implements(forward, TakesMany):
+        return forward.adjoints(duals)
+    return [forward.adjoint(each) for each in duals]
+
+
 def codomain_of(operator: Operator) -> Space | None:
     return operator.codomain if implements(operator, HasCodomain) else None
 
@@ -90,3 +109,13 @@ class ChainRule:
         for link in reversed(self._links):
             dual = link.adjoint(dual)
         return dual
+
+    def derivatives(self, directions: Iterable[Array]) -> list[Array]:
+        for link in self._links:
+            directions = derivatives(link, directions)
+        return list(directions)
+
+    def adjoints(self, duals: Iterable[Array]) -> list[Array]:
+        for link in reversed(self._links):
+            duals = adjoints(link, duals)
+        return list(duals)

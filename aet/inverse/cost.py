@@ -12,8 +12,8 @@ class SolveCounter:
     total: int = 0
     is_counting: bool = False
 
-    def add(self) -> None:
-        self.total += self.is_counting
+    def add(self, count: int = 1) -> None:
+        self.total += count * self.is_counting
 
     @contextmanager
     def counting(self) -> Iterator[None]:

@@ -8,13 +8,13 @@ If e and ξ are white noise, the solution of  A x = Jᵀe + K M^(-1/2) ξ  is a 
 import itertools
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from aet.base.arrays import Array
 from aet.fem.screened import ScreenedLaplacian
 from aet.inverse.block_cg import block_cg
+from aet.inverse.composition import adjoints, derivatives
 from aet.inverse.misfit import Misfit
 from aet.reconstruction.scaled import ScaledProblem
 
@@ -38,13 +38,13 @@ class Screened:
         self._operator = ScreenedLaplacian(scaled.assembly, scaled.solver, diffusion, at_dofs)
 
     def apply(self, fields: Array) -> Array:
-        return self._by_rows(self._operator.apply, fields)
+        space = self._space
+        return np.array([space.from_dofs(self._operator.apply(space.to_dofs(row))) for row in fields])
 
     def solve(self, loads: Array, tolerance: float = 1e-5) -> Array:
-        return self._by_rows(partial(self._operator.solve, tolerance=tolerance), loads)
-
-    def _by_rows(self, function: Callable[[Array], Array], rows: Array) -> Array:
-        return np.array([self._space.from_dofs(function(self._space.to_dofs(row))) for row in rows])
+        space = self._space
+        solutions = self._operator.solve_all(np.array([space.to_dofs(row) for row in loads]), tolerance)
+        return np.array([space.from_dofs(row) for row in solutions])
 
 
 class Posterior:
@@ -69,7 +69,7 @@ class Posterior:
         rng = np.random.default_rng(_SEED)
         from_data = np.zeros((count, len(self._mass)))
         for row in range(len(self._forwards)):
-            from_data += [self._transposed(row, self._white_data(rng)) for _ in range(count)]
+            from_data += self._transposed(row, np.array([self._white_data(rng) for _ in range(count)]))
         white = np.array([self._white_field(rng) for _ in range(count)])
         loads = self._free * (from_data + self._root.apply(white / np.sqrt(self._mass)))
 
@@ -86,15 +86,14 @@ class Posterior:
     def _precision(self, fields: Array) -> Array:
         images = self._root.apply(self._root.apply(fields) / self._mass)
         for row, forward in enumerate(self._forwards):
-            for field, image in zip(fields, images, strict=True):
-                change = self._inverse_noise[row] * forward.derivative(self._per_log * field)
-                image += self._transposed(row, change)
+            changes = self._inverse_noise[row] * derivatives(forward, self._per_log * fields)
+            images += self._transposed(row, changes)
         return np.asarray(self._free * images)
 
     def _transposed(self, row: int, values: Array) -> Array:
-        """Jᵀ for one equation. The operator's adjoint is for inner products with weights."""
-        dual = self._inverse_noise[row] * values / self._scaled.problem.data_space.weights
-        return self._per_log * self._mass * self._forwards[row].adjoint(dual)
+        """Jᵀ of one equation, for each row of values. The operator's adjoint is for inner products with weights."""
+        duals = self._inverse_noise[row] * values / self._scaled.problem.data_space.weights
+        return np.asarray(self._per_log * self._mass * adjoints(self._forwards[row], duals))
 
     def _preconditioner(self, diagonal: Array) -> Callable[[Array], Array]:
         """With E = √(M D), the product (K + E) M⁻¹ (K + E) is within a factor of 2 of D + K M⁻¹ K.

@@ -16,8 +16,8 @@ logging.disable(logging.WARNING)  # one sweep fits no data
 preconditioner._SCHWARZ_NODES = 0
 algebraic = vars(preconditioner).pop("_ALGEBRAIC")  # so that no solve can fall back on it unnoticed
 analyses = []
-analyse = cholesky.Cholesky._analyse
-cholesky.Cholesky._analyse = lambda *given: (analyses.append(1), analyse(*given))
+analyse = cholesky._layout_of
+cholesky._layout_of = lambda *given: analyses.append(1) or analyse(*given)
 found = {}
 
 
