@@ -339,7 +339,8 @@ def plot(data: Dataset, sigma: Array, title: str = "", *, uncertainty: Array | N
         title: Is written above the panels.
         uncertainty: A result's `sigma_uncertainty`. It gets a panel, and hatches the undetermined part.
     """
-    from aet.pictures.fields import Sheet, comparison, with_map
+    from aet.pictures.fields import comparison, with_map
+    from aet.pictures.sheet import Sheet
 
     check_arguments(data=data)
     panels = comparison(checked_sigma(sigma, data), data.sigma_true)

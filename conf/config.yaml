@@ -43,6 +43,7 @@ scores: {}
 report:
   baseline: landweber
   columns: null
+  figures: true
 
 name: null
 score: e_L1

@@ -75,7 +75,7 @@ def planned(project, monkeypatch):
 
         def record(batch, *_):
             runs.extend(batch.jobs[number].run for number in sorted(batch.jobs))
-            return {job.key: Outcome(job.run.title, "skipped") for job in batch.jobs.values()}
+            return [Outcome(batch.jobs[number].run.title, "skipped") for number in sorted(batch.jobs)]
 
         monkeypatch.setattr("aet.launch.sweep.launch_batch", record)
         Application(overrides, [], Lines()).start(multirun=True)

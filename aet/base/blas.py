@@ -43,5 +43,6 @@ def loaded_blas() -> list[Blas]:
 
 def _silent_libraries() -> set[str]:
     with suppress(OSError):
-        return set(_SILENT_LIBRARY.findall(Path("/proc/self/maps").read_text(errors="replace")))
+        mapped = set(re.findall("/.*", Path("/proc/self/maps").read_text(errors="replace")))
+        return {found[0] for path in mapped if (found := _SILENT_LIBRARY.match(path))}
     return set()

@@ -5,6 +5,7 @@ import logging
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -46,6 +47,13 @@ def digest_files(paths: Iterable[Path]) -> str:
 def digest_hashes(hashes: Iterable[str]) -> str:
     """What `digest_files` gives for the files that have these values of `sha256`."""
     return digest(*map(bytes.fromhex, hashes))
+
+
+@cache
+def package_digest() -> str:
+    """A hash of all of aet's own files."""
+    files = (path for path in PACKAGE.rglob("*.*") if "__pycache__" not in path.parts)
+    return digest_files(sorted(filter(Path.is_file, files)))
 
 
 def cache_folder() -> Path:

@@ -18,6 +18,8 @@ ONE_THREAD = {
 }
 # Without these, glibc hands large temporary arrays back to the system and faults them in again on every step.
 KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+# This marks the process that loads MPI and PETSc, but leaves starting them to the workers that it forks.
+FORK_SERVER = "AET_FORK_SERVER"
 
 
 def prefer(**settings: str) -> None:

@@ -17,6 +17,8 @@ from aet.base.scratch import scratch_name
 FORMAT_VERSION = 5
 # What aet needs in a project beside its results.
 STATE = Path(".aet")
+# This has a folder for each study, with what spares its next command some work. It may be deleted.
+REMEMBERED = STATE / "remembered"
 
 
 def check_version(version: Any, source: object) -> None:

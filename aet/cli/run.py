@@ -1,6 +1,8 @@
 """aet run: one reconstruction, or several with -m."""
 
 import argparse
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from aet.base.console import say
 from aet.base.errors import InputError
@@ -11,16 +13,22 @@ from aet.cli.progress import progress
 from aet.launch.sweep import Sweep
 from aet.store.backend import Store
 
+if TYPE_CHECKING:
+    from aet.report.runs import StoredSweep
+
 # Hydra's flags that print something in place of a run.
 _SHOWING = ("help", "hydra_help", "version", "cfg", "info")
 
 
-def conclude_sweep(sweep: Sweep) -> int:
-    """Prepare its studies for the dashboard, and say how its runs went. Returns the exit status."""
+def conclude_sweep(sweep: Sweep, loaded: "Mapping[str, StoredSweep] | None" = None) -> int:
+    """Prepare its studies for the dashboard, and say how its runs went. Returns the exit status.
+
+    `loaded` has any studies that were read since the sweep ended.
+    """
     from aet.dashboard.study import prepare  # a lone run need not import pandas
 
     for name in sweep.plans:
-        prepare(Store(), name, say)
+        prepare(Store(), name, say, (loaded or {}).get(name))
     if sweep.home and (best := sweep.home / "optimization_results.yaml").is_file():
         print(best.read_text(encoding="utf-8"), end="")
         say(f"the sweeper's result is {best}")

@@ -22,13 +22,14 @@ def main(arguments: list[str]) -> int:
     with progress() as display:
         app = application(args, display, args.force)
         app.start(multirun=True)
+    loaded = {}
     try:
         for name in dict.fromkeys(
             name for (name, _), each in app.sweep.outcomes.items() if each.status != "refused"
         ):
-            report(name, only_planned=True)
+            loaded[name] = report(name, after_sweep=True)
     except StoreError as error:
         raise StoreError(f"{error}; once that is mended, run: aet report {name}") from None
     finally:
-        status = conclude_sweep(app.sweep)
+        status = conclude_sweep(app.sweep, loaded)
     return status

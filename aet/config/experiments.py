@@ -58,13 +58,13 @@ def offer_experiments(paths: Iterable[Path]) -> list[str]:
     """
     contents = {}
     for path in paths:
-        content = contents[quoted(path.stem)] = _read_sweep(path)
+        content = contents[quoted(path.stem)] = read_sweep(path)
         offer(path.stem, content, group="experiment", package="_global_")
     in_turn = any("hydra" in content for content in contents.values())
     return [f"+experiment={names}" for names in (contents if in_turn else [",".join(contents)])]
 
 
-def _read_sweep(path: Path) -> DictConfig:
+def read_sweep(path: Path) -> DictConfig:
     """An axis may be a YAML list as well as Hydra's a,b."""
     content: Any = OmegaConf.to_container(read_yaml(path)[1])
     content.pop(_THEN, None)

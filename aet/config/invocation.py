@@ -12,11 +12,11 @@ from omegaconf import DictConfig, OmegaConf
 from aet.base.errors import naming
 from aet.base.files import names_a_run, portable
 from aet.base.passwords import yaml_without_passwords
-from aet.config.experiments import find_experiments, offer_experiments
+from aet.config.experiments import find_experiments, offer_experiments, read_sweep
 from aet.config.identity import Run
 from aet.config.overrides import as_typed, quoted
 from aet.config.schema import RunConfig
-from aet.config.sources import SHIPPED, Folder, read_yaml, search_in
+from aet.config.sources import SHIPPED, Folder, SearchPath, read_yaml, search_in
 from aet.config.validation import from_hydra
 
 
@@ -43,6 +43,7 @@ class Invocation:
         self.turns: list[list[str]] = [[]]
         self._typed: dict[str, str] = {}  # by the form that Hydra gets
         self._sweeps: dict[str, tuple[Path, str]] = {}  # the file and its text, by its name
+        self._settings_of_sweeps: dict[str, Any] = {}
         search_in(config_dirs, config_name)
         for override in overrides:
             forms = self._forms(override)
@@ -56,6 +57,15 @@ class Invocation:
             command=self._command(composed),
             config_texts=self._config_texts(composed),
         )
+
+    def basis(self) -> dict[str, Any]:
+        """What a run's config depends on, beside its overrides and the files that Hydra looks for itself."""
+        return {
+            "folders": [str(folder) for folder in (Path.cwd(), *SearchPath.folders)],
+            "main config": self.config_name,
+            "shipped main config": read_yaml(SHIPPED / "conf/config.yaml")[0],
+            "sweeps": self._settings_of_sweeps,
+        }
 
     def _with_runs_as_files(self, config: RunConfig) -> RunConfig:
         """A run that gives the start or the edges is then hashed, kept and restored like any input."""
@@ -78,6 +88,10 @@ class Invocation:
         found = find_experiments(value, self.config_dirs)
         self._typed |= {f"{key}={quoted(path.stem)}": f"{key}={name}" for name, path in found.items()}
         self._sweeps |= {path.stem: (path, read_yaml(path)[0]) for path in found.values()}
+        for path in found.values():
+            content: Any = OmegaConf.to_container(read_sweep(path))
+            content.pop("hydra", None)  # which has the axes, so a study can grow along them
+            self._settings_of_sweeps[path.stem] = content
         return offer_experiments(found.values())
 
     def _config_texts(self, composed: DictConfig) -> dict[str, str]:

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from aet.base.files import STATE
@@ -105,14 +106,16 @@ def _sources(modules: Iterable[str]) -> dict[str, dict[str, Path]]:
         else:
             found[module] = {origin.name: origin}
         if _local_source(module):
-            imported = {name for path in found[module].values() for name in _imports(path)} - {"aet"}
+            sources = [path.read_bytes() for path in found[module].values()]
+            imported = {name for source in sources for name in _imports(source)} - {"aet"}
             waiting += filter(_local_source, imported)
     return dict(sorted(found.items()))
 
 
-def _imports(path: Path) -> set[str]:
+@cache
+def _imports(source: bytes) -> set[str]:
     try:
-        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+        nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):
         return set()
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]

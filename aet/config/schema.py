@@ -46,10 +46,12 @@ class Report:
     Attributes:
         baseline: The method that speed-ups refer to, by the name of its config file.
         columns: The results that its tables show, by their names in the CSV files. None shows all.
+        figures: Whether it has figures and pictures, which take most of its time.
     """
 
     baseline: str = "landweber"
     columns: list[str] | None = None
+    figures: bool = True
 
 
 def check_columns(columns: Iterable[str], own_scores: Iterable[str]) -> None:

@@ -1,5 +1,7 @@
 """Where Hydra finds configs: in the user's folders first, then among the shipped ones."""
 
+import os
+import re
 from collections.abc import Sequence
 from copy import deepcopy
 from functools import cache
@@ -32,6 +34,7 @@ def search_in(config_dirs: Sequence[str], config_name: str) -> None:
     own: Any = main and OmegaConf.to_container(read_yaml(main)[1])
     Folder.replaced = {main: _over_shipped(own)} if main and "defaults" not in own else {}
     Folder.loaded.clear()
+    Folder.consulted.clear()
     register_sources()
 
 
@@ -77,13 +80,17 @@ class Folder(ConfigSource):
     replaced: ClassVar[dict[Path, DictConfig]]
     # The text of each file that Hydra has loaded since this was last emptied.
     loaded: ClassVar[dict[Path, str]] = {}
+    # The `state_of` each path that Hydra has looked at in this command, also if nothing was there.
+    consulted: ClassVar[dict[str, str]] = {}
 
     @staticmethod
     def scheme() -> str:
         return "folder"
 
     def load_config(self, config_path: str) -> ConfigResult:
-        text, content = read_yaml(path := _file(self.path, config_path))
+        text, content = read_yaml(path := self._consult(_file(self.path, config_path)))
+        if calls_a_resolver(_unresolved(content).get("defaults")):
+            self.consulted[str(path)] = "unknown"
         self.loaded[path] = text
         content = deepcopy(self.replaced.get(path)) or content
         return ConfigResult(self.provider, self.full_path(), content, self._get_header_dict(text))
@@ -92,19 +99,41 @@ class Folder(ConfigSource):
         return self.is_group("")
 
     def is_group(self, config_path: str) -> bool:
-        return Path(self.path, config_path).is_dir()
+        return self._consult(Path(self.path, config_path)).is_dir()
 
     def is_config(self, config_path: str) -> bool:
         """A sweep that `offer_experiments` has read and stored is not read again."""
         stored = ConfigStore.instance().get_type(str(_file("", config_path))) == ObjectType.CONFIG
         offered = stored and config_path.startswith("experiment/")
-        return _file(self.path, config_path).is_file() and not offered
+        return self._consult(_file(self.path, config_path)).is_file() and not offered
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
         entries = [*Path(self.path, config_path).glob("[!._]*")]
         groups = {path.name for path in entries if path.is_dir() and results_filter != ObjectType.CONFIG}
         configs = {path.stem for path in entries if path.suffix == ".yaml"}
         return sorted(groups if results_filter == ObjectType.GROUP else groups | configs)
+
+    def _consult(self, path: Path) -> Path:
+        if str(path) not in self.consulted:
+            self.consulted[str(path)] = state_of(path)
+        return path
+
+
+def state_of(path: Path | str) -> str:
+    """It changes if a file is edited, or if a file or a folder comes or goes."""
+    if os.path.isfile(path):
+        status = os.stat(path)
+        return f"{status.st_size} bytes, {status.st_ctime_ns}"
+    return "folder" if os.path.isdir(path) else "absent"
+
+
+def calls_a_resolver(unresolved: object) -> bool:
+    """Whether it has an interpolation like ${oc.env:X} or ${hydra.sweep.dir}, which no file decides."""
+    return bool(re.search(r"\$\{\s*(hydra\b|[^{}]*:)", str(unresolved)))
+
+
+def _unresolved(config: DictConfig) -> Any:
+    return OmegaConf.to_container(config)
 
 
 def _file(folder: Path | str, config_path: str) -> Path:

@@ -12,13 +12,14 @@ from aet.store.description import VERDICT, as_code, as_text, note_tag, run_tags
 from aet.store.logged import FITS
 
 
-def prepare(store: Store, name: str, say: Callable[[str], None]) -> str:
+def prepare(store: Store, name: str, say: Callable[[str], None], loaded: StoredSweep | None = None) -> str:
     """Write what is missing or outdated. Returns the view that a link should open, or "" if there is none.
 
-    No command fails for this, since the dashboard also works without it.
+    No command fails for this, since the dashboard also works without it. A caller that has just `loaded` the
+    study spares it a second reading.
     """
     try:
-        _write(store, load_sweep(store, name))
+        _write(store, loaded or load_sweep(store, name))
     except InputError:  # it has no runs that this release can read
         return ""
     except StoreError as error:
@@ -31,7 +32,7 @@ def _write(store: Store, sweep: StoredSweep) -> None:
     from mlflow.entities import RunTag
 
     experiment = store.require_experiment(sweep.name)
-    runs = store.runs(sweep.experiment_id)
+    runs = sweep.records
     tags = views.view_tags(sweep, experiment, [run.info.run_name for run in runs])
     tags |= note_tag(experiment.tags, _description(sweep))
     with store.guarded():

@@ -12,25 +12,28 @@ from aet.base.arithmetic import arithmetic_with_packages
 from aet.base.builds import REMEDY, check_dolfinx
 from aet.base.cache import digest
 from aet.base.compiler import forms_folder
-from aet.base.environment import use_one_thread, use_writable_home
+from aet.base.environment import FORK_SERVER, use_one_thread, use_writable_home
 from aet.base.errors import InputError
 from aet.base.transport import choose_transport
 
-use_one_thread()
-use_writable_home()
-# PETSc's own handler would turn SIGTERM into a crash report. A PETSc that is running reads no more options.
-if "petsc4py.PETSc" not in sys.modules:
-    os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTIONS", "")
-choose_transport()
 
-if (preloaded := sys.modules.get("mpi4py.MPI")) and not preloaded.Is_initialized():
-    preloaded.Init_thread()
+def _prepare_environment() -> None:
+    use_one_thread()
+    use_writable_home()
+    # PETSc's own handler would turn SIGTERM into a crash report. Once it runs, it reads no more options.
+    if not ((petsc := sys.modules.get("petsc4py.PETSc")) and petsc.Sys.isInitialized()):
+        os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTIONS", "")
+    choose_transport()
+
+
+_prepare_environment()
 with suppress(ModuleNotFoundError):
     import dolfinx_solver  # noqa: F401
 
 try:
     # isort: split
     import dolfinx
+    import petsc4py
     from mpi4py import MPI
     from mpi4py.util import pkl5
     from petsc4py import PETSc
@@ -53,6 +56,7 @@ __all__ = [
     "free_unused",
     "interruptible",
     "pkl5",
+    "start",
     "ufl",
 ]
 
@@ -67,8 +71,18 @@ def _abort_all_ranks(*error: Any) -> None:
     MPI.COMM_WORLD.Abort(1)
 
 
-if MPI.COMM_WORLD.size > 1:
-    sys.excepthook = _abort_all_ranks
+def start() -> None:
+    """Start MPI and PETSc. Importing this module does so, except in the fork server."""
+    if not MPI.Is_initialized():
+        _prepare_environment()  # a forked worker has been given a new one
+        MPI.Init_thread()
+    petsc4py.init()
+    if MPI.COMM_WORLD.size > 1:
+        sys.excepthook = _abort_all_ranks
+
+
+if FORK_SERVER not in os.environ:
+    start()
 
 
 def compiled_folder() -> Path:

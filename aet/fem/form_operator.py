@@ -144,7 +144,9 @@ class FormLinearization:
         gradients = self._for_each(list(duals), self._forms.loads, self._forms.gradient, ADJOINT_SLACK)
         return [self._potentials.sigma_unit * each for each in gradients]
 
-    def _for_each(self, fields: list[Array], sources: Iterable[Form], result: Form, slack: float) -> list[Array]:
+    def _for_each(
+        self, fields: list[Array], sources: Iterable[Form], result: Form, slack: float
+    ) -> list[Array]:
         """The `result` for each field, with the response to each pattern's source as its partner."""
         partners = {}
         for pattern, source in zip(self._forms.patterns, sources, strict=True):

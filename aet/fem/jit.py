@@ -1,5 +1,6 @@
 """Compiling forms into a cache that jobs share, and that a killed job cannot spoil."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +27,10 @@ def _fill_cache(folder: Path, form: Any, options: dict[str, Any]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock"):
         # FFCx takes a source with no marker for another job's work, and waits on it until it times out.
-        for source in folder.glob("*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
+        names = set(os.listdir(folder))
+        for name in names:
+            if name.endswith(".c") and f"{name}.cached" not in names:
+                (folder / name).unlink()
         try:
             # Alone, so that no rank waits for another while it holds the lock.
             dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy import sparse
 
 from aet.base.arrays import Array, Mask
@@ -32,6 +33,7 @@ def rasters(mesh: Mesh) -> list[Raster]:
     return [_raster(mesh, axes) for axes in ([(0, 1)] if mesh.dimension == 2 else [(0, 1), (0, 2), (1, 2)])]
 
 
+@cached(LRUCache(3), key=lambda mesh, axes: (mesh.fingerprint, axes))
 def _raster(mesh: Mesh, axes: tuple[int, int]) -> Raster:
     found = CacheEntry("raster", mesh.fingerprint, axes, PIXELS).load_or_build(lambda: _locate(mesh, axes))
     (x, y), half = mesh.centre[list(axes)], mesh.extent / 2

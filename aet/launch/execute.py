@@ -25,7 +25,7 @@ from aet.store.attempt import Attempt
 from aet.store.backend import Store, StoreError
 from aet.store.in_use import running
 from aet.store.kept import take_copies
-from aet.store.settling import settle
+from aet.store.settling import settle, settle_attempts
 from aet.store.tracking import Tracker, finished_runs
 
 _LOG_SECONDS, _RETRY_SECONDS = 2.0, 60.0
@@ -98,10 +98,8 @@ class Execution:
         self._store, self._say, self._stage = Store(), say, stage
         self._run = run
         self._attempt = Attempt.at(run, output, self._store.address)
-        self._tracker, self._supervisor = (
-            Tracker(self._store, self._attempt),
-            Supervisor(self._attempt, say, stage),
-        )
+        self._tracker = Tracker(self._store, self._attempt, is_new=True)
+        self._supervisor = Supervisor(self._attempt, say, stage)
         self._log_at = 0.0
 
     def run(self, skip_since: int | None = None, restart: bool = False) -> Outcome:
@@ -120,7 +118,7 @@ class Execution:
             with suppress(StoreError):
                 if skip_since is not None:
                     # A worker can finish after its supervisor has died. That result must not be made twice.
-                    for earlier in settle(self._store, self._say, before=attempt):
+                    for earlier in settle_attempts(self._store, self._say, before=attempt):
                         # With --force, it is made again all the same.
                         if not skip_since and (result := folder.finished_result(earlier.folder, earlier.id)):
                             return _waiting(earlier, result)
@@ -154,14 +152,14 @@ class Execution:
     def _log_records(self) -> None:
         if time.monotonic() < self._log_at:
             return
-        is_alone = self._attempt.config.ranks == 1
+        interval = _LOG_SECONDS if self._attempt.config.ranks == 1 else _LOG_SECONDS_BESIDE_RANKS
         try:
             solving_since = self._supervisor.solving_since
             if solving_since is None:
                 self._store.open()  # MLflow loads while the worker does
-            elif is_alone or time.monotonic() > solving_since + _LOG_SECONDS_BESIDE_RANKS:
+            elif time.monotonic() > solving_since + interval:  # so a short run is logged once, at its end
                 self._tracker.log(self._supervisor.history)
-                self._log_at = time.monotonic() + (_LOG_SECONDS if is_alone else _LOG_SECONDS_BESIDE_RANKS)
+                self._log_at = time.monotonic() + interval
         except StoreError as error:
             self._say(f"{error}; the run goes on")
             self._log_at = time.monotonic() + _RETRY_SECONDS

@@ -20,6 +20,9 @@ from aet.launch.plan import Job, guess_seconds
 from aet.store.folder import append_log
 from aet.store.journal import Journal
 
+# This folder has a journal for each job under way, so that looking for news stays cheap in a large batch.
+_NEWS = "news"
+
 
 @dataclass
 class Task:
@@ -51,7 +54,7 @@ class Task:
 
     def _take(self, number: str) -> Job:
         job: Job = pickle.loads((self.folder / number).read_bytes())
-        self._run, self._journal = job.run, Journal(self.folder / f"{number}.jsonl")
+        self._run, self._journal = job.run, Journal(self.folder / _NEWS / number)
         return job
 
     def _work(self, output: Path) -> Outcome:
@@ -87,7 +90,9 @@ class Batch:
 
     def hand_over(self, folder: Path) -> None:
         self.display.say(f"runs to do: {len(self.jobs)}, in {self.home}")
-        self._folder, self._journals = folder, {n: Journal(folder / f"{n}.jsonl") for n in self.jobs}
+        self._news = folder / _NEWS
+        self._news.mkdir()
+        self._journals = {number: Journal(self._news / str(number)) for number in self.jobs}
         for number, job in self.jobs.items():
             (folder / str(number)).write_bytes(pickle.dumps(job))
             self.display.expect(self._labels[number], guess_seconds(job.run.config))
@@ -120,9 +125,7 @@ class Batch:
             self._relay()
 
     def _relay(self) -> None:
-        started = {int(path.stem) for path in self._folder.glob("*.jsonl")}
-        over = {number for number, outcome in self.outcomes.items() if not outcome.exit_status}
-        for number in sorted(started - over):  # one that failed may be requeued
+        for number in sorted(int(path.name) for path in self._news.glob("[0-9]*")):
             label = self._labels[number]
             for entry in self._journals[number].news():
                 if "stage" in entry:
@@ -135,3 +138,5 @@ class Batch:
                     # The summary at the end gives the details of what went wrong.
                     words = outcome.detail if outcome.status == "finished" else outcome.status.upper()
                     self.display.say(f"{label}: {words}" + "; POOR FIT" * bool(outcome.poor_fit))
+                    if not outcome.exit_status:  # one that failed may be requeued
+                        self._journals[number].path.unlink(missing_ok=True)

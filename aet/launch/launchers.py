@@ -1,7 +1,6 @@
 """Hydra's own launchers, fitted to runs that use several cores and must end with their sweep."""
 
 import os
-import signal
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,10 +11,10 @@ from typing import Any
 from hydra.core.plugins import Plugins
 from omegaconf import DictConfig
 
+from aet.base.cores import serve
 from aet.base.errors import first_line
 from aet.base.files import STATE
 from aet.base.scratch import scratch_folder
-from aet.base.stopping import exit_with
 from aet.launch.jobs import Batch, Task
 from aet.launch.outcome import Outcome
 from aet.launch.slurm import SlurmArrays
@@ -25,10 +24,8 @@ from aet.store.folder import append_log
 type _Launch = Callable[[list[int]], None]
 
 
-def launch_batch(
-    batch: Batch, context: Any, master: DictConfig, skip_since: int
-) -> dict[tuple[str, str], Outcome]:
-    """Through the launcher that the config names. Every job gets an outcome, whatever becomes of it."""
+def launch_batch(batch: Batch, context: Any, master: DictConfig, skip_since: int) -> list[Outcome]:
+    """Through the launcher that the config names. Each job gets an outcome, in the order of their numbers."""
     on_slurm = master.hydra.launcher._target_.endswith("SlurmLauncher")
     # Slurm's jobs go on if this process is killed, so their folder must not pass for litter.
     lasting = partial(tempfile.TemporaryDirectory, prefix=".jobs", ignore_cleanup_errors=True)
@@ -51,7 +48,7 @@ def launch_batch(
         return _see_through(batch, launch, on_slurm)
 
 
-def launch_here(batch: Batch, skip_since: int) -> dict[tuple[str, str], Outcome]:
+def launch_here(batch: Batch, skip_since: int) -> list[Outcome]:
     """The same for jobs that Hydra has not composed, on all cores of this machine."""
     import joblib
 
@@ -67,7 +64,7 @@ def launch_here(batch: Batch, skip_since: int) -> dict[tuple[str, str], Outcome]
         return _see_through(batch, launch, on_slurm=False)
 
 
-def _see_through(batch: Batch, launch: _Launch, on_slurm: bool) -> dict[tuple[str, str], Outcome]:
+def _see_through(batch: Batch, launch: _Launch, on_slurm: bool) -> list[Outcome]:
     if (fault := _start(batch, launch)) and not on_slurm:
         # joblib gives up on all jobs when one of its processes dies, and kills their workers first.
         batch.outcomes = {number: each for number, each in batch.outcomes.items() if not each.lost}
@@ -77,7 +74,7 @@ def _see_through(batch: Batch, launch: _Launch, on_slurm: bool) -> dict[tuple[st
         title = batch.jobs[number].run.title
         append_log(batch.home, f"{title}: {fault}" + "; Slurm's logs are in .submitit/" * on_slurm)
         batch.outcomes[number] = Outcome(title, "failed", fault, str(batch.home))
-    return {batch.jobs[number].key: batch.outcomes[number] for number in sorted(batch.jobs)}
+    return [batch.outcomes[number] for number in sorted(batch.jobs)]
 
 
 def _start(batch: Batch, launch: _Launch) -> str:
@@ -97,10 +94,4 @@ def _fit_joblib(settings: dict[str, Any], batch: Batch) -> None:
 
     if settings["n_jobs"] == -1:
         settings["n_jobs"] = min(len(batch.jobs), max(1, joblib.cpu_count() // batch.ranks))
-    settings |= {"batch_size": 1, "initializer": _serve, "initargs": (os.getpid(),)}
-
-
-def _serve(sweep: int) -> None:
-    """The sweep's process alone answers Ctrl-C, by killing these."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    exit_with(sweep)
+    settings |= {"batch_size": 1, "initializer": serve, "initargs": (os.getpid(),)}

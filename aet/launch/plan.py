@@ -5,15 +5,17 @@ import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import cloudpickle
 from omegaconf import DictConfig
 
+from aet.base.cores import on_all_cores
+from aet.config.checked import Checked, CheckedBefore
 from aet.config.identity import Run
 from aet.config.invocation import Invocation
 from aet.config.schema import RunConfig
-from aet.config.void_keys import void_key_warnings
 
 
 @dataclass(frozen=True)
@@ -34,28 +36,70 @@ class Job:
 
 
 class Planner:
-    """Stands in for Hydra's config loader, so that each run is composed, checked and hashed once."""
+    """Stands in for Hydra's config loader, so that each run is composed, checked and hashed once at most.
 
-    def __init__(self, loader: Any, master: DictConfig, invocation: Invocation) -> None:
-        self._loader, self._master, self._invocation = loader, master, invocation
-        self._jobs: dict[tuple[str, ...], Job] = {}
-        self.warnings: list[str] = []
+    Args:
+        loader: Hydra's own.
+        master: The config of the whole multirun.
+        invocation: The command's.
+        is_grid: Whether the sweeper gives all its runs in one batch.
+    """
+
+    def __init__(self, loader: Any, master: DictConfig, invocation: Invocation, is_grid: bool) -> None:
+        self._loader, self._master, self._invocation, self._is_grid = loader, master, invocation, is_grid
+        self._planned: dict[tuple[str, ...], tuple[Checked, bytes]] = {}
+        self._earlier: CheckedBefore | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._loader, name)
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
-        return self.job(sweep_overrides).composed()
+        """Hydra asks for each run of a grid only to check it. `jobs` does that for all of them together."""
+        return master_config if self._is_grid else self.jobs([sweep_overrides])[0].composed()
 
-    def job(self, overrides: Sequence[str]) -> Job:
-        if (key := tuple(overrides)) not in self._jobs:
-            composed = self._loader.load_sweep_config(self._master, list(key))
-            # A job in this process makes Hydra reload its plugins, whose classes pickle then cannot find.
-            packed = zlib.compress(cloudpickle.dumps(composed), 1)
-            run = self._invocation.run(composed)
-            self.warnings += void_key_warnings(composed, run.config)
-            self._jobs[key] = Job(run, key, packed)
-        return self._jobs[key]
+    def jobs(self, batch: Sequence[Sequence[str]]) -> list[Job]:
+        """One for each of the overrides. Those that an earlier command has checked are not composed."""
+        keys = [tuple(overrides) for overrides in batch]
+        if self._is_grid:
+            names = {override.partition("=")[0] for override in keys[0]}
+            self._earlier = CheckedBefore(self._invocation, self._master, names)
+            self._planned |= {key: (found, b"") for key in keys if (found := self._earlier.recall(key))}
+        self._compose([key for key in dict.fromkeys(keys) if key not in self._planned])
+        return [self._job(key) for key in keys]
+
+    def composed(self, jobs: Sequence[Job]) -> list[Job]:
+        """The same jobs, each with all that launching it needs."""
+        self._compose([job.overrides for job in jobs if not job.packed])
+        return [_titled(self._job(job.overrides), job.run.title) for job in jobs]
+
+    def remember(self) -> None:
+        """For the next command."""
+        if self._earlier:
+            self._earlier.keep(checked for checked, _ in self._planned.values())
+
+    @property
+    def warnings(self) -> list[str]:
+        return [line for checked, _ in self._planned.values() for line in checked.warnings]
+
+    def _job(self, key: tuple[str, ...]) -> Job:
+        checked, packed = self._planned[key]
+        return Job(checked.run, key, packed)
+
+    def _compose(self, keys: list[tuple[str, ...]]) -> None:
+        tasks = [partial(self._composed, key) for key in keys]
+        # The first imports and hashes what the others need too.
+        results = on_all_cores(tasks[:1]) + on_all_cores(tasks[1:])
+        self._planned |= zip(keys, results, strict=True)
+
+    def _composed(self, overrides: tuple[str, ...]) -> tuple[Checked, bytes]:
+        composed = self._loader.load_sweep_config(self._master, list(overrides))
+        # A job in this process makes Hydra reload its plugins, whose classes pickle then cannot find.
+        packed = zlib.compress(cloudpickle.dumps(composed), 1)
+        return Checked.of(overrides, composed, self._invocation), packed
+
+
+def _titled(job: Job, title: str) -> Job:
+    return replace(job, run=replace(job.run, title=title))
 
 
 def distinct(jobs: Sequence[Job], usual: Sequence[set[str]] = ()) -> list[Job]:
@@ -70,7 +114,7 @@ def distinct(jobs: Sequence[Job], usual: Sequence[set[str]] = ()) -> list[Job]:
 
     def titled(job: Job) -> Job:
         telling = [each for each in job.overrides if each not in shared[job.run.title]]
-        return replace(job, run=replace(job.run, title=" ".join([job.run.title, *telling])[:200]))
+        return _titled(job, " ".join([job.run.title, *telling])[:200])
 
     return [*map(titled, firsts.values())]
 

@@ -53,7 +53,7 @@ def run_as_study(runs: Sequence[Run], display: Display, since: int) -> dict[str,
         if jobs := [Job(run) for key, run in distinct.items() if key not in outcomes]:
             batch = Batch(dict(enumerate(jobs)), _new_folder("multirun"), display, earlier=0)
             batch.home.mkdir(parents=True)
-            outcomes |= {key: outcome for (_, key), outcome in launch_here(batch, since).items()}
+            outcomes |= zip([job.run.identity for job in jobs], launch_here(batch, since), strict=True)
     return outcomes
 
 

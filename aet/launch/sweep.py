@@ -74,7 +74,8 @@ class Sweep:
         if sweeper._target_.endswith(".OptunaSweeper") and isinstance(sweeper.get("storage"), str):
             prepare_storage(sweeper.storage)
         self._master, self._context = master, context
-        self._planner = context.config_loader = Planner(loader, master, self._invocation)  # type: ignore[assignment]
+        self._planner = Planner(loader, master, self._invocation, self._is_grid)
+        context.config_loader = self._planner  # type: ignore[assignment]
         self.home = home
         try:
             self._undo.enter_context(folder.left_as_found(home))
@@ -85,7 +86,7 @@ class Sweep:
 
     def launch(self, batch: Sequence[Sequence[str]]) -> list[JobReturn]:
         """A score for each of the batch's overrides, in its order."""
-        asked = [*map(self._planner.job, batch)]
+        asked = self._planner.jobs(batch)
         if self._check_only:
             raise _Checked
         for line in self._planner.warnings:
@@ -105,7 +106,9 @@ class Sweep:
             with ExitStack() as locks:
                 for name in {job.run.config.name for job in jobs}:
                     locks.enter_context(running(name))
-                if self.home and (pending := self._unfinished(jobs, store)):
+                pending = self._unfinished(jobs, store)
+                self._planner.remember()
+                if self.home and pending:
                     self._run(pending, self.home)
         finally:
             with suppress(StoreError):
@@ -133,9 +136,11 @@ class Sweep:
             checkpoint_path(*job.key).unlink(missing_ok=True)
         # In a folder that is used again, new runs are numbered after the earlier ones.
         first = max((int(path.name) + 1 for path in home.iterdir() if path.name.isdecimal()), default=0)
-        batch = Batch(dict(enumerate(jobs, first)), home, self._display, self._launched)
+        composed = self._planner.composed(jobs)
+        batch = Batch(dict(enumerate(composed, first)), home, self._display, self._launched)
         self._launched += len(jobs)
-        self.outcomes |= launch_batch(batch, self._context, self._master, self._since)
+        outcomes = launch_batch(batch, self._context, self._master, self._since)
+        self.outcomes |= zip([job.key for job in jobs], outcomes, strict=True)
 
     def _returned(self, job: Job) -> JobReturn:
         key, returned = job.run.config.score, JobReturn(job.overrides, status=JobStatus.COMPLETED)

@@ -1,24 +1,20 @@
 """Pictures of nodal fields."""
 
 import math
-from functools import cached_property
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from PIL import Image
 
 from aet.base.arrays import Array, Indices
 from aet.data.drives.protocol import Drive
 from aet.geometry.mesh import Mesh
 from aet.geometry.raster import Raster, rasters
-from aet.pictures.uncertainty import HATCH_NOTE, MAP_COLOURS, MAP_NAME, hatch, map_scale
+from aet.pictures.uncertainty import HATCH_NOTE, MAP_COLOURS, MAP_NAME, map_scale
 
 AXIS_NAMES = ("x₁", "x₂", "x₃")
 
@@ -171,61 +167,3 @@ def data_colours(field: Array) -> tuple[Normalize, str]:
         reach = max(-low, high)
         return Normalize(-reach, reach), "RdBu_r"
     return Normalize(low, high), "magma"
-
-
-class Sheet:
-    """Panels side by side, with a row for each slice. Axes are slow to make, so it may show several runs."""
-
-    def __init__(self, mesh: Mesh, drive: Drive, columns: int) -> None:
-        views = rasters(mesh)
-        width = 4.4 * columns
-        height = 3.6 * len(views) + 0.4
-        self._figure = Figure(figsize=(width, height))
-        self._images = []
-        self._title = self._figure.suptitle("", y=1 - 0.1 / height)
-        # Fixed margins: a layout engine would double the cost of every run's picture.
-        for row, raster in enumerate(views):
-            for column in range(columns):
-                left = (4.4 * column + 0.8) / width
-                bottom = (3.6 * (len(views) - 1 - row) + 0.55) / height
-                axes = self._figure.add_axes((left, bottom, 2.7 / width, 2.7 / height))
-                bar = self._figure.add_axes((left + 2.8 / width, bottom, 0.12 / width, 2.7 / height))
-                image = draw_field(axes, raster, np.zeros(len(mesh.points)), Normalize(0, 1))
-                self._figure.colorbar(image, cax=bar, extend="both")
-                draw_drive(axes, raster, mesh, drive)
-                self._images.append((column, raster, axes, image))
-
-    def show(self, panels: list[Panel], title: str) -> Figure:
-        self._title.set_text(plain(title))
-        for column, raster, axes, image in self._images:
-            name, field, norm, cmap, uncertainty = panels[column]
-            image.set_data(raster.image(field))
-            if image.get_cmap().name != cmap:
-                image.set_cmap(cmap)
-            image.set_norm(type(norm)(norm.vmin, norm.vmax))
-            if uncertainty is not None:
-                hatch(axes, raster, uncertainty)
-            axes.set_title(name, y=1.0)
-        return self._figure
-
-    def save(self, panels: list[Panel], title: str, path: Path) -> None:
-        """As a PNG of what `show` gives. The sheet then serves for saving alone."""
-        canvas, background = self._background
-        canvas.restore_region(background)
-        self.show(panels, title).draw(canvas.get_renderer())
-        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba()))
-        pixels.save(path, "PNG", compress_level=1, dpi=(self._figure.dpi,) * 2)
-
-    @cached_property
-    def _background(self) -> tuple[Any, Any]:
-        """The coordinates' ticks and labels are the same in every run, so they are drawn once."""
-        self._figure.set_dpi(100)
-        canvas: Any = FigureCanvasAgg(self._figure)
-        fixed: list[Any] = [self._figure.patch]
-        for _, _, axes, _ in self._images:
-            axes.apply_aspect()
-            fixed += [axes.patch, axes.xaxis, axes.yaxis]
-        for artist in fixed:
-            artist.draw(canvas.get_renderer())
-            artist.set_visible(False)
-        return canvas, canvas.copy_from_bbox(self._figure.bbox)

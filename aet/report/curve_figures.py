@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from aet.report.gallery import Gallery
 from aet.report.labels import caption
 from aet.report.measures import E_L1, E_TV, PSNR, RESIDUAL, SOLVES, TIME
 from aet.report.plates import Plate, curve_grid, fitted, legend_below, log_scale, mark_truth, pages
-from aet.report.runs import groups
+from aet.report.runs import Group, groups
 from aet.report.styles import stroke
 
 # The history's columns that curves are drawn against.
@@ -65,25 +66,32 @@ def _by_case(
     dashed = None if gallery.across in gallery.variant_axes else gallery.across
     others = gallery.sweep.axes_but("penalty", "seed", gallery.across, *gallery.variant_axes)
     case_axes = [axis for axis in dict.fromkeys(["phantom", *others]) if axis != dashed]
+    strokes = list(gallery.runs[dashed].unique()) if dashed else []
     for name, cases in pages(stem, groups(runs, case_axes), _CASES_SIDE_BY_SIDE):
-        figure, panels = curve_grid(len(measures), len(cases))
-        for column, (values, group) in zip(panels.T, cases, strict=True):
-            for panel, measure in zip(column, measures, strict=True):
-                _draw(gallery, panel, group, cost, measure, dashed)
-            column[0].set_title(fitted(caption(values), figure.get_figwidth() / len(cases) - 0.6))
-        for panel in panels[:-1].flat:
-            panel.set_xlabel("")
-        shown = pd.concat(group for _, group in cases)
-        handles = gallery.styles.handles(shown)
-        if dashed:
-            all_values = list(gallery.runs[dashed].unique())
-            handles += [
-                Line2D([], [], color="0.35", label=caption({dashed: value}), **stroke(value, all_values))
-                for value in shown[dashed].unique()[:12]
-            ]
-        if RESIDUAL in measures:
-            handles.append(Line2D([], [], color="0.7", linewidth=0.6, label="τδ"))
-        yield _finished(name, words, figure, shown, handles)
+        yield Plate(name, f"{words} {_MARKS}", partial(_columns, gallery, cases, cost, measures, strokes))
+
+
+def _columns(
+    gallery: Gallery, cases: Sequence[Group], cost: str, measures: Sequence[Measure], strokes: list[str]
+) -> Figure:
+    """`strokes` are the values of the gallery's widest axis, if dashes tell those apart."""
+    figure, panels = curve_grid(len(measures), len(cases))
+    for column, (values, group) in zip(panels.T, cases, strict=True):
+        for panel, measure in zip(column, measures, strict=True):
+            _draw(gallery, panel, group, cost, measure, strokes)
+        column[0].set_title(fitted(caption(values), figure.get_figwidth() / len(cases) - 0.6))
+    for panel in panels[:-1].flat:
+        panel.set_xlabel("")
+    shown = pd.concat(group for _, group in cases)
+    handles = gallery.styles.handles(shown)
+    if strokes:
+        handles += [
+            Line2D([], [], color="0.35", label=caption({gallery.across: value}), **stroke(value, strokes))
+            for value in shown[gallery.across].unique()[:12]
+        ]
+    if RESIDUAL in measures:
+        handles.append(Line2D([], [], color="0.7", linewidth=0.6, label="τδ"))
+    return _finished(figure, shown, handles)
 
 
 def _comparison(
@@ -96,39 +104,43 @@ def _comparison(
     columns = next((count for count in (3, 2) if each_phantom % count == 0), min(len(cases), _COLUMNS))
     columns = 4 if each_phantom % 4 == 0 and len(cases) > 4 else columns
     for name, page in pages(stem, cases, _ROWS * columns):
-        figure, panels = curve_grid(math.ceil(len(page) / columns), columns)
-        for number, (values, group) in enumerate(page):
-            panel = panels.flat[number]
-            _draw(gallery, panel, group, cost, measure, dashed=None)
-            panel.set_title(fitted(caption(values), figure.get_figwidth() / columns - 0.2))
-            if number % columns:
-                panel.set_ylabel("")
-            if number + columns < len(page):
-                panel.set_xlabel("")
-        for panel in panels.flat[len(page) :]:
-            panel.remove()
-        shown = pd.concat(group for _, group in page)
-        yield _finished(name, words, figure, shown, gallery.styles.handles(shown))
+        yield Plate(name, f"{words} {_MARKS}", partial(_grid, gallery, page, columns, cost, measure))
 
 
-def _finished(name: str, words: str, figure: Figure, runs: pd.DataFrame, handles: list[Line2D]) -> Plate:
+def _grid(gallery: Gallery, cases: Sequence[Group], columns: int, cost: str, measure: Measure) -> Figure:
+    figure, panels = curve_grid(math.ceil(len(cases) / columns), columns)
+    for number, (values, group) in enumerate(cases):
+        panel = panels.flat[number]
+        _draw(gallery, panel, group, cost, measure, strokes=[])
+        panel.set_title(fitted(caption(values), figure.get_figwidth() / columns - 0.2))
+        if number % columns:
+            panel.set_ylabel("")
+        if number + columns < len(cases):
+            panel.set_xlabel("")
+    for panel in panels.flat[len(cases) :]:
+        panel.remove()
+    shown = pd.concat(group for _, group in cases)
+    return _finished(figure, shown, gallery.styles.handles(shown))
+
+
+def _finished(figure: Figure, runs: pd.DataFrame, handles: list[Line2D]) -> Figure:
     legend_below(figure, handles)
     mark_truth(figure, runs)
-    return Plate(name, f"{words} {_MARKS}", figure)
+    return figure
 
 
 def _draw(
-    gallery: Gallery, panel: Axes, runs: pd.DataFrame, cost: str, measure: Measure, dashed: str | None
+    gallery: Gallery, panel: Axes, runs: pd.DataFrame, cost: str, measure: Measure, strokes: list[str]
 ) -> None:
     lowest = math.inf
     for number, (_, run) in enumerate(runs.iterrows()):
-        history = gallery.histories[run["run_id"]].reindex(columns=[cost, measure.name])
+        history = gallery.history_of(run["run_id"]).reindex(columns=[cost, measure.name])
         swept = history.iloc[1:] if len(history) > 1 else history
         if swept[measure.name].isna().all():  # as e_TV is for a uniform truth
             continue
         style = gallery.styles.of(run["variant"])
-        if dashed:
-            style |= stroke(run[dashed], list(gallery.runs[dashed].unique()))
+        if strokes:
+            style |= stroke(run[gallery.across], strokes)
         # Staggered, since the curves of a panel often begin alike.
         panel.plot(
             swept[cost], swept[measure.name], markevery=(0.08 * (number % 4), 0.3), markersize=3, **style

@@ -1,13 +1,15 @@
 """Figures of fields: phantoms, reconstructions and interior data. A 3D field shows its x₁x₂ slice."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from aet.base.arrays import Array
@@ -15,13 +17,16 @@ from aet.config.schema import USUAL_QUANTITY
 from aet.geometry.raster import rasters
 from aet.pictures.fields import data_colours, draw_drive, draw_field, row_name, sigma_range
 from aet.pictures.uncertainty import hatch
-from aet.report.gallery import Gallery
+from aet.report.gallery import FieldsOf, Gallery
 from aet.report.labels import caption
 from aet.report.plates import Plate, field_grid, fitted, lead_to, mark_truth, pages
-from aet.report.runs import groups
+from aet.report.runs import Group, groups
 from aet.store.folder import Fields
 
 _OVERVIEW_ROWS, _OVERVIEW_RUNS = 2, 4
+
+# The values of some axes, and the id of a run that has them.
+type _Example = tuple[dict[str, str], str]
 
 
 def overview(gallery: Gallery) -> Iterator[Plate]:
@@ -37,6 +42,15 @@ def overview(gallery: Gallery) -> Iterator[Plate]:
         rows.append((phantom | values, chosen.head(_OVERVIEW_RUNS)))
     if not (rows := rows[:_OVERVIEW_ROWS]):
         return
+    why = _why_chosen(gallery, sum(len(runs) for _, runs in rows), fixed, compared)
+    yield Plate(
+        "overview",
+        f"Reconstructions, with their sweeps and PSNR. {why}{gallery.hatch_note}{gallery.slice_note}",
+        partial(_overview, gallery, rows, compared),
+    )
+
+
+def _overview(gallery: Gallery, rows: Sequence[Group], compared: list[str]) -> Figure:
     columns = 1 + max(len(runs) for _, runs in rows)
     figure, panels = field_grid(len(rows), columns, beside=0.6, between=0.5)
     room = (figure.get_figwidth() - 0.6) / columns
@@ -46,9 +60,9 @@ def overview(gallery: Gallery) -> Iterator[Plate]:
             score = "" if pd.isna(run["PSNR"]) else f"\n{run['PSNR']:.1f} dB"
             named = caption({axis: run[axis] for axis in compared})
             panel.set_title(fitted(f"{named}\n{run['n_delta']:.0f} sweeps{score}", room))
-        fields = gallery.fields(runs.iloc[0])
+        fields = gallery.fields_of(runs["run_id"].iloc[0])
         title = fitted(caption(values), room)
-        if fields and fields.sigma_true is not None:
+        if fields.sigma_true is not None:
             _draw(row[0], fields, fields.sigma_true, norm, "viridis")
             lead_to(row[0], runs.iloc[0])
             title = f"Truth\n{title}"
@@ -56,13 +70,7 @@ def overview(gallery: Gallery) -> Iterator[Plate]:
     for panel in panels.flat:
         panel.set_axis_off()
     mark_truth(figure, pd.concat(runs for _, runs in rows))
-    shown = sum(len(runs) for _, runs in rows)
-    why = _why_chosen(gallery, shown, fixed, compared)
-    yield Plate(
-        "overview",
-        f"Reconstructions, with their sweeps and PSNR. {why}{gallery.hatch_note}{gallery.slice_note}",
-        figure,
-    )
+    return figure
 
 
 def _why_chosen(gallery: Gallery, shown: int, fixed: list[str], compared: list[str]) -> str:
@@ -85,24 +93,29 @@ def _why_chosen(gallery: Gallery, shown: int, fixed: list[str], compared: list[s
 
 def phantoms(gallery: Gallery) -> Iterator[Plate]:
     axes = ["phantom", *(axis for axis in gallery.sweep.axes if axis.startswith("phantom."))]
-    found = [(values, gallery.fields(runs.iloc[-1])) for values, runs in groups(gallery.drawn(), axes)]
-    known = [
-        (values, each, each.sigma_true) for values, each in found if each and each.sigma_true is not None
-    ]
+    found = [(values, runs["run_id"].iloc[-1]) for values, runs in groups(gallery.drawn(), axes)]
+    known = [(values, run_id) for values, run_id in found if gallery.fields_of(run_id).sigma_true is not None]
     for name, page in pages("phantoms", known, 4):
-        columns = min(2, len(page))
-        figure, panels = field_grid(
-            math.ceil(len(page) / columns), columns, beside=1.1 * columns, between=0.3
+        yield Plate(
+            name, "The true conductivities." + gallery.slice_note, partial(_phantoms, gallery.fields_of, page)
         )
-        for unused in panels.flat[len(page) :]:
-            unused.set_axis_off()
-        for panel, (values, fields, truth) in zip(panels.flat, page, strict=False):
-            figure.colorbar(
-                draw_field(panel, rasters(fields.mesh)[0], truth, Normalize(truth.min(), truth.max())),
-                label="σ",
-            )
-            panel.set_title(fitted(caption(values), 1.8))
-        yield Plate(name, "The true conductivities." + gallery.slice_note, figure)
+
+
+def _phantoms(fields_of: FieldsOf, examples: Sequence[_Example]) -> Figure:
+    columns = min(2, len(examples))
+    figure, panels = field_grid(
+        math.ceil(len(examples) / columns), columns, beside=1.1 * columns, between=0.3
+    )
+    for unused in panels.flat[len(examples) :]:
+        unused.set_axis_off()
+    for panel, (values, run_id) in zip(panels.flat, examples, strict=False):
+        fields = fields_of(run_id)
+        truth = fields.sigma_true
+        assert truth is not None
+        image = draw_field(panel, rasters(fields.mesh)[0], truth, Normalize(truth.min(), truth.max()))
+        figure.colorbar(image, label="σ")
+        panel.set_title(fitted(caption(values), 1.8))
+    return figure
 
 
 def reconstructions(gallery: Gallery) -> Iterator[Plate]:
@@ -114,27 +127,31 @@ def reconstructions(gallery: Gallery) -> Iterator[Plate]:
             for name, rows in pages(
                 first_name + "_" * (len(columns) < runs[across].nunique()), groups(runs, down)
             ):
-                figure, panels = field_grid(len(rows), len(columns), beside=1.1, between=0.08)
-                for row, (_, group) in zip(panels, rows, strict=True):
-                    _draw_row(gallery, row, [group[group[across] == value] for value in columns])
-                for panel, value in zip(panels[0], columns, strict=True):
-                    panel.set_title(
-                        fitted(caption({across: value}), (figure.get_figwidth() - 1.1) / len(columns))
-                    )
-                _label_rows(panels, [values for values, _ in rows])
-                shown = pd.concat(group for _, group in rows)
-                mark_truth(figure, shown[shown[across].isin(columns)])
+                shown = [(values, group[group[across].isin(columns)]) for values, group in rows]
                 yield Plate(
                     name,
                     f"Reconstructions, {title}.{gallery.seed_note} Each row has one colour scale."
                     f"{gallery.hatch_note}{gallery.slice_note}",
-                    figure,
+                    partial(_reconstructions, gallery, shown, columns),
                 )
+
+
+def _reconstructions(gallery: Gallery, rows: Sequence[Group], columns: Sequence[str]) -> Figure:
+    across = gallery.across
+    figure, panels = field_grid(len(rows), len(columns), beside=1.1, between=0.08)
+    for row, (_, group) in zip(panels, rows, strict=True):
+        _draw_row(gallery, row, [group[group[across] == value] for value in columns])
+    for panel, value in zip(panels[0], columns, strict=True):
+        panel.set_title(fitted(caption({across: value}), (figure.get_figwidth() - 1.1) / len(columns)))
+    _label_rows(panels, [values for values, _ in rows])
+    mark_truth(figure, pd.concat(group for _, group in rows))
+    return figure
 
 
 def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Normalize:
     """The scale is the truth's, so rows of one phantom share it too."""
-    found = [gallery.fields(cell.iloc[0]) if len(cell) else None for cell in cells]
+    run_ids = [cell["run_id"].iloc[0] if len(cell) else "" for cell in cells]
+    found = [gallery.fields_of(run_id) if gallery.has(run_id) else None for run_id in run_ids]
     ends = [end for each in found if each for end in sigma_range(each.sigma, each.sigma_true)]
     norm = Normalize(min(ends, default=0), max(ends, default=1))
     image = None
@@ -179,22 +196,27 @@ def power_densities(gallery: Gallery) -> Iterator[Plate]:
     ]
     is_shown = (runs["currents.sector_only"] != "") & _has_power_densities(runs)
     limited = groups(runs[is_shown], list(dict.fromkeys(axes)))
-    found = [(values, fields) for values, group in limited if (fields := gallery.fields(group.iloc[0]))]
-    for name, rows in pages(
-        "power_densities", [each for each in found if each[1].variable == "power_density"]
-    ):
-        columns = min(4, *(len(fields.drive) for _, fields in rows))
-        figure, panels = field_grid(len(rows), columns, beside=1.2, between=0.08)
-        norm = PowerNorm(0.5, 0, max(np.nanmax(fields.clean) for _, fields in rows))
-        for row, (_, fields) in zip(panels, rows, strict=True):
-            for number, panel in enumerate(row):
-                image = _draw(panel, fields, fields.clean[number], norm, "cividis")
-                panels[0, number].set_title(f"$H_{number + 1}$")
-        _label_rows(panels, [values for values, _ in rows])
-        figure.colorbar(
-            image, ax=panels, label="power density, square-root scale", aspect=14 * len(rows), pad=0.02
-        )
-        yield Plate(name, "Power densities, with the arc that carries current in red.", figure)
+    found = [(values, group["run_id"].iloc[0]) for values, group in limited]
+    densities = [each for each in found if gallery.fields_of(each[1]).variable == "power_density"]
+    for name, page in pages("power_densities", densities):
+        words = "Power densities, with the arc that carries current in red."
+        yield Plate(name, words, partial(_power_densities, gallery.fields_of, page))
+
+
+def _power_densities(fields_of: FieldsOf, examples: Sequence[_Example]) -> Figure:
+    rows = [fields_of(run_id) for _, run_id in examples]
+    columns = min(4, *(len(fields.drive) for fields in rows))
+    figure, panels = field_grid(len(rows), columns, beside=1.2, between=0.08)
+    norm = PowerNorm(0.5, 0, max(np.nanmax(fields.clean) for fields in rows))
+    for row, fields in zip(panels, rows, strict=True):
+        for number, panel in enumerate(row):
+            image = _draw(panel, fields, fields.clean[number], norm, "cividis")
+            panels[0, number].set_title(f"$H_{number + 1}$")
+    _label_rows(panels, [values for values, _ in examples])
+    figure.colorbar(
+        image, ax=panels, label="power density, square-root scale", aspect=14 * len(rows), pad=0.02
+    )
+    return figure
 
 
 def interior_data(gallery: Gallery) -> Iterator[Plate]:
@@ -204,23 +226,26 @@ def interior_data(gallery: Gallery) -> Iterator[Plate]:
         return
     parts = [axis for axis in gallery.sweep.axes if axis.startswith(("currents", "quantity."))]
     cases = groups(runs, ["phantom", "quantity", *parts])
-    found = [(values, fields) for values, group in cases if (fields := gallery.fields(group.iloc[0]))]
-    for name, rows in pages("interior_data", [each for each in found if each[1].variable != "signals"]):
-        columns = min(3, max(len(fields.clean) for _, fields in rows))
-        figure, panels = field_grid(len(rows), columns, beside=0.5 + 0.5 * columns, between=0.22)
-        for row, (_, fields) in zip(panels, rows, strict=True):
-            for number, (panel, field) in enumerate(zip(row, fields.clean, strict=False)):
-                scale, colours = data_colours(field)
-                figure.colorbar(_draw(panel, fields, field, scale, colours))
-                panel.set_title(row_name(fields.variable, number))
-            for unused in row[len(fields.clean) :]:
-                unused.set_axis_off()
-        _label_rows(panels, [values for values, _ in rows])
-        yield Plate(
-            name,
-            f"The first rows of the data, without noise where that is known.{gallery.slice_note}",
-            figure,
-        )
+    found = [(values, group["run_id"].iloc[0]) for values, group in cases]
+    nodal = [each for each in found if gallery.fields_of(each[1]).variable != "signals"]
+    for name, page in pages("interior_data", nodal):
+        words = f"The first rows of the data, without noise where that is known.{gallery.slice_note}"
+        yield Plate(name, words, partial(_interior_data, gallery.fields_of, page))
+
+
+def _interior_data(fields_of: FieldsOf, examples: Sequence[_Example]) -> Figure:
+    rows = [fields_of(run_id) for _, run_id in examples]
+    columns = min(3, max(len(fields.clean) for fields in rows))
+    figure, panels = field_grid(len(rows), columns, beside=0.5 + 0.5 * columns, between=0.22)
+    for row, fields in zip(panels, rows, strict=True):
+        for number, (panel, field) in enumerate(zip(row, fields.clean, strict=False)):
+            scale, colours = data_colours(field)
+            figure.colorbar(_draw(panel, fields, field, scale, colours))
+            panel.set_title(row_name(fields.variable, number))
+        for unused in row[len(fields.clean) :]:
+            unused.set_axis_off()
+    _label_rows(panels, [values for values, _ in examples])
+    return figure
 
 
 def _has_power_densities(runs: pd.DataFrame) -> pd.Series:

@@ -1,13 +1,14 @@
 """What all figures share: the runs that are drawn, their artifacts, and their styles."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from aet.base.errors import InputError
-from aet.reconstruction.history import as_frame
+from aet.reconstruction.history import Record, as_frame
 from aet.report.labels import file_stem, value_label
+from aet.report.replacing import unread_note
 from aet.report.runs import StoredSweep, groups
 from aet.report.styles import MOST_VARIANTS, Styles
 from aet.store import folder
@@ -17,9 +18,8 @@ MAX_RUNS = 120
 # So many runs get pictures of their own in the page, which take about 30 kB each.
 MAX_PICTURED = 240
 
-
-def unread_note(run_id: str) -> str:
-    return f"The artifacts of run {run_id} cannot be read, so it is not drawn."
+# Reads a run's fields, by its id.
+type FieldsOf = Callable[[str], folder.Fields]
 
 
 class Gallery:
@@ -27,6 +27,7 @@ class Gallery:
 
     Attributes:
         runs: Those of the first seed, up to a limit.
+        pictured: The ids of the runs whose files it has.
         unread: The ids of the runs whose files could not be fetched.
         across: The axis that columns and dashes follow.
         variant_axes: The method, and its settings if they are few enough for a style each.
@@ -52,9 +53,11 @@ class Gallery:
         self.runs = self.with_variants(first_seed.head(MAX_RUNS))
         self.across = self._widest_axis()
         self._paths: dict[str, Path] = {}
-        self.histories: dict[str, pd.DataFrame] = {}
+        self._histories: dict[str, list[Record]] = {}
         has_volumes = False
-        pictured = pd.concat([self.runs, sweep.runs.drop(self.runs.index)]).head(MAX_PICTURED)
+        pictured = pd.concat([self.runs, sweep.runs.drop(self.runs.index)]).head(
+            MAX_PICTURED if sweep.has_figures else 0
+        )
         for _, run in pictured[pictured["artifact_uri"] != ""].iterrows():
             try:
                 fields, history = (
@@ -62,11 +65,14 @@ class Gallery:
                     for name in (folder.FIELDS, folder.HISTORY)
                 )
                 has_volumes |= folder.Fields.read(fields).mesh.dimension == 3
-                self.histories[run["run_id"]] = as_frame(folder.read_history(history))
+                self._histories[run["run_id"]] = folder.read_history(history)
                 self._paths[run["run_id"]] = fields
             except (OSError, InputError, StoreError):
                 self.unread.append(run["run_id"])
                 self.notes.append(unread_note(run["run_id"]))
+        self.pictured = list(self._paths)
+        if not sweep.has_figures:
+            self.notes = ["They were left out by report.figures=false."]
         self.slice_note = " Volumes show their central x₁x₂ slice." if has_volumes else ""
         has_maps = self.runs["determined_share"].notna().any()
         self.hatch_note = " Hatched parts are not determined by the data." if has_maps else ""
@@ -77,9 +83,20 @@ class Gallery:
             return rows
         return rows.assign(variant=[value_label("method", method) for method in rows["method"]])
 
-    def fields(self, run: pd.Series) -> folder.Fields | None:
+    @property
+    def look(self) -> list[object]:
+        """All that a figure takes from the gallery, beside the files of the runs that it is given."""
+        return [self.across, self.variant_axes, self.styles.places]
+
+    def fields_of(self, run_id: str) -> folder.Fields:
         """Read anew each time, since a sweep's large meshes need not fit in memory together."""
-        return folder.Fields.read(self._paths[run["run_id"]]) if run["run_id"] in self._paths else None
+        return folder.Fields.read(self._paths[run_id])
+
+    def history_of(self, run_id: str) -> pd.DataFrame:
+        return as_frame(self._histories[run_id])
+
+    def has(self, run_id: str) -> bool:
+        return run_id in self._paths
 
     def drawn(self) -> pd.DataFrame:
         return self.runs[self.runs["run_id"].isin(self._paths)]

@@ -1,9 +1,11 @@
 """Figures at the size that they have in a journal, so that their type needs no scaling."""
 
+import io
 import itertools
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,7 +14,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
-from matplotlib.transforms import Bbox
 
 from aet.pictures.fields import plain
 from aet.store.folder import BY_TRUTH
@@ -46,13 +47,44 @@ STYLE: dict[Any, Any] = {
 
 @dataclass(frozen=True, eq=False)
 class Plate:
+    """A figure that is still to be drawn. The arguments of `draw` are all that it shows."""
+
     name: str
     caption: str
-    figure: Figure
+    draw: partial[Figure]
 
-    def places(self) -> list[tuple[str, Bbox]]:
-        """The anchor of each panel that leads to a run, and its share of the figure once that is laid out."""
-        return [(anchor, axes.get_position()) for axes in self.figure.axes if (anchor := axes.get_gid())]
+
+@dataclass(frozen=True)
+class SavedFigure:
+    """A figure's files.
+
+    Attributes:
+        aspect: Its width over its height.
+        places: The anchor of each panel that leads to a run, with its bounds as shares of the figure.
+    """
+
+    name: str
+    caption: str
+    png: bytes
+    pdf: bytes
+    aspect: float
+    places: list[tuple[str, tuple[float, float, float, float]]]
+
+
+def saved(name: str, caption: str, draw: Callable[[], Figure]) -> SavedFigure:
+    figure = draw()
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png")
+    figure.set_layout_engine("none")  # laid out once
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})  # so that it always has the same bytes
+    return SavedFigure(
+        name=name,
+        caption=caption,
+        png=png.getvalue(),
+        pdf=pdf.getvalue(),
+        aspect=float(figure.get_figwidth() / figure.get_figheight()),
+        places=[(anchor, axes.get_position().bounds) for axes in figure.axes if (anchor := axes.get_gid())],
+    )
 
 
 def lead_to(panel: Axes, run: pd.Series) -> None:

@@ -1,5 +1,6 @@
 """Putting a new report in the place of the old one, which is never given up for less."""
 
+import filecmp
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,7 +9,6 @@ from pathlib import Path
 
 from aet.base.files import write_text
 from aet.base.scratch import scratch_folder
-from aet.report.gallery import unread_note
 from aet.store.backend import StoreError
 
 PAGE, LISTING = "report.html", "runs.csv"
@@ -44,7 +44,8 @@ def draft_of(target: Path) -> Iterator[Path]:
         for name in [CONTENTS, *names]:
             place = target / name
             place.parent.mkdir(exist_ok=True)
-            shutil.move(draft / name, place)  # figures/ may be a link to another file system
+            if not (place.is_file() and filecmp.cmp(draft / name, place, shallow=False)):
+                shutil.move(draft / name, place)  # figures/ may be a link to another file system
             stale.discard(place)
         for path in stale:
             path.unlink(missing_ok=True)
@@ -60,6 +61,10 @@ def files_of(target: Path) -> list[Path]:
     # An earlier release wrote its page last, and removed other matches. So a newer file is the user's.
     built = (target / PAGE).stat().st_mtime if (target / PAGE).is_file() else 0
     return [path for path in found if path.name == LISTING or path.stat().st_mtime <= built]
+
+
+def unread_note(run_id: str) -> str:
+    return f"The artifacts of run {run_id} cannot be read, so it is not drawn."
 
 
 def check_unread(run_ids: Sequence[str], target: Path, say: Callable[[str], None]) -> None:

@@ -32,7 +32,7 @@ _NAMED_AXES = (
     "method",
     "seed",
 )
-_IGNORED = (*OPERATIONAL, "save_every", "report.baseline", "report.columns")
+_IGNORED = (*OPERATIONAL, "save_every", "report.baseline", "report.columns", "report.figures")
 _ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
 # These keep their places in runs.csv, for programs that count its columns.
 _FIRST_RESULTS = (
@@ -40,6 +40,9 @@ _FIRST_RESULTS = (
     "solves stopped_by_truth"
 )
 _ALIASES = ("noise.level", "noise.seed")
+
+# The values of some axes, and the runs that have them.
+type Group = tuple[dict[str, str], pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,8 @@ class StoredSweep:
         own_scores: The scores that configs added, by `scores` or `holdout`.
         baseline: The method that speed-ups refer to.
         columns: The results that its tables show, or none for all of them.
+        has_figures: Whether its report has any.
+        records: MLflow's runs, also those that do not count.
         superseded: How many other runs repeat a configuration.
         planned: The part that the last sweep set out to make, if the store holds more than that.
     """
@@ -70,6 +75,8 @@ class StoredSweep:
     own_scores: list[Measure]
     baseline: str
     columns: list[str]
+    has_figures: bool
+    records: list[Any]
     superseded: int = 0
     planned: "StoredSweep | None" = None
 
@@ -161,6 +168,8 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
             own_scores=own_scores,
             baseline=wishes["report.baseline"],
             columns=columns,
+            has_figures=wishes.get("report.figures", "true").lower() == "true",
+            records=stored,
         )
 
     return replace(
@@ -299,7 +308,7 @@ def _ordered(runs: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
     return runs.sort_values(axes, key=rank, kind="stable", ignore_index=True) if axes else runs
 
 
-def groups(runs: pd.DataFrame, axes: list[str]) -> list[tuple[dict[str, str], pd.DataFrame]]:
+def groups(runs: pd.DataFrame, axes: list[str]) -> list[Group]:
     """The runs split by the values of the axes, in their order."""
     if not axes:
         return [({}, runs)] if len(runs) else []

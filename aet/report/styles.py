@@ -31,26 +31,26 @@ class Styles:
     """Each setting of a method counts as a method of its own. `runs` has a `method` and a `variant`."""
 
     def __init__(self, runs: pd.DataFrame) -> None:
-        self._places: dict[str, int] = {}
+        self.places: dict[str, int] = {}
         variants = runs.drop_duplicates("variant").sort_values("method", kind="stable")
         firsts = variants.drop_duplicates("method").set_index("method")["variant"]
         for place, method in enumerate(_SHIPPED):
             if method in firsts:
-                self._places[firsts[method]] = place
+                self.places[firsts[method]] = place
         for variant in variants["variant"]:
-            if variant not in self._places:
-                self._places[variant] = self._free_place(variant)
+            if variant not in self.places:
+                self.places[variant] = self._free_place(variant)
 
     def _free_place(self, variant: str) -> int:
         """It follows from the name unless that place is taken, so it seldom changes from sweep to sweep."""
         own = list(range(len(_SHIPPED), len(_COLOURS)))
         first = zlib.crc32(variant.encode()) % len(own)
         places = [*own[first:], *own[:first], *range(len(_SHIPPED))]
-        return next((place for place in places if place not in self._places.values()), places[0])
+        return next((place for place in places if place not in self.places.values()), places[0])
 
     def of(self, variant: str) -> dict[str, Any]:
         """As keywords of Matplotlib's `plot`."""
-        place = self._places[variant]
+        place = self.places[variant]
         return {"color": _COLOURS[place], "marker": _MARKERS[place], "markerfacecolor": "white"}
 
     def handles(self, runs: pd.DataFrame) -> list[Line2D]:

@@ -1,12 +1,14 @@
 """Figures of results along an axis: the convergence rates in the noise level, and other trends."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from aet.pictures.fields import plain
@@ -15,7 +17,7 @@ from aet.report.gallery import Gallery
 from aet.report.labels import caption
 from aet.report.measures import E_L1, PSNR, SWEEPS
 from aet.report.plates import Plate, curve_grid, fitted, legend_below, log_scale, mark_truth, pages
-from aet.report.runs import StoredSweep, groups
+from aet.report.runs import Group, StoredSweep, groups
 from aet.report.styles import DASHES, stroke
 from aet.report.summary import is_sound
 
@@ -59,24 +61,28 @@ def rates(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
             continue
         measures = [error, SWEEPS] if has_values else [SWEEPS]
         for name, page in pages("rates" if error is E_L1 else f"rates_{error.name}", cases, _CASES_ON_A_PAGE):
-            # A single case fits one column of a journal.
-            figure, panels = (
-                curve_grid(len(measures), 1) if len(page) == 1 else curve_grid(len(page), len(measures))
-            )
-            for row, (values, case) in zip(panels.reshape(len(page), -1), page, strict=True):
-                for panel, measure in zip(row, measures, strict=True):
-                    _draw_rates(gallery, panel, case, measure)
-                    panel.set_title(fitted(caption(values), 1.6))
-            shown = pd.concat(case for _, case in page)
-            legend_below(figure, gallery.styles.handles(shown))
-            mark_truth(figure, shown)
             words = f"{' and '.join(each.heading for each in measures)} against the noise level δ"
             bars = " Bars are the standard deviation over the seeds." if "seed" in gallery.sweep.axes else ""
             yield Plate(
                 name,
                 f"{words}, for the runs that converged and fit, with fitted lines and their rates.{bars}",
-                figure,
+                partial(_rates, gallery, page, measures),
             )
+
+
+def _rates(gallery: Gallery, cases: Sequence[Group], measures: list[Measure]) -> Figure:
+    # A single case fits one column of a journal.
+    figure, panels = (
+        curve_grid(len(measures), 1) if len(cases) == 1 else curve_grid(len(cases), len(measures))
+    )
+    for row, (values, case) in zip(panels.reshape(len(cases), -1), cases, strict=True):
+        for panel, measure in zip(row, measures, strict=True):
+            _draw_rates(gallery, panel, case, measure)
+            panel.set_title(fitted(caption(values), 1.6))
+    shown = pd.concat(case for _, case in cases)
+    legend_below(figure, gallery.styles.handles(shown))
+    mark_truth(figure, shown)
+    return figure
 
 
 def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
@@ -94,6 +100,14 @@ def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
         return
     candidates = [SWEEPS, E_L1, PSNR, *gallery.sweep.own_scores, _SPEED_UP]
     measures = [each for each in candidates if sound[each.name].notna().any()]
+    yield Plate(
+        "trends", f"The converged runs along {across}.", partial(_trends, gallery, sound, lines, measures)
+    )
+
+
+def _trends(gallery: Gallery, sound: pd.DataFrame, lines: list[Group], measures: list[Measure]) -> Figure:
+    across = gallery.across
+    numbers = pd.to_numeric(sound[across])
     figure, panels = curve_grid(math.ceil(len(measures) / 2), min(2, len(measures)))
     cases = [caption(values) for values, _ in lines]
     for panel, measure in zip(panels.flat, measures, strict=False):
@@ -115,7 +129,7 @@ def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
     handles += [Line2D([], [], color="0.35", label=case, **stroke(case, cases)) for case in cases if case]
     legend_below(figure, handles)
     mark_truth(figure, sound)
-    yield Plate("trends", f"The converged runs along {across}.", figure)
+    return figure
 
 
 def _errors(sweep: StoredSweep) -> list[Measure]:

@@ -160,15 +160,15 @@ class Store:
             client = self.client
             with self._lock():
                 experiment = client.get_experiment_by_name(name)
-                if experiment is None:
-                    self._create_experiment(name)
-                elif is_deleted(experiment):
+                if experiment and not is_deleted(experiment):
+                    return str(experiment.experiment_id)
+                if experiment:
                     client.restore_experiment(experiment.experiment_id)
                     client.rename_experiment(
                         experiment.experiment_id, f"{name} (deleted {experiment.experiment_id})"
                     )
                     client.delete_experiment(experiment.experiment_id)
-                    self._create_experiment(name)
+                self._create_experiment(name)
                 return str(client.get_experiment_by_name(name).experiment_id)
 
     def runs(self, experiment_id: str | None, condition: str = "", deleted_too: bool = False) -> list[Any]:

@@ -9,7 +9,8 @@ import numpy as np
 from aet.base.cache import digest
 from aet.base.files import atomic
 from aet.pictures.calibration import fitted_instrument
-from aet.pictures.fields import Panel, Sheet, comparison, unexplained, with_map
+from aet.pictures.fields import Panel, comparison, unexplained, with_map
+from aet.pictures.sheet import Sheet
 from aet.pictures.signals import with_signals
 from aet.store.folder import BY_TRUTH, CALIBRATION, Fields
 

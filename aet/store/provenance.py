@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import re
 import subprocess
 from dataclasses import asdict
 from pathlib import Path
@@ -66,14 +67,11 @@ def _aet_git() -> dict[str, Any] | None:
 
 def _git_state(folder: Path) -> dict[str, Any] | None:
     """The commit, and whether tracked files differ from it."""
-
-    def git(*arguments: str) -> str:
-        command = ["git", "--no-optional-locks", *arguments]
-        return subprocess.check_output(
-            command, cwd=folder, stderr=subprocess.DEVNULL, text=True, timeout=20
-        ).strip()
-
+    command = ["git", "--no-optional-locks", "status", "--porcelain=2", "--branch", "--untracked-files=no"]
     try:
-        return {"commit": git("rev-parse", "HEAD"), "dirty": bool(git("status", "--porcelain", "-uno"))}
+        said = subprocess.check_output(command, cwd=folder, stderr=subprocess.DEVNULL, timeout=20)
     except (OSError, subprocess.SubprocessError):
         return None
+    commit = re.search(rb"^# branch.oid ([0-9a-f]+)$", said, re.MULTILINE)  # none before the first
+    is_dirty = any(not line.startswith(b"#") for line in said.splitlines())
+    return {"commit": commit[1].decode(), "dirty": is_dirty} if commit else None

@@ -19,10 +19,21 @@ _WRITTEN_TO = (f"{STATE}/checkpoints/*", "mlruns/*", "results/*", "results/*/fig
 _KILLED = "its process was killed"
 
 
-def settle(store: Store, say: Callable[[str], None], before: Attempt | None = None) -> list[Attempt]:
-    """Log the finished runs that never reached the store, mark the others KILLED, and clear the litter.
+def settle(store: Store, say: Callable[[str], None]) -> list[Attempt]:
+    """`settle_attempts`, and clear the litter."""
+    refused = settle_attempts(store, say)
+    below = [path for pattern in _WRITTEN_TO for path in Path().glob(pattern)]
+    clear_litter([Path(), STATE, cache_folder(), Path(tempfile.gettempdir()), *below])
+    clear_shared_memory()
+    release_unused()
+    return refused
+
+
+def settle_attempts(store: Store, say: Callable[[str], None], before: Attempt | None = None) -> list[Attempt]:
+    """Log the finished runs that never reached the store, and mark the others KILLED.
 
     Returns the attempts that the store refuses although it answers. They are kept, and block nothing.
+    With `before`, only the earlier attempts at that run are settled.
     """
     refused = []
     for home in abandoned(before):
@@ -38,10 +49,6 @@ def settle(store: Store, say: Callable[[str], None], before: Attempt | None = No
             raise
         except (OSError, ValueError, KeyError, IndexError) as error:
             say(f"cannot settle the run in {home} ({first_line(error)}); delete that folder to forget it")
-    below = [path for pattern in _WRITTEN_TO for path in Path().glob(pattern)]
-    clear_litter([Path(), STATE, cache_folder(), Path(tempfile.gettempdir()), *below])
-    clear_shared_memory()
-    release_unused()
     return refused
 
 

@@ -36,9 +36,16 @@ class _Point(NamedTuple):
 
 
 class Tracker:
-    """Every method may raise a StoreError, and may be called again after one."""
+    """Every method may raise a StoreError, and may be called again after one.
 
-    def __init__(self, store: Store, attempt: Attempt) -> None:
+    Args:
+        store: The MLflow store.
+        attempt: The one to record.
+        is_new: Whether it begins now, so that the store need not be searched for its run.
+    """
+
+    def __init__(self, store: Store, attempt: Attempt, is_new: bool = False) -> None:
+        self._may_exist = not is_new
         self._store, self._attempt, self._folder = store, attempt, attempt.folder
         self._info: Any = None
         self._curves = (*CURVES, "solves", *attempt.config.further_scores)
@@ -46,7 +53,7 @@ class Tracker:
 
     def exists(self) -> bool:
         """Look for the run that this attempt opened earlier."""
-        if self._info is None:  # its experiment may have been renamed since
+        if self._info is None and self._may_exist:  # its experiment may have been renamed since
             for run in self._store.runs(None, f"tags.`aet.attempt` = '{self._attempt.id}'"):
                 with self._store.guarded():
                     logged = self._store.client.get_metric_history(run.info.run_id, "seconds")
@@ -172,6 +179,7 @@ class Tracker:
         if 0 < len(attempt.command) <= _LONGEST_COMMAND:
             tags["aet.command"] = attempt.command
         experiment_id = self._store.experiment_id(attempt.config.name)
+        self._may_exist = True  # also if the store's answer gets lost
         with self._store.guarded():
             texts = {key: str(value) for key, value in tags.items()}
             run = self._store.client.create_run(

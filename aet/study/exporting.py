@@ -122,7 +122,7 @@ def _user_files(originals: Sequence[Original], redaction: Redaction, say: Callab
 
 def _report(store: Store, sweep: StoredSweep, scratch: Path, say: Callable[[str], None]) -> Members:
     target = scratch / report_folder(sweep.name)  # its name is in the labels of the LaTeX tables
-    write_report(store, sweep, target, say, server=None)
+    write_report(store, sweep, target, say, server=None, keeps_drawings=False)
     return {f"report/{path.relative_to(target)}": path for path in files_of(target) if path.name != CONTENTS}
 
 

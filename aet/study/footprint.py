@@ -11,7 +11,7 @@ from typing import Any
 
 from aet.base.cache import cache_folder
 from aet.base.errors import InputError
-from aet.base.files import portable
+from aet.base.files import REMEMBERED, portable
 from aet.base.text import reading
 from aet.config.modules import RESTORED
 from aet.config.schema import is_folder_name
@@ -216,6 +216,7 @@ def _add_working_files(found: Footprint, cached: set[str]) -> None:
     if is_folder_name(name := found.experiment.name):
         for kind, place, pattern in (
             ("checkpoints", checkpoint_folder(name), "*"),
+            ("remembered work", REMEMBERED / name, "**/*"),
             ("restored copies", RESTORED / name, "**/*"),
         ):
             _add(found, place, [pattern])

@@ -91,7 +91,7 @@ class Posterior:
         return np.asarray(self._free * images)
 
     def _transposed(self, row: int, values: Array) -> Array:
-        """Jᵀ of one equation, for each row of values. The operator's adjoint is for inner products with weights."""
+        """One equation's Jᵀ times each row. The operator's adjoint is for inner products with weights."""
         duals = self._inverse_noise[row] * values / self._scaled.problem.data_space.weights
         return np.asarray(self._per_log * self._mass * adjoints(self._forwards[row], duals))
 

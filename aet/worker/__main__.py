@@ -12,13 +12,14 @@ import traceback
 from contextlib import suppress
 from pathlib import Path
 
-from aet.base.arithmetic import pinned
+from aet.base.arithmetic import arithmetic, pinned
 from aet.base.environment import KEEP_MEMORY, collect_rarely
 from aet.base.errors import InputError, first_line, is_disk_full
 from aet.base.lifeline import offer_lifeline
 from aet.base.mpi_errors import mpi_error
 from aet.base.stopping import exit_with
 from aet.config.modules import allow_imports
+from aet.config.user_files import named_modules
 from aet.store import folder
 from aet.store.attempt import Attempt
 from aet.worker.fork_server import forks
@@ -53,7 +54,8 @@ def main(home: str, data_file: str = "", check: str = "") -> None:
         exit_with(pid)
     try:
         _write_errors_to(attempt.folder / folder.LOG)
-        return _work(attempt, data_file, bool(check))
+        _work(attempt, data_file, bool(check))
+        return _leave(attempt)
     except Exception as error:
         refused = isinstance(error, InputError)
         status = 2 if refused else 1
@@ -72,6 +74,18 @@ def main(home: str, data_file: str = "", check: str = "") -> None:
     os._exit(status)
 
 
+def _leave(attempt: Attempt) -> None:
+    """Taking Python apart costs more than a short run's solves. Only the user's additions may count on it."""
+    from aet.fem.backend import MPI
+
+    # Such code may have files open, and such options may ask for PETSc's last words.
+    has_additions = named_modules(attempt.config.to_dict()) or arithmetic()["petsc_options"]
+    if MPI.COMM_WORLD.size == 1 and not has_additions:
+        MPI.Finalize()
+        sys.stdout.flush()
+        os._exit(0)
+
+
 def _write_errors_to(log: Path) -> None:
     """At an abort, mpiexec drops the output that it has not yet passed on, and with it MPI's reason."""
     with suppress(OSError), log.open("ab") as file:  # a temporary folder is not on every host
@@ -80,8 +94,10 @@ def _write_errors_to(log: Path) -> None:
 
 def _work(attempt: Attempt, data_file: str, check: bool) -> None:
     # MPI starts only here, so that the fork server has none, and so that a refused DOLFINx gets its message.
+    from aet.fem.backend import start
     from aet.fem.ranks import WORLD, FirstRankFailed
 
+    start()
     host = socket.gethostname()
     port = None if host == attempt.parent[0] else offer_lifeline(attempt.id)
     addresses = WORLD.gather((host, port))

@@ -11,21 +11,22 @@ import sys
 from contextlib import suppress
 
 from aet.base.arithmetic import numerical_packages
+from aet.base.blas import loaded_blas
+from aet.base.environment import FORK_SERVER
 
 _SLOW_TO_IMPORT = (
-    "aet.api aet.setup.electrodes scipy.ndimage scipy.optimize scipy.sparse.csgraph "
-    "meshio skimage.metrics._structural_similarity basix.ufl ufl ffcx.codegeneration.jit ffcx.compiler "
-    "dolfinx_solver"
+    "aet.api aet.setup.electrodes aet.acquisition.exact_data aet.worker.dataset aet.worker.solve "
+    "scipy.ndimage scipy.optimize scipy.sparse.csgraph meshio skimage.metrics._structural_similarity "
+    "ffcx.codegeneration.jit ffcx.compiler"
 )
 
 
 def forks() -> list[str]:
     """Answers each line of input with a worker's process id, then its exit status. Returns in the worker."""
     os.environ.update(MPI4PY_RC_INITIALIZE="0", MPI4PY_RC_FINALIZE="1")
-    for name in _SLOW_TO_IMPORT.split():
-        with suppress(Exception):  # the worker meets the fault again, and reports it
-            importlib.import_module(name)
-    numerical_packages()
+    os.environ[FORK_SERVER] = "1"
+    with suppress(Exception):  # the worker meets the fault again, and reports it
+        _load_libraries()
     gc.freeze()
     os.chdir("/")
     while line := sys.stdin.readline():
@@ -34,6 +35,16 @@ def forks() -> list[str]:
         print(f"worker {pid}", flush=True)
         print(f"worker {pid} ended with {os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])}", flush=True)
     os._exit(0)
+
+
+def _load_libraries() -> None:
+    with suppress(ModuleNotFoundError):
+        importlib.import_module("dolfinx_solver")  # the wheel's, which makes its libraries known
+    importlib.import_module("petsc4py.lib").ImportPETSc()  # a plain import would start PETSc, and so MPI
+    for name in _SLOW_TO_IMPORT.split():
+        importlib.import_module(name)
+    numerical_packages()
+    loaded_blas()
 
 
 def _become_worker(arguments: list[str], folder: str, log: str, environment: dict[str, str]) -> list[str]:

@@ -2,32 +2,21 @@
 
 import base64
 import hashlib
-from dataclasses import dataclass
 from pathlib import Path
 from shlex import quote
 
 import jinja2
-from matplotlib.transforms import Bbox
 
 from aet.report.gallery import Gallery
 from aet.report.page.headline import comparisons, verdicts
 from aet.report.page.legend import legend
+from aet.report.page.portraits import Portrait
 from aet.report.page.run_pages import run_pages, runs_table
+from aet.report.plates import SavedFigure
 from aet.report.section import Section
 from aet.store.backend import runs_route
 
 _HERE = Path(__file__).parent
-
-
-@dataclass(frozen=True, eq=False)
-class SavedFigure:
-    """A figure in `figures/`. `aspect` is its width over its height, and `places` are those of its plate."""
-
-    name: str
-    caption: str
-    png: bytes
-    aspect: float
-    places: list[tuple[str, Bbox]]
 
 
 def render(
@@ -36,6 +25,7 @@ def render(
     gallery: Gallery,
     opening: list[SavedFigure],
     figures: list[SavedFigure],
+    pictures: dict[str, list[Portrait]],
     setting: str,
     server: str | None,
 ) -> str:
@@ -44,15 +34,16 @@ def render(
     Args:
         stored: All runs under the study's name.
         planned: Those of its last sweep, with which the page opens.
-        gallery: Has the files of the stored runs.
+        gallery: Has the notes on the figures.
         opening: The figures at the top.
         figures: The others.
+        pictures: Those of each run that has any, by its id.
         setting: A paragraph on what was run.
         server: The store's address, if it has a dashboard of its own.
     """
     sweep = stored.sweep
     listing = runs_table(sweep)
-    pages = run_pages(gallery)
+    pages = run_pages(sweep, pictures)
     script = (_HERE / "tables.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE),

@@ -6,10 +6,9 @@ import pandas as pd
 
 from aet.config.schema import PARTS
 from aet.report.formats import Table
-from aet.report.gallery import Gallery
 from aet.report.labels import axis_heading, caption, value_label
 from aet.report.measures import E_L1, PSNR, RESIDUAL, SWEEPS
-from aet.report.page.portraits import Portrait, portraits
+from aet.report.page.portraits import Portrait
 from aet.report.runs import StoredSweep, groups
 from aet.store.logged import LoggedRun
 
@@ -64,21 +63,20 @@ def runs_table(sweep: StoredSweep) -> Table:
     )
 
 
-def run_pages(gallery: Gallery) -> list[RunPage]:
+def run_pages(sweep: StoredSweep, pictures: dict[str, list[Portrait]]) -> list[RunPage]:
     """In the order of the runs."""
-    sweep = gallery.sweep
     pages = {}
     for _, alike in groups(sweep.runs, sweep.axes_but("seed")):
         verdicts = [logged.verdict for logged in alike["run.logged"]]
         seeds = list(zip(alike["seed"], alike["run.anchor"], verdicts, strict=True))
         for number, run in alike.iterrows():
-            pages[number] = _run_page(gallery, run, seeds)
+            pages[number] = _run_page(sweep, run, pictures.get(run["run_id"], []), seeds)
     return [pages[number] for number in sweep.runs.index]
 
 
-def _run_page(gallery: Gallery, run: pd.Series, seeds: list[tuple[str, str, str]]) -> RunPage:
-    sweep = gallery.sweep
-    fields = gallery.fields(run)
+def _run_page(
+    sweep: StoredSweep, run: pd.Series, pictures: list[Portrait], seeds: list[tuple[str, str, str]]
+) -> RunPage:
     results = {each.heading: each.text(run[each.name]) for each in sweep.measures if pd.notna(run[each.name])}
     if pd.notna(run["residual"]) and pd.notna(run["tolerance"]):
         results["Residual / tolerance"] = (
@@ -90,7 +88,7 @@ def _run_page(gallery: Gallery, run: pd.Series, seeds: list[tuple[str, str, str]
         title=caption({axis: run[axis] for axis in _naming_axes(sweep)}),
         logged=run["run.logged"],
         is_sound=run["sound"],
-        pictures=portraits(fields) if fields else [],
+        pictures=pictures,
         results=results,
         settings={key: run[key] for key in keys if run.get(key) and key not in ("noise_level", "seed")},
         seeds=seeds,
