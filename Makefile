@@ -44,6 +44,8 @@ pictures: $(READY)
 	$(BIN)/python scripts/renew_docs.py
 
 bench: $(READY)
+	$(BIN)/python benchmarks/study.py
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/ranks.py
 	$(BIN)/python benchmarks/uncertainty.py

@@ -1,4 +1,4 @@
-"""Large runs from cold caches to their stored results, in turns with the release. Needs 10 GiB of memory.
+"""Large runs from cold caches to their stored results. Needs 6 GiB of memory.
 
 python benchmarks/large.py
 """
@@ -23,23 +23,17 @@ def describe(name: str, run: Measured) -> None:
 
 
 def main() -> None:
-    ratios = {}
     with versions() as both:
-        for version in both.values():
-            version.run()  # makes the store
+        version = both["now"]
+        version.run()  # makes the store
         for name, overrides in RUNS.items():
-            runs = {age: version.run(*overrides, "ranks=2", cold=True) for age, version in both.items()}
-            for age, run in runs.items():
-                describe(f"{name}, {age}", run)
-            ratios[f"released / now: {name}, time"] = runs["released"].seconds / runs["now"].seconds
-            ratios[f"released / now: {name}, memory"] = runs["released"].memory / runs["now"].memory
+            describe(name, version.run(*overrides, "ranks=2", cold=True))
         # A looser tolerance ends these sooner, and the peak comes before that.
-        one, four = (both["now"].run(*MILLION, "noise.level=0.2", f"ranks={n}", cold=True) for n in (1, 4))
+        one, four = (version.run(*MILLION, "noise.level=0.2", f"ranks={n}", cold=True) for n in (1, 4))
         describe("1 rank", one)
         describe("4 ranks", four)
         others = max(peak for rank, peak in four.rank_memory.items() if rank > 0)
-        ratios["memory of a later rank of 4 / of the only rank"] = others / one.rank_memory[0]
-    show(ratios)
+    show({"memory of a later rank of 4 / of the only rank": others / one.rank_memory[0]})
 
 
 if __name__ == "__main__":

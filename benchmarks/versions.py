@@ -1,4 +1,4 @@
-"""The `aet` command of this checkout and of the first release, timed from outside."""
+"""The `aet` command of this checkout and of an earlier release, timed from outside."""
 
 import io
 import json
@@ -17,8 +17,9 @@ from typing import Any
 
 import psutil
 
-RELEASE = "7591704"
+RELEASE = "0e11003"
 CHECKOUT = Path(__file__).resolve().parent.parent
+AET = str(Path(sys.executable).with_name("aet"))
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Measured:
     """Peaks of resident memory are in MB: of all processes at once, and of each rank's worker."""
 
     seconds: float = 0.0
+    printed: str = ""
     results: list[dict[str, Any]] = field(default_factory=list)
     memory: float = 0.0
     rank_memory: dict[int, float] = field(default_factory=dict)
@@ -54,23 +56,31 @@ class Version:
 
     def run(self, *overrides: str, cold: bool = False) -> Measured:
         """A cold run has no cached mesh, data or compiled code, and its memory is watched."""
-        self.home.mkdir(exist_ok=True)
-        environment = os.environ | {"PYTHONPATH": str(self.source)}
-        environment |= {"AET_CACHE": str(self.home / "out/cache")} if cold else {}
         folder = "hydra.sweep.dir=out" if "-m" in overrides else "hydra.run.dir=out/run"
-        command = [str(Path(sys.executable).with_name("aet")), "run", *overrides, folder]
+        cache = {"AET_CACHE": str(self.home / "out/cache")} if cold else {}
+        measured = self.call(AET, "run", *overrides, folder, watch_memory=cold, variables=cache)
+        measured.results = [json.loads(path.read_text()) for path in self.home.glob("out/*/result.json")]
+        shutil.rmtree(self.home / "out")
+        return measured
+
+    def call(
+        self, *command: str, watch_memory: bool = False, variables: dict[str, str] | None = None
+    ) -> Measured:
+        """Any command, with this version of aet on Python's path."""
+        self.home.mkdir(exist_ok=True)
+        environment = os.environ | {"PYTHONPATH": str(self.source)} | (variables or {})
         measured, began = Measured(), time.perf_counter()
         with (self.home / "log").open("w") as log:
-            process = psutil.Popen(command, cwd=self.home, env=environment, stdout=log, stderr=log)
-            while cold and process.poll() is None:
-                measured.look_at(process)
-                time.sleep(0.1)
+            process = subprocess.Popen(command, cwd=self.home, env=environment, stdout=log, stderr=log)
+            while watch_memory and process.poll() is None:
+                with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
+                    measured.look_at(psutil.Process(process.pid))
+                    process.wait(0.25)
             status = process.wait()
         measured.seconds = time.perf_counter() - began
-        measured.results = [json.loads(path.read_text()) for path in self.home.glob("out/*/result.json")]
-        if status or not measured.results:
-            raise RuntimeError(f"{command} failed:\n{(self.home / 'log').read_text()}")
-        shutil.rmtree(self.home / "out")
+        measured.printed = (self.home / "log").read_text()
+        if status:
+            raise RuntimeError(f"{command} failed:\n{measured.printed}")
         return measured
 
 
@@ -80,6 +90,7 @@ def versions() -> Iterator[dict[str, Version]]:
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
     for name in ("MLFLOW_TRACKING_URI", "AET_CACHE", "PYTHONDONTWRITEBYTECODE"):
         os.environ.pop(name, None)
+    os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     with tempfile.TemporaryDirectory() as name, chdir(scratch := Path(name)):
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(scratch / "source", filter="data")

@@ -21,7 +21,7 @@ SECRET = "s3cret-w0rd"
 
 
 @contextmanager
-def serving(port, home):
+def serving(port, home, *options, **variables):
     def answers():
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
@@ -37,14 +37,18 @@ def serving(port, home):
         "--artifacts-destination",
         home / "artifacts",
     ]
-    with supervised(command, home / "log", environment | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}):
+    environment |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **variables}
+    with supervised([*command, *options], home / "log", environment):
         wait_for(answers)
         yield
 
 
 @contextmanager
-def proxy(port, refusal):
-    """Passes requests on to the port, unless `refusal(method, path)` gives a status. Yields its address."""
+def proxy(port, refusal, host="127.0.0.1"):
+    """Passes requests on to the port, unless `refusal(method, path)` gives a status. Yields its address.
+
+    The server sees them as sent to that `host`.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def pass_on(self):
@@ -52,9 +56,10 @@ def proxy(port, refusal):
             if status := refusal(self.command, self.path):
                 return self.send_error(status)
             with closing(http.client.HTTPConnection("127.0.0.1", port)) as server:
-                server.request(
-                    self.command, self.path, body, {"Content-Type": self.headers.get_content_type()}
-                )
+                headers = {"Content-Type": self.headers.get_content_type(), "Host": f"{host}:{port}"}
+                if login := self.headers.get("Authorization"):
+                    headers["Authorization"] = login
+                server.request(self.command, self.path, body, headers)
                 answer = server.getresponse()
                 content = answer.read()
             self.send_response(answer.status)

@@ -19,7 +19,19 @@ def on_the_path(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["speed", "ranks", "large", "accuracy", "calibrate_alpha", "calibrate_priors", "priors"]
+    "name",
+    [
+        "study",
+        "growth",
+        "bare_study",
+        "speed",
+        "ranks",
+        "large",
+        "accuracy",
+        "calibrate_alpha",
+        "calibrate_priors",
+        "priors",
+    ],
 )
 def test_each_script_loads(name):
     assert callable(importlib.import_module(name).main)

@@ -142,7 +142,7 @@ def store() -> str:
         opened = Store()
         is_outdated = opened.check(migrate=False)
     except (InputError, OSError) as error:
-        raise _fault(str(error), "set MLFLOW_TRACKING_URI to a store that this MLflow can write") from None
+        raise _fault(str(error), "mend that, or set MLFLOW_TRACKING_URI to another store") from None
     if is_outdated:
         return f"{opened.address}; the next command will back it up, and migrate it to this MLflow"
     return opened.address

@@ -26,6 +26,7 @@ from aet.config.void_keys import void_key_warnings
 from aet.launch.execute import run_alone
 from aet.launch.outcome import Display, Outcome
 from aet.launch.sweep import INTERCEPT, Sweep
+from aet.store.admission import require_admission
 from aet.store.backend import Store
 from aet.store.recorded import fields_of
 
@@ -64,7 +65,7 @@ class Application:
             with explained():
                 if not multirun and (run := self._lone_run()):
                     self._run = run
-                    Store().check()
+                    require_admission(Store(), run.config.name)
                     return self._main(*self._turns[0])
                 for overrides in self._turns[1:]:  # a mistake in a later sweep stops the first too
                     self._multirun(overrides, check_only=True)

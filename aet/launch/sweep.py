@@ -23,6 +23,7 @@ from aet.launch.optuna_storage import prepare_storage
 from aet.launch.outcome import Display, Outcome
 from aet.launch.plan import Job, Planner, distinct
 from aet.store import folder
+from aet.store.admission import require_admission
 from aet.store.attempt import checkpoint_path
 from aet.store.backend import Store, StoreError
 from aet.store.in_use import running
@@ -100,7 +101,8 @@ class Sweep:
                 f"leaving out {repeats} of {len(asked)} runs, which would repeat another's result"
             )
         store = Store()
-        store.check()
+        for name in {job.run.config.name for job in jobs} - self.plans.keys():
+            require_admission(store, name)
         settle(store, self._display.say)
         try:
             with ExitStack() as locks:

@@ -78,5 +78,6 @@ def tools() -> list[str]:
 
 
 def contents_of(rows: pd.DataFrame) -> list[Any]:
-    """Without the rows' numbers, which change as a study grows."""
-    return [list(rows.columns), rows.to_numpy().tolist()]
+    """Without the rows' numbers and their empty cells, since a study that grows changes both."""
+    cells = rows.sort_index(axis="columns").to_dict("records")
+    return [{key: value for key, value in row.items() if value != "" and not pd.isna(value)} for row in cells]

@@ -19,15 +19,19 @@ from aet.base.text import listed
 from aet.store import artifacts, schema
 from aet.store.address import Address, sqlite_uri
 from aet.store.provenance import image
+from aet.store.remedies import remedy_for
 
 PLAN = "plan.json"
 _PAGE = 1000
 _ID_LENGTH = 32
-_POSTGRESQL_DRIVER = "run: pip install 'psycopg[binary]', and begin the address with postgresql+psycopg://"
 
 
 class StoreError(Exception):
     """The store cannot be reached or written. The message holds no credentials."""
+
+    def __init__(self, message: str, remedy: str = "") -> None:
+        super().__init__(f"{message}; {remedy}" if remedy else message)
+        self.remedy = remedy
 
 
 def runs_route(experiment_id: str) -> str:
@@ -82,14 +86,11 @@ class Store:
         except (InputError, StoreError):
             raise
         except Exception as error:  # from MLflow, SQLAlchemy, requests or the file system
-            if isinstance(error, ImportError) and "psycopg" in str(error):
-                raise StoreError(f"the store {self.address} needs a driver; {_POSTGRESQL_DRIVER}") from None
             cause = (
                 DISK_FULL if is_disk_full(error, self.database) else self.where.without_secrets(str(error))
             )
-            raise StoreError(
-                f"the MLflow store {self.address} cannot be used: {first_line(Exception(cause))}"
-            ) from None
+            message = f"the MLflow store {self.address} cannot be used: {first_line(Exception(cause))}"
+            raise StoreError(message, remedy_for(error)) from None
 
     def check(self, migrate: bool = True) -> bool:
         """Refuse a store that cannot be written; a local one without importing MLflow. True if outdated."""
@@ -109,10 +110,10 @@ class Store:
                     self.open()
                 return outdated
         except StoreError as error:
-            remedy = (
-                "; MLFLOW_TRACKING_URI must name a writable SQLite file, or a database or server that runs"
-            )
-            raise InputError(f"{error}" + remedy * (DISK_FULL not in str(error))) from None
+            if error.remedy or DISK_FULL in str(error):
+                raise InputError(str(error)) from None
+            remedy = "MLFLOW_TRACKING_URI must name a writable SQLite file, or a database or server that runs"
+            raise InputError(f"{error}; {remedy}") from None
 
     @cached_property
     def client(self) -> Any:

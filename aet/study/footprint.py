@@ -19,6 +19,7 @@ from aet.config.user_files import is_input
 from aet.report import replacing
 from aet.report.labels import report_folder
 from aet.store import database, folder
+from aet.store.admission import PROBE
 from aet.store.attempt import checkpoint_folder
 from aet.store.backend import PLAN, Store, is_deleted
 from aet.store.kept import KEPT, POOL
@@ -26,7 +27,7 @@ from aet.store.kept import KEPT, POOL
 _HYDRAS_FILES = (".hydra/config.yaml", ".hydra/hydra.yaml", ".hydra/overrides.yaml")
 _SWEEP_RECORD = "multirun.yaml"
 _SWEEP_FILES = (".submitit/**/*", "optimization_results.yaml", folder.LOG, _SWEEP_RECORD)
-_STUDY_ARTIFACTS = (f"{KEPT}/*", PLAN)
+_STUDY_ARTIFACTS = (f"{KEPT}/*", PLAN, PROBE)
 _CACHE_TAG = "aet.cache"
 # AET_CACHE may name a folder that has files of the user's too.
 _CACHE_ENTRY = re.compile(r"[a-z-]+-[0-9a-f]{20}\.npz")

@@ -29,6 +29,7 @@ from aet.config.validation import validate
 from aet.launch.outcome import Outcome
 from aet.report.labels import file_stem
 from aet.store import agreement
+from aet.store.admission import require_admission
 from aet.store.agreement import Agreement
 from aet.store.backend import Store
 from aet.store.provenance import environment
@@ -144,9 +145,10 @@ def compare(
         probes_name: The study that the probes are stored under.
         say: Shows a line to the user.
     """
-    Store().check()
 
     def make_and_judge(runs: Mapping[Repeat, Run]) -> None:
+        for name in {run.config.name for run in runs.values()}:
+            require_admission(Store(), name)
         outcomes = launch(list(runs.values()))
         for each, run in runs.items():
             each.outcomes.append(outcomes[run.identity])

@@ -1,13 +1,26 @@
 """What a sweeper's batch goes through, with Hydra's basic sweeper and with Optuna's."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from helpers import SERIAL, assert_refused, composed, finish, result, start, statuses, stored_runs
+from helpers import (
+    SERIAL,
+    assert_refused,
+    composed,
+    finish,
+    hanging,
+    result,
+    start,
+    statuses,
+    stored_runs,
+    wait_for,
+    with_faults,
+)
 
 from aet.config import identity, validation
 from aet.launch.outcome import Outcome
@@ -119,3 +132,26 @@ def test_optuna_keeps_its_search_in_a_database_and_goes_on_with_it(project):
     Path("mlflow.db").rename("theirs.db")
     for name in (".aet/../mlflow.db", "theirs.db"):
         assert_refused(finish(start(*search, f"hydra.sweeper.storage=sqlite:///{name}")), "another database")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_search_that_is_cut_short_goes_on_where_it_was(project, jobs):
+    search = [*OPTUNA, *with_faults(), "hydra.sweeper.n_trials=5", f"hydra.sweeper.n_jobs={jobs}"]
+    search += ["penalty.beta=interval(0.1,3)", "noise.level=4%"]
+    first = start(*search)
+    wait_for(lambda: list(Path().glob("multirun/*/*/*/result.json")))
+    Path("hang").touch()
+    hanging()
+    wait_for(lambda: "FINISHED" in statuses("runs"))
+    first.terminate()
+    assert finish(first).status == 1
+    Path("hang").unlink()
+    assert statuses("runs").count("FINISHED") < 5
+
+    resumed = finish(start(*search))
+    assert resumed.status == 0 and re.search(r"runs: [1-4] finished, [1-4] skipped", resumed.err), resumed.err
+    assert len(list(Path().glob("multirun/*/*/*/result.json"))) == 5, "none was made twice"
+    runs = [run for run in stored_runs("runs") if run.info.status == "FINISHED"]
+    assert len({run.data.params["penalty.beta"] for run in runs}) == len(runs) == 5
+    assert yaml.safe_load(resumed.out)["best_value"] == min(run.data.metrics["e_L1"] for run in runs)

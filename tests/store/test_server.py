@@ -1,6 +1,7 @@
 """A real `mlflow server` on loopback, with credentials in its address."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,7 @@ from helpers import (
 from servers import SECRET, proxy, serving
 
 import aet
+from aet.store.backend import Store
 
 
 @pytest.mark.slow
@@ -97,3 +99,54 @@ def test_a_refused_upload_blocks_nothing_and_unreachable_files_cost_no_report(cl
         assert kept.status == 1 and "could not fetch the files" in kept.err and files() == whole
         first = cli("report", "other")
         assert first.status == 0 and "could not fetch the files" in first.err and "geometry" in first.out
+
+
+def assert_nothing_was_solved(done, *words):
+    assert_refused(done, *words)
+    assert not list(Path().rglob("run.log")) and not list(Path().rglob("result.json"))
+
+
+@pytest.mark.slow
+def test_a_server_with_logins_says_what_it_refuses_before_anything_is_solved(cli, tmp_path, monkeypatch):
+    from mlflow.server.auth.client import AuthServiceClient
+
+    home, port = tmp_path / "server", free_port()
+    home.mkdir()
+    Path("mlflow.db").rename(home / "mlflow.db")
+    (home / "auth.ini").write_text(
+        f"[mlflow]\ndefault_permission = READ\ndatabase_uri = sqlite:///{home}/auth.db\n"
+        f"admin_username = ada\nadmin_password = {SECRET}-of-ada\nauth_cache_ttl_seconds = 600\n"
+    )
+    variables = {"MLFLOW_AUTH_CONFIG_PATH": str(home / "auth.ini"), "MLFLOW_FLASK_SERVER_SECRET_KEY": SECRET}
+    options = ["--app-name", "basic-auth", "--allowed-hosts", f"127.0.0.1:{port},known.test:{port}"]
+
+    def log_in(user, password=None):
+        monkeypatch.setenv("MLFLOW_TRACKING_USERNAME", user)
+        monkeypatch.setenv("MLFLOW_TRACKING_PASSWORD", password or f"{SECRET}-of-{user}")
+
+    with serving(port, home, *options, **variables):
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", address := f"http://127.0.0.1:{port}")
+        log_in("ada", "not-her-password")
+        assert_nothing_was_solved(cli("run"), "MLFLOW_TRACKING_PASSWORD")
+
+        log_in("ada")
+        AuthServiceClient(address).create_user("bob", f"{SECRET}-of-bob")
+        Store().experiment_id("runs")
+        log_in("bob")
+        for command in (["run"], ["run", "-m"]):
+            assert_nothing_was_solved(cli(*command, "mesh=coarse"), "study runs", "name= of your own")
+
+        with proxy(port, lambda *_: None, host="unknown.test") as by_name:
+            monkeypatch.setenv("MLFLOW_TRACKING_URI", by_name)
+            assert_nothing_was_solved(cli("run"), "--allowed-hosts")
+        with proxy(port, lambda *_: None, host="known.test") as by_name:
+            monkeypatch.setenv("MLFLOW_TRACKING_URI", by_name)
+            done = cli("run", "mesh=coarse", "name=bobs")
+            assert done.status == 0 and statuses("bobs") == ["FINISHED"], done.err
+
+
+@pytest.mark.parametrize("command", [["run"], ["run", "-m"]], ids=["alone", "in a sweep"])
+def test_artifacts_that_need_a_missing_package_stop_a_run_before_it_is_solved(cli, monkeypatch, command):
+    monkeypatch.setitem(sys.modules, "boto3", None)  # also where it is installed, so that nothing is sent
+    Store().client.create_experiment("runs", "s3://no-such-bucket/runs")
+    assert_nothing_was_solved(cli(*command, "mesh=coarse"), "pip install boto3")
