@@ -25,10 +25,14 @@ _RANK_COUNTS = {"MPI_LOCALNRANKS": "PMI_SIZE", "OMPI_COMM_WORLD_LOCAL_SIZE": "OM
 _RECORD = "AET_MPI_SETTINGS"
 
 
-def choose_transport() -> None:
-    """Set the variables by which MPICH, Open MPI and their libraries UCX and libfabric choose."""
+def choose_transport(is_alone: bool = False) -> None:
+    """Set the variables by which MPICH, Open MPI and their libraries UCX and libfabric choose.
+
+    A rank that `is_alone` for good opens no connection, which halves the time that MPI takes to start.
+    """
     _undo_earlier_choice()
-    chosen = {name: value for name, value in _settings().items() if name not in os.environ}
+    settings = _settings() | ({"UCX_TLS": "self"} if is_alone else {})
+    chosen = {name: value for name, value in settings.items() if name not in os.environ}
     os.environ.update(chosen)
     os.environ[_RECORD] = " ".join(f"{name}={value}" for name, value in chosen.items())
 

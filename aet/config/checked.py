@@ -66,7 +66,8 @@ class CheckedBefore:
     def __init__(self, invocation: Invocation, master: DictConfig, keys: Iterable[str]) -> None:
         self._config_dirs = invocation.config_dirs
         self._file_name = f"runs-{digest(sorted(keys))}.json"
-        choices_for_hydra = [each for each in master.hydra.overrides.hydra if "hydra/" in each]
+        for_hydra: Any = OmegaConf.to_container(master.hydra.overrides.hydra)
+        choices_for_hydra = [each for each in for_hydra if "hydra/" in each.partition("=")[0]]
         basis = invocation.basis()
         versions = [metadata.version(name) for name in ("hydra-core", "omegaconf")]
         self._basis = digest(basis, choices_for_hydra, versions, package_digest())

@@ -39,7 +39,7 @@ def search_in(config_dirs: Sequence[str], config_name: str) -> None:
 
 
 def register_sources() -> None:
-    """Hydra forgets them whenever a launcher runs a job in this process."""
+    """Hydra forgets them whenever a launcher has it load its plugins again."""
     Plugins.instance().register(SearchPath)
     Plugins.instance().register(Folder)
 

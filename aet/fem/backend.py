@@ -17,13 +17,13 @@ from aet.base.errors import InputError
 from aet.base.transport import choose_transport
 
 
-def _prepare_environment() -> None:
+def _prepare_environment(is_alone: bool = False) -> None:
     use_one_thread()
     use_writable_home()
     # PETSc's own handler would turn SIGTERM into a crash report. Once it runs, it reads no more options.
     if not ((petsc := sys.modules.get("petsc4py.PETSc")) and petsc.Sys.isInitialized()):
         os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTIONS", "")
-    choose_transport()
+    choose_transport(is_alone)
 
 
 _prepare_environment()
@@ -71,10 +71,10 @@ def _abort_all_ranks(*error: Any) -> None:
     MPI.COMM_WORLD.Abort(1)
 
 
-def start() -> None:
-    """Start MPI and PETSc. Importing this module does so, except in the fork server."""
+def start(is_alone: bool = False) -> None:
+    """Start MPI and PETSc, for one rank or any number. Importing this does so, except in the fork server."""
     if not MPI.Is_initialized():
-        _prepare_environment()  # a forked worker has been given a new one
+        _prepare_environment(is_alone)  # a forked worker has been given a new one
         MPI.Init_thread()
     petsc4py.init()
     if MPI.COMM_WORLD.size > 1:

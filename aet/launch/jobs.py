@@ -38,23 +38,26 @@ class Task:
     outcome: Outcome | None = None
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
-        number = sweep_overrides[-1].rpartition("=")[2]
+        return self.composed(int(sweep_overrides[-1].rpartition("=")[2]))
+
+    def composed(self, number: int) -> DictConfig:
+        """Hydra's config for this job, which is then the one that a call makes."""
         composed = self._take(number).composed()
         # Hydra numbers jobs as they start. Their folders keep the sweeper's order.
         subdir = dict(composed.hydra.sweep.items_ex(resolve=False))["subdir"]
-        composed.hydra.sweep.subdir = str(subdir).replace("${hydra.job.num}", number)
+        composed.hydra.sweep.subdir = str(subdir).replace("${hydra.job.num}", str(number))
         return composed
 
     def __call__(self, composed: DictConfig) -> float | None:
         return self._work(Path(HydraConfig.get().runtime.output_dir)).score(self._run.config)
 
-    def without_hydra(self, number: int, output: Path) -> None:
-        self._take(str(number))
-        self._work(output)
+    def without_hydra(self, home: Path, number: int) -> None:
+        self._take(number)
+        self._work(home / str(number))
 
-    def _take(self, number: str) -> Job:
-        job: Job = pickle.loads((self.folder / number).read_bytes())
-        self._run, self._journal = job.run, Journal(self.folder / _NEWS / number)
+    def _take(self, number: int) -> Job:
+        job: Job = pickle.loads((self.folder / str(number)).read_bytes())
+        self._run, self._journal = job.run, Journal(self.folder / _NEWS / str(number))
         return job
 
     def _work(self, output: Path) -> Outcome:

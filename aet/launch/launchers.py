@@ -11,14 +11,16 @@ from typing import Any
 from hydra.core.plugins import Plugins
 from omegaconf import DictConfig
 
-from aet.base.cores import serve
 from aet.base.errors import first_line
 from aet.base.files import STATE
 from aet.base.scratch import scratch_folder
 from aet.launch.jobs import Batch, Task
+from aet.launch.local import HydraJobs, for_each_job
 from aet.launch.outcome import Outcome
 from aet.launch.slurm import SlurmArrays
 from aet.store.folder import append_log
+
+_JOBLIB = "hydra_plugins.hydra_joblib_launcher.joblib_launcher.JoblibLauncher"
 
 # Starts the jobs with these numbers, and waits for them.
 type _Launch = Callable[[list[int]], None]
@@ -33,35 +35,28 @@ def launch_batch(batch: Batch, context: Any, master: DictConfig, skip_since: int
         is_local = master.hydra.launcher._target_.endswith(".LocalLauncher")
         task = Task(Path.cwd(), Path(shared).absolute(), skip_since, os.getpid() if is_local else None)
         context = replace(context, config_loader=task)
+        batch.hand_over(task.folder)
+        if master.hydra.launcher._target_ == _JOBLIB:
+            jobs = HydraJobs(task, context)
+            return _see_through(batch, partial(for_each_job, jobs, batch, master.hydra.launcher), on_slurm)
         launcher: Any = Plugins.instance().instantiate_launcher(context, task, master)
         if on_slurm:
             launcher = SlurmArrays(batch.ranks, **launcher.params)
             launcher.setup(hydra_context=context, task_function=task, config=master)
-        elif master.hydra.launcher._target_.endswith("JoblibLauncher"):
-            _fit_joblib(launcher.joblib, batch)
 
         def launch(numbers: list[int]) -> None:
             overrides = [[*batch.jobs[number].overrides, f"hydra.job.num={number}"] for number in numbers]
             launcher.launch(overrides, initial_job_idx=min(batch.jobs))
 
-        batch.hand_over(task.folder)
         return _see_through(batch, launch, on_slurm)
 
 
 def launch_here(batch: Batch, skip_since: int) -> list[Outcome]:
     """The same for jobs that Hydra has not composed, on all cores of this machine."""
-    import joblib
-
-    settings: dict[str, Any] = {"n_jobs": -1}
-    _fit_joblib(settings, batch)
     with scratch_folder(STATE) as shared:
-        work = joblib.delayed(Task(Path.cwd(), shared, skip_since, owner=None).without_hydra)
-
-        def launch(numbers: list[int]) -> None:
-            joblib.Parallel(**settings)(work(number, batch.home / str(number)) for number in numbers)
-
+        work = partial(Task(Path.cwd(), shared, skip_since, owner=None).without_hydra, batch.home)
         batch.hand_over(shared)
-        return _see_through(batch, launch, on_slurm=False)
+        return _see_through(batch, partial(for_each_job, work, batch, {}), on_slurm=False)
 
 
 def _see_through(batch: Batch, launch: _Launch, on_slurm: bool) -> list[Outcome]:
@@ -87,11 +82,3 @@ def _start(batch: Batch, launch: _Launch) -> str:
         batch.display.say(fault := f"the launcher failed: {first_line(error)}")
         return fault
     return ""
-
-
-def _fit_joblib(settings: dict[str, Any], batch: Batch) -> None:
-    import joblib
-
-    if settings["n_jobs"] == -1:
-        settings["n_jobs"] = min(len(batch.jobs), max(1, joblib.cpu_count() // batch.ranks))
-    settings |= {"batch_size": 1, "initializer": serve, "initargs": (os.getpid(),)}

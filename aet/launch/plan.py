@@ -13,6 +13,7 @@ from omegaconf import DictConfig
 
 from aet.base.cores import on_all_cores
 from aet.config.checked import Checked, CheckedBefore
+from aet.config.composer import Composer
 from aet.config.identity import Run
 from aet.config.invocation import Invocation
 from aet.config.schema import RunConfig
@@ -47,6 +48,7 @@ class Planner:
 
     def __init__(self, loader: Any, master: DictConfig, invocation: Invocation, is_grid: bool) -> None:
         self._loader, self._master, self._invocation, self._is_grid = loader, master, invocation, is_grid
+        self._composer = Composer(loader, master)
         self._planned: dict[tuple[str, ...], tuple[Checked, bytes]] = {}
         self._earlier: CheckedBefore | None = None
 
@@ -92,8 +94,8 @@ class Planner:
         self._planned |= zip(keys, results, strict=True)
 
     def _composed(self, overrides: tuple[str, ...]) -> tuple[Checked, bytes]:
-        composed = self._loader.load_sweep_config(self._master, list(overrides))
-        # A job in this process makes Hydra reload its plugins, whose classes pickle then cannot find.
+        composed = self._composer.compose(overrides)
+        # Hydra may load its plugins again, and pickle then cannot find their classes.
         packed = zlib.compress(cloudpickle.dumps(composed), 1)
         return Checked.of(overrides, composed, self._invocation), packed
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from imagecodecs import PNG, png_encode
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from PIL import Image
 
 from aet.data.drives.protocol import Drive
 from aet.geometry.mesh import Mesh
@@ -73,8 +73,8 @@ class Sheet:
         canvas.restore_region(self._with_bars[1])
         for artist in [*(axes for _, _, axes, _ in self._images), self._title]:
             self._figure.draw_artist(artist)
-        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        pixels.save(path, "PNG", compress_level=1, dpi=(self._figure.dpi,) * 2)
+        # Pillow would try each of PNG's filters on each row, which takes as long as the drawing.
+        path.write_bytes(png_encode(np.asarray(canvas.buffer_rgba()), level=1, filter=PNG.FILTER.NONE))
 
     @cached_property
     def _background(self) -> tuple[Any, Any]:

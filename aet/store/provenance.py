@@ -6,6 +6,7 @@ import platform
 import re
 import subprocess
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,7 @@ def _project_git() -> dict[str, Any] | None:
     return _git_state(here)
 
 
+@cache  # as its code is loaded only once
 def _aet_git() -> dict[str, Any] | None:
     if (PACKAGE.parent / ".git").exists():
         return _git_state(PACKAGE.parent)

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import batched
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -64,21 +65,25 @@ class Tracker:
     def has_ended(self) -> bool:
         return self.exists() and self._info.status != "RUNNING"
 
-    def log(self, history: Iterable[Record]) -> None:
-        """Open the run if need be, and add the records that it does not have yet."""
+    def log(
+        self,
+        history: Iterable[Record],
+        last_points: Sequence[_Point] = (),
+        tags: Mapping[str, str] | None = None,
+    ) -> None:
+        """Open the run if need be, and add the records that it does not have yet.
+
+        Any `last_points` and `tags` go with the last of those, since each call to the store has its cost.
+        """
         if not self.exists():
             self._open()
         fresh = [record for record in history if record["sweep"] > self._logged]
-        names = (*self._curves, "seconds")
-        size = _METRICS_AT_ONCE // len(names)
-        for batch in (fresh[first : first + size] for first in range(0, len(fresh), size)):
-            points = [
-                _Point(name, record.get(name), record["sweep"], self._time_of(record))
-                for record in batch
-                for name in names
-            ]
-            self._batch(points, {})
-            self._logged = batch[-1]["sweep"]
+        size = _METRICS_AT_ONCE // (len(self._curves) + 1)
+        *earlier, last = list(batched(fresh, size)) or [()]
+        for records in earlier:
+            self._add(records)
+        if last or last_points or tags:
+            self._add(last, last_points, tags)
 
     def publish(self, result: dict[str, Any], say: Callable[[str], None]) -> None:
         """Draw and log a finished folder. The status is set last, so a FINISHED run is always whole."""
@@ -94,11 +99,10 @@ class Tracker:
         except Exception as error:  # a data file's calibration may hold anything
             say(f"could not draw the picture: {first_line(error)}")
         history = folder.read_history(self._folder / folder.HISTORY)
-        self.log(history)
         summary = {name: result.get(name) for name in MEASURES if name not in self._curves}
         summary["noise_used"] = result["noise_level"]  # noise_level is the parameter
         points = [_Point(name, value, 0, self._time_of(history[-1])) for name, value in summary.items()]
-        self._batch(points + self._closing_points(history, result), self._result_tags(result))
+        self.log(history, points + self._closing_points(history, result), self._result_tags(result))
         with self._store.guarded():
             write_json(self._folder / folder.RESULT, result | {"run_id": self._info.run_id})
         upload_copies(self._store, self._info.experiment_id, self._attempt.home, say)
@@ -109,8 +113,7 @@ class Tracker:
         self._attempt.remove()
 
     def abort(self, status: str, reason: str) -> None:
-        self.log([])
-        self._batch([], {"error": reason[:2000], "converged": "false"})
+        self.log([], tags={"error": reason[:2000], "converged": "false"})
         self._close(status, (folder.LOG,), ended=time.time())
 
     def discard(self) -> None:
@@ -194,6 +197,17 @@ class Tracker:
         with self._store.guarded():
             self._store.client.log_batch(info.run_id, params=[Param(*each) for each in parameters.items()])
         self._info = info
+
+    def _add(
+        self, records: Sequence[Record], further: Sequence[_Point] = (), tags: Mapping[str, str] | None = None
+    ) -> None:
+        points = [
+            _Point(name, record.get(name), record["sweep"], self._time_of(record))
+            for record in records
+            for name in (*self._curves, "seconds")
+        ]
+        self._batch([*points, *further], tags or {})
+        self._logged = records[-1]["sweep"] if records else self._logged
 
     def _batch(self, points: Iterable[_Point], tags: Mapping[str, Any]) -> None:
         from mlflow.entities import Metric, RunTag

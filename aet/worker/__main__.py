@@ -97,7 +97,7 @@ def _work(attempt: Attempt, data_file: str, check: bool) -> None:
     from aet.fem.backend import start
     from aet.fem.ranks import WORLD, FirstRankFailed
 
-    start()
+    start(is_alone=attempt.config.ranks == 1)
     host = socket.gethostname()
     port = None if host == attempt.parent[0] else offer_lifeline(attempt.id)
     addresses = WORLD.gather((host, port))

@@ -16,8 +16,8 @@ from aet.base.environment import FORK_SERVER
 
 _SLOW_TO_IMPORT = (
     "aet.api aet.setup.electrodes aet.acquisition.exact_data aet.worker.dataset aet.worker.solve "
-    "scipy.ndimage scipy.optimize scipy.sparse.csgraph meshio skimage.metrics._structural_similarity "
-    "ffcx.codegeneration.jit ffcx.compiler"
+    "aet.fem.cholesky aet.worker.check scipy.ndimage scipy.optimize scipy.sparse.csgraph meshio "
+    "skimage.metrics._structural_similarity ffcx.codegeneration.jit ffcx.compiler"
 )
 
 

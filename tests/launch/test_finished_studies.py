@@ -10,6 +10,7 @@ from helpers import forgetting_users_modules
 from aet.base.errors import InputError
 from aet.cli.progress import Lines
 from aet.config.invocation import Invocation
+from aet.config.schema import OLD_HYDRA
 from aet.launch.application import Application
 from aet.launch.outcome import Outcome
 
@@ -107,6 +108,8 @@ def test_a_mistake_in_an_edit_gets_its_message(study):
     ids=["value", "choice"],
 )
 def test_a_config_that_reads_the_environment_is_always_composed(study, monkeypatch, path, text, values):
+    if path == "mine.yaml" and not OLD_HYDRA:
+        pytest.skip("only Hydra 1.3 lets a defaults list read the environment")
     Path(path).write_text(text)
     for value in values:
         monkeypatch.setenv("CHOICE", value)

@@ -21,8 +21,10 @@ from helpers import (
     wait_for,
     with_faults,
 )
+from omegaconf import OmegaConf
 
 from aet.config import identity, validation
+from aet.config.composer import Composer
 from aet.launch.outcome import Outcome
 from aet.launch.plan import guess_seconds
 
@@ -155,3 +157,44 @@ def test_a_search_that_is_cut_short_goes_on_where_it_was(project, jobs):
     runs = [run for run in stored_runs("runs") if run.info.status == "FINISHED"]
     assert len({run.data.params["penalty.beta"] for run in runs}) == len(runs) == 5
     assert yaml.safe_load(resumed.out)["best_value"] == min(run.data.metrics["e_L1"] for run in runs)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["method=tpg,landweber", "noise.seed=1,10", "stop.tau=1.1,'${p}'", "name=a,b"],
+        ["noise.seed=1,2", "noise={seed:2}", "time_limit=null,5"],
+        ["noise.level=0.1,2%", "+launcher.x=1,2", "launcher.x=3,4", "~report.baseline", "++p=2,3"],
+        ["noise.seed=1,2", "p=2,3", "hydra.job.config.override_dirname={kv_sep:_,exclude_keys:[p]}"],
+    ],
+    ids=["plain", "shadowed", "added and deleted", "another form of names"],
+)
+def test_each_run_gets_the_config_that_hydra_would_compose(planned, monkeypatch, overrides):
+    compose = Composer.compose
+
+    def compared(self, given):
+        own, hydras = compose(self, given), self._loader.load_sweep_config(self._master, list(given))
+        assert OmegaConf.to_yaml(own) == OmegaConf.to_yaml(hydras)
+        assert own.hydra.sweep.dir == hydras.hydra.sweep.dir and OmegaConf.is_struct(own)
+        return own
+
+    monkeypatch.setattr(Composer, "compose", compared)
+    assert planned(*overrides)
+
+
+@pytest.mark.slow
+def test_a_job_on_any_core_has_hydras_folder_and_callbacks(project):
+    Path("watch.py").write_text(
+        "from pathlib import Path\nfrom hydra.experimental.callback import Callback\n\n"
+        "class Watch(Callback):\n    def on_job_end(self, config, job_return, **_):\n"
+        "        Path(config.hydra.runtime.output_dir, 'score').write_text(str(job_return.return_value))\n"
+    )
+    layout = ["hydra.sweep.dir=out", "hydra.sweep.subdir=${hydra.job.num}_${noise.seed}"]
+    command = ["run", "-m", "mesh=coarse", "noise.seed=4,5,6", "+hydra.callbacks.watch._target_=watch.Watch"]
+    done = finish(start(*command, *layout, "hydra.launcher.n_jobs=2"))
+    assert done.status == 0, done.err
+    for place in map(Path, ["out/0_4", "out/1_5", "out/2_6"]):
+        assert float((place / "score").read_text()) == result(place)["e_L1"]
+        assert yaml.safe_load((place / ".hydra/config.yaml").read_text())["noise"]["seed"] == int(
+            place.name[-1]
+        )

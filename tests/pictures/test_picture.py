@@ -20,7 +20,5 @@ def test_a_used_sheet_gives_the_pixels_of_a_plain_figure(mesh, tmp_path):
     sheet.save(comparison(truth**3, truth), "one with the same scales", tmp_path / "earlier.png")
     sheet.save(panels, "run", tmp_path / "used.png")
     Sheet(data.mesh, data.drive, 3).show(panels, "run").savefig(tmp_path / "plain.png", dpi=100)
-    used, plain = (
-        np.asarray(Image.open(tmp_path / name).convert("RGB")) for name in ("used.png", "plain.png")
-    )
+    used, plain = (np.asarray(Image.open(tmp_path / name)) for name in ("used.png", "plain.png"))
     np.testing.assert_array_equal(used, plain)

@@ -5,7 +5,7 @@ There may be hundreds, so they are coloured without a figure, and the page draws
 
 import io
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from matplotlib import colormaps
@@ -72,6 +72,11 @@ def _webp(panel: Panel, view: Raster) -> bytes:
     pixels = colormaps[panel.colours](panel.scale(values), bytes=True)
     if panel.uncertainty is not None:
         pixels[_STRIPES & (view.image(panel.uncertainty) >= DETERMINED_BELOW)] = _STRIPE_COLOUR
+    return _encoded(pixels[::-1].tobytes())
+
+
+@lru_cache(maxsize=12)  # the runs of one phantom share their truth
+def _encoded(pixels: bytes) -> bytes:
     file = io.BytesIO()
-    Image.fromarray(pixels[::-1]).save(file, "WEBP", quality=_QUALITY, method=1)
+    Image.frombytes("RGBA", (PIXELS, PIXELS), pixels).save(file, "WEBP", quality=_QUALITY, method=1)
     return file.getvalue()
