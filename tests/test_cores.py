@@ -1,6 +1,7 @@
 """Work on all cores gives what a plain loop would."""
 
 import os
+import threading
 from functools import partial
 
 import pytest
@@ -28,6 +29,11 @@ def test_the_first_error_is_raised_as_itself():
 
     with pytest.raises(Local, match="first"):
         on_all_cores([int, partial(fail, "first"), partial(fail, "second")])
+
+
+def test_an_error_does_not_wait_for_the_tasks_under_way():
+    with pytest.raises(ZeroDivisionError):
+        on_all_cores([lambda: 1 / 0, threading.Event().wait])
 
 
 def test_a_helper_that_dies_costs_no_result():

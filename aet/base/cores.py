@@ -26,6 +26,7 @@ def on_all_cores[T](tasks: Sequence[Callable[[], T]]) -> list[T]:
     if helpers < 2 or sys.platform != "linux":  # elsewhere, the system's libraries do not survive a fork
         return [task() for task in tasks]
     pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("fork"), _serve, (tasks, os.getpid()))
+    others = set(multiprocessing.active_children())
     results = []
     try:
         futures = []
@@ -39,6 +40,10 @@ def on_all_cores[T](tasks: Sequence[Callable[[], T]]) -> list[T]:
         for number, task in enumerate(tasks):
             is_done = number < len(futures) and futures[number].exception() is None
             results.append(futures[number].result() if is_done else task())
+    except BaseException:  # such as Ctrl-C, which must not wait for the tasks under way
+        for helper in set(multiprocessing.active_children()) - others:
+            helper.kill()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
     return results  # type: ignore[return-value]

@@ -73,7 +73,8 @@ class CheckedBefore:
         self._basis = digest(basis, choices_for_hydra, versions, package_digest())
         self._entries: dict[tuple[str, ...], dict[str, Any]] = {}
         providers = {source.provider for source in master.hydra.runtime.config_sources}
-        self._is_usable = providers <= _WATCHED and not calls_a_resolver([basis["sweeps"], choices_for_hydra])
+        unfiled = [basis["sweeps"], basis["stored configs"], choices_for_hydra]
+        self._is_usable = providers <= _WATCHED and not calls_a_resolver(unfiled)
         for path in REMEMBERED.glob(f"*/{self._file_name}") if self._is_usable else ():
             with suppress(OSError, ValueError, KeyError, TypeError):  # a damaged file is written anew
                 self._read(path)

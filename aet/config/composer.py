@@ -37,6 +37,7 @@ class Composer:
         parsed = [self._parse(each) for each in overrides]
         plain = [each for each in parsed if self._is_plain(each, parsed)]
         shape = tuple(each.key_or_group if each in plain else str(each.input_line) for each in parsed)
+        Folder.loaded.clear()  # so that it has this run's files alone
         if shape not in self._models:
             self._models[shape] = (
                 self._loader.load_sweep_config(self._master, list(overrides)),
@@ -57,11 +58,16 @@ class Composer:
         if has_prefix or override.package or override.is_hydra_override() or self._is_group(key):
             return False
         values = [each for each in others if each is not override and not self._chooses_a_file(each)]
-        is_touched = any(f"{key}.".startswith(f"{each.key_or_group}.") for each in values)
+        is_touched = any(_overlap(key, each.key_or_group) for each in values)
         return not (is_touched or isinstance(override.value(), dict | list))
 
     def _chooses_a_file(self, override: Override) -> bool:
         return self._is_group(override.key_or_group) and not isinstance(override.value(), dict)
+
+
+def _overlap(key: str, other: str) -> bool:
+    """Whether they are the same, or one lies inside the other."""
+    return f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
 
 
 def _record(composed: DictConfig, overrides: Sequence[Override]) -> None:

@@ -16,7 +16,7 @@ from aet.config.experiments import find_experiments, offer_experiments, read_swe
 from aet.config.identity import Run
 from aet.config.overrides import as_typed, quoted
 from aet.config.schema import RunConfig
-from aet.config.sources import SHIPPED, Folder, SearchPath, read_yaml, search_in
+from aet.config.sources import SHIPPED, Folder, SearchPath, read_yaml, search_in, stored_configs
 from aet.config.validation import from_hydra
 
 
@@ -64,6 +64,7 @@ class Invocation:
             "folders": [str(folder) for folder in (Path.cwd(), *SearchPath.folders)],
             "main config": self.config_name,
             "shipped main config": read_yaml(SHIPPED / "conf/config.yaml")[0],
+            "stored configs": stored_configs(),
             "sweeps": self._settings_of_sweeps,
         }
 

@@ -16,7 +16,7 @@ from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf
 
-from aet.base.cache import PACKAGE
+from aet.base.cache import PACKAGE, sha256
 from aet.base.errors import InputError
 from aet.base.text import reading
 from aet.base.yaml_text import load_yaml
@@ -121,10 +121,22 @@ class Folder(ConfigSource):
 
 def state_of(path: Path | str) -> str:
     """It changes if a file is edited, or if a file or a folder comes or goes."""
-    if os.path.isfile(path):
-        status = os.stat(path)
-        return f"{status.st_size} bytes, {status.st_ctime_ns}"
+    if os.path.isfile(path) and os.access(path, os.R_OK):
+        return sha256(Path(path))
     return "folder" if os.path.isdir(path) else "absent"
+
+
+def stored_configs(group: str = "") -> dict[str, Any]:
+    """Those that code has given to Hydra in the place of a file, without Hydra's own and the sweeps."""
+    store = ConfigStore.instance()
+    found = {}
+    for path in (f"{group}{name}" for name in store.list(group.removesuffix("/"))):
+        if store.get_type(path) == ObjectType.CONFIG:
+            stored = store.load(path)
+            found[path] = stored.package, _unresolved(stored.node)
+        elif path not in ("hydra", "experiment"):
+            found |= stored_configs(f"{path}/")
+    return found
 
 
 def calls_a_resolver(unresolved: object) -> bool:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import cloudpickle
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from aet.base.cores import on_all_cores
 from aet.config.checked import Checked, CheckedBefore
@@ -17,6 +17,7 @@ from aet.config.composer import Composer
 from aet.config.identity import Run
 from aet.config.invocation import Invocation
 from aet.config.schema import RunConfig
+from aet.config.user_files import named_modules
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Planner:
         loader: Hydra's own.
         master: The config of the whole multirun.
         invocation: The command's.
-        is_grid: Whether the sweeper gives all its runs in one batch.
+        is_grid: Whether the sweeper is Hydra's basic one, which knows all its runs beforehand.
     """
 
     def __init__(self, loader: Any, master: DictConfig, invocation: Invocation, is_grid: bool) -> None:
@@ -64,7 +65,7 @@ class Planner:
         keys = [tuple(overrides) for overrides in batch]
         if self._is_grid:
             names = {override.partition("=")[0] for override in keys[0]}
-            self._earlier = CheckedBefore(self._invocation, self._master, names)
+            self._earlier = self._earlier or CheckedBefore(self._invocation, self._master, names)
             self._planned |= {key: (found, b"") for key in keys if (found := self._earlier.recall(key))}
         self._compose([key for key in dict.fromkeys(keys) if key not in self._planned])
         return [self._job(key) for key in keys]
@@ -88,13 +89,22 @@ class Planner:
         return Job(checked.run, key, packed)
 
     def _compose(self, keys: list[tuple[str, ...]]) -> None:
-        tasks = [partial(self._composed, key) for key in keys]
-        # The first imports and hashes what the others need too.
-        results = on_all_cores(tasks[:1]) + on_all_cores(tasks[1:])
-        self._planned |= zip(keys, results, strict=True)
+        for key in keys[:1]:  # which imports and hashes what the others need too
+            self._planned[key] = self._checked(key, self._composer.compose(key))
+        by_helpers = on_all_cores([partial(self._checked_if_shipped, key) for key in keys[1:]])
+        for key, found in zip(keys[1:], by_helpers, strict=True):
+            self._planned[key] = found or self._checked(key, self._composer.compose(key))
 
-    def _composed(self, overrides: tuple[str, ...]) -> tuple[Checked, bytes]:
+    def _checked_if_shipped(self, overrides: tuple[str, ...]) -> tuple[Checked, bytes] | None:
+        """A user's part may have threads, which a forked helper would wait for in vain."""
         composed = self._composer.compose(overrides)
+        parts: Any = OmegaConf.to_container(composed)
+        del parts["hydra"]
+        if named_modules(parts):
+            return None
+        return self._checked(overrides, composed)
+
+    def _checked(self, overrides: tuple[str, ...], composed: DictConfig) -> tuple[Checked, bytes]:
         # Hydra may load its plugins again, and pickle then cannot find their classes.
         packed = zlib.compress(cloudpickle.dumps(composed), 1)
         return Checked.of(overrides, composed, self._invocation), packed

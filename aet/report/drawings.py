@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import pandas as pd
 from pydantic import ConfigDict, TypeAdapter
 
@@ -26,7 +27,7 @@ class Drawings:
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
-        self._tools = tools()
+        self._tools = digest(tools(), dict(matplotlib.rcParams))  # which a user's matplotlibrc may change
         self._used: set[Path] = set()
 
     def of[T](self, calls: Sequence[partial[T]], kind: type[T]) -> list[T]:

@@ -27,7 +27,7 @@ def remedy_for(error: Exception) -> str:
     if status == HTTPStatus.FORBIDDEN and "Invalid Host header" in str(error):
         return "the server must be started with --allowed-hosts HOST:PORT, for the name in this address"
     if status == HTTPStatus.FORBIDDEN:
-        return "your login may not do that; give a name= of your own, or ask the study's owner for the right"
+        return "your login may not do that; ask the study's owner, or give a new study a name= of your own"
     return ""
 
 

@@ -11,12 +11,13 @@ from typing import Any
 
 from aet.base.cache import cache_folder
 from aet.base.errors import InputError
-from aet.base.files import REMEMBERED, portable
+from aet.base.files import portable
 from aet.base.text import reading
 from aet.config.modules import RESTORED
 from aet.config.schema import is_folder_name
 from aet.config.user_files import is_input
 from aet.report import replacing
+from aet.report.current import remembered_folder
 from aet.report.labels import report_folder
 from aet.store import database, folder
 from aet.store.admission import PROBE
@@ -217,12 +218,12 @@ def _add_working_files(found: Footprint, cached: set[str]) -> None:
     if is_folder_name(name := found.experiment.name):
         for kind, place, pattern in (
             ("checkpoints", checkpoint_folder(name), "*"),
-            ("remembered work", REMEMBERED / name, "**/*"),
             ("restored copies", RESTORED / name, "**/*"),
         ):
             _add(found, place, [pattern])
             if any(place.glob(pattern)):
                 found.places[kind].add(place)
+    _add(found, remembered_folder(name), ["**/*"])
     cache = portable(cache_folder())
     entries = [
         path for path in cache.glob("*.npz") if path.name in cached and _CACHE_ENTRY.fullmatch(path.name)

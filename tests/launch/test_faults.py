@@ -204,10 +204,12 @@ def test_a_forked_worker_finds_the_slow_libraries_loaded(cli, monkeypatch):
         "os.register_at_fork(after_in_child=watch)\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(Path("site").resolve()), prepend=os.pathsep)
+    monkeypatch.setenv("PETSC_OPTIONS", "-log_view")  # for which the worker must end in the ordinary way
     for _ in range(2):  # the first may mesh and compile
-        assert cli("run", "mesh=coarse").status == 0
+        assert cli("run", "mesh=coarse", "hydra.run.dir=out").status == 0
+    assert "KSPSolve" in Path("out/run.log").read_text()
     late = {name.partition(".")[0] for name in Path("late").read_text().split()}
-    assert "dolfinx" in late and not late & {"scipy", "skimage", "matplotlib", "pandas", "hydra"}
+    assert late and not late & {"dolfinx", "petsc4py", "scipy", "skimage", "matplotlib", "pandas", "hydra"}
 
 
 def test_a_run_leaves_nothing_in_the_next_ones_process(cli):

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import pytest
 from helpers import forgetting_users_modules
+from hydra.core.config_store import ConfigStore
 
 from aet.base.errors import InputError
 from aet.cli.progress import Lines
 from aet.config.invocation import Invocation
 from aet.config.schema import OLD_HYDRA
+from aet.config.sources import offer
 from aet.launch.application import Application
 from aet.launch.outcome import Outcome
 
@@ -86,6 +88,19 @@ def test_an_edit_is_noticed(study, path, text):
     Path(path).parent.mkdir(exist_ok=True)
     Path(path).write_text(text)
     assert study("+method.table_path=shapes.csv") == (3, 3)
+
+
+def test_a_config_that_code_has_stored_is_watched_too(study, monkeypatch):
+    monkeypatch.setitem(ConfigStore.instance().repo, "penalty", {})  # so that no other test finds it
+    for beta in (1, 2):
+        offer("from_a_plugin", {"_target_": "aet.L1", "beta": beta}, group="penalty")
+        assert study("penalty=from_a_plugin") == (3, 3)
+    assert study("penalty=from_a_plugin") == (0, 0)
+
+
+def test_a_grid_in_several_batches_is_remembered_whole(study):
+    assert study("hydra.sweeper.max_batch_size=2") == (3, 3)
+    assert study("hydra.sweeper.max_batch_size=2") == (0, 0)
 
 
 def test_a_mistake_in_an_edit_gets_its_message(study):

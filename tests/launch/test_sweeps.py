@@ -1,6 +1,7 @@
 """What a sweeper's batch goes through, with Hydra's basic sweeper and with Optuna's."""
 
 import math
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from helpers import (
     assert_refused,
     composed,
     finish,
+    forgetting_users_modules,
     hanging,
     result,
     start,
@@ -164,10 +166,11 @@ def test_a_search_that_is_cut_short_goes_on_where_it_was(project, jobs):
     [
         ["method=tpg,landweber", "noise.seed=1,10", "stop.tau=1.1,'${p}'", "name=a,b"],
         ["noise.seed=1,2", "noise={seed:2}", "time_limit=null,5"],
+        ["noise.seed=1,2", "solver.petsc=null", "++solver.petsc.ksp_type=cg"],
         ["noise.level=0.1,2%", "+launcher.x=1,2", "launcher.x=3,4", "~report.baseline", "++p=2,3"],
         ["noise.seed=1,2", "p=2,3", "hydra.job.config.override_dirname={kv_sep:_,exclude_keys:[p]}"],
     ],
-    ids=["plain", "shadowed", "added and deleted", "another form of names"],
+    ids=["plain", "shadowed", "inside another", "added and deleted", "another form of names"],
 )
 def test_each_run_gets_the_config_that_hydra_would_compose(planned, monkeypatch, overrides):
     compose = Composer.compose
@@ -198,3 +201,15 @@ def test_a_job_on_any_core_has_hydras_folder_and_callbacks(project):
         assert yaml.safe_load((place / ".hydra/config.yaml").read_text())["noise"]["seed"] == int(
             place.name[-1]
         )
+
+
+def test_a_users_part_is_not_checked_in_a_forked_process(planned):
+    """Its threads would be missing there."""
+    Path("threaded.py").write_text(
+        "import os\nimport aet\n\ndef noise(level: float, seed: int):\n"
+        "    print(os.getpid(), file=open('builders', 'a'), flush=True)\n"
+        "    return aet.Gaussian(level, seed)\n"
+    )
+    with forgetting_users_modules(Path.cwd()):
+        assert len(planned("noise._target_=threaded.noise", "noise.seed=0,1,2,3")) == 4
+    assert set(Path("builders").read_text().split()) == {str(os.getpid())}

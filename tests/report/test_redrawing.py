@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import matplotlib
 import pytest
 from helpers import SERIAL
 
@@ -63,6 +64,7 @@ def test_only_what_has_changed_is_drawn(cli, drawn, monkeypatch):
     assert files() == grown and drawn() > redrawn
 
 
+@pytest.mark.slow
 def test_a_report_without_figures_has_its_tables_and_its_page(cli, drawn):
     Path("mine.yaml").write_text(SWEEP)
     assert cli("sweep", "mine.yaml", SERIAL, "report.figures=false").status == 0
@@ -72,5 +74,8 @@ def test_a_report_without_figures_has_its_tables_and_its_page(cli, drawn):
 
     with_figures = cli("sweep", "mine.yaml", SERIAL)
     assert "runs: 1 skipped" in with_figures.err and "figures/overview.png" in files()
+    plain = files()["figures/overview.png"]
+    with matplotlib.rc_context({"font.family": "serif"}):
+        assert cli("report", "mine").status == 0 and files()["figures/overview.png"] != plain
     assert cli("report", "mine", "report.figures=false").status == 0
     assert "figures/overview.png" not in files()

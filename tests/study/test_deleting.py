@@ -197,7 +197,7 @@ def test_a_running_study_is_refused_and_a_killed_one_goes_with_its_checkpoint(cl
 
 
 def test_a_run_that_was_stopped_before_it_reached_the_store_goes_too(cli, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
