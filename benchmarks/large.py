@@ -1,4 +1,4 @@
-"""Large runs from cold caches to their stored results. Needs 6 GiB of memory.
+"""Large runs from cold caches to their stored results. Needs 10 GiB of memory.
 
 python benchmarks/large.py
 """
