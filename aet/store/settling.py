@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aet.base.cache import cache_folder
 from aet.base.errors import InputError, first_line
-from aet.base.files import STATE
+from aet.base.files import REMEMBERED, STATE
 from aet.base.scratch import clear_litter, clear_shared_memory
 from aet.store import folder
 from aet.store.attempt import Attempt, abandoned
@@ -15,7 +15,7 @@ from aet.store.backend import Store, StoreError
 from aet.store.kept import release_unused
 from aet.store.tracking import Tracker
 
-_WRITTEN_TO = (f"{STATE}/checkpoints/*", "mlruns/*", "results/*", "results/*/figures")
+_WRITTEN_TO = (f"{STATE}/checkpoints/*", f"{REMEMBERED}/*", "mlruns/*", "results/*", "results/*/figures")
 _KILLED = "its process was killed"
 
 

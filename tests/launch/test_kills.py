@@ -59,8 +59,8 @@ def results():
 
 
 def litter(folder):
-    """What a sweep leaves besides its results. Lock files are empty, and are kept on purpose."""
-    kept = ("mlflow.db", "mlruns", "multirun", "results", "cache", "locks", "home")
+    """What a sweep leaves besides its results and caches. Lock files are empty, and are kept on purpose."""
+    kept = ("mlflow.db", "mlruns", "multirun", "results", "cache", "locks", "home", "kept", "remembered")
     files = [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
     scratch = list(folder.rglob(".aet-*"))
     return scratch + [path for path in files if path.suffix != ".lock" and not set(path.parts) & set(kept)]
