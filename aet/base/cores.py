@@ -25,15 +25,15 @@ def on_all_cores[T](tasks: Sequence[Callable[[], T]]) -> list[T]:
     helpers = min(len(tasks), joblib.cpu_count())
     if helpers < 2 or sys.platform != "linux":  # elsewhere, the system's libraries do not survive a fork
         return [task() for task in tasks]
-    pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("fork"), _serve, (tasks, os.getpid()))
-    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("fork"), _inherit, (tasks, os.getpid()))
+    earlier_children = set(multiprocessing.active_children())
     results = []
     try:
         futures = []
         # Python warns of the other threads, but they only wait for jobs or draw the progress.
         with (
             warnings.catch_warnings(action="ignore", category=DeprecationWarning),
-            suppress(RuntimeError, OSError),
+            suppress(RuntimeError, OSError),  # if no helper can take a task, it is done here below
         ):
             for number in range(len(tasks)):
                 futures.append(pool.submit(_do, number))
@@ -41,7 +41,7 @@ def on_all_cores[T](tasks: Sequence[Callable[[], T]]) -> list[T]:
             is_done = number < len(futures) and futures[number].exception() is None
             results.append(futures[number].result() if is_done else task())
     except BaseException:  # such as Ctrl-C, which must not wait for the tasks under way
-        for helper in set(multiprocessing.active_children()) - others:
+        for helper in set(multiprocessing.active_children()) - earlier_children:
             helper.kill()
         raise
     finally:
@@ -55,7 +55,7 @@ def serve(parent: int) -> None:
     exit_with(parent)
 
 
-def _serve(tasks: Sequence[Callable[[], object]], parent: int) -> None:
+def _inherit(tasks: Sequence[Callable[[], object]], parent: int) -> None:
     global _inherited
     _inherited = tasks
     signal.signal(signal.SIGTERM, signal.SIG_DFL)

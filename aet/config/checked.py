@@ -22,7 +22,7 @@ from aet.base.files import REMEMBERED, write_text
 from aet.config.identity import Run
 from aet.config.invocation import Invocation
 from aet.config.schema import RunConfig
-from aet.config.sources import Folder, calls_a_resolver, state_of
+from aet.config.sources import Folder, calls_a_resolver, state_of, without_hydra
 from aet.config.void_keys import void_key_warnings
 
 # Hydra's own sources of configs, and aet's. The files of any other are not watched.
@@ -48,9 +48,7 @@ class Checked:
     def of(cls, overrides: Sequence[str], composed: DictConfig, invocation: Invocation) -> "Checked":
         """`composed` is what Hydra has just made of the overrides."""
         run = invocation.run(composed)
-        unresolved: Any = OmegaConf.to_container(composed)
-        del unresolved["hydra"]
-        consulted = None if calls_a_resolver([overrides, unresolved]) else dict(Folder.consulted)
+        consulted = None if calls_a_resolver([overrides, without_hydra(composed)]) else dict(Folder.consulted)
         return cls(tuple(overrides), run, void_key_warnings(composed, run.config), consulted)
 
 
@@ -73,8 +71,8 @@ class CheckedBefore:
         self._basis = digest(basis, choices_for_hydra, versions, package_digest())
         self._entries: dict[tuple[str, ...], dict[str, Any]] = {}
         providers = {source.provider for source in master.hydra.runtime.config_sources}
-        unfiled = [basis["sweeps"], basis["stored configs"], choices_for_hydra]
-        self._is_usable = providers <= _WATCHED and not calls_a_resolver(unfiled)
+        other_settings = [basis["sweeps"], basis["stored configs"], choices_for_hydra]
+        self._is_usable = providers <= _WATCHED and not calls_a_resolver(other_settings)
         for path in REMEMBERED.glob(f"*/{self._file_name}") if self._is_usable else ():
             with suppress(OSError, ValueError, KeyError, TypeError):  # a damaged file is written anew
                 self._read(path)

@@ -31,21 +31,21 @@ class Composer:
         self._parse = cache(OverridesParser.create(loader).parse_override)
         self._is_group = cache(lambda key: bool(loader.get_group_options(key)))
         # A config with the files that it was made of, by its overrides without their plain values.
-        self._models: dict[tuple[str, ...], tuple[DictConfig, dict[Path, str]]] = {}
+        self._templates: dict[tuple[str, ...], tuple[DictConfig, dict[Path, str]]] = {}
 
     def compose(self, overrides: Sequence[str]) -> DictConfig:
         parsed = [self._parse(each) for each in overrides]
         plain = [each for each in parsed if self._is_plain(each, parsed)]
         shape = tuple(each.key_or_group if each in plain else str(each.input_line) for each in parsed)
         Folder.loaded.clear()  # so that it has this run's files alone
-        if shape not in self._models:
-            self._models[shape] = (
+        if shape not in self._templates:
+            self._templates[shape] = (
                 self._loader.load_sweep_config(self._master, list(overrides)),
                 dict(Folder.loaded),
             )
-        model, files = self._models[shape]
+        template, files = self._templates[shape]
         Folder.loaded.update(files)
-        composed = deepcopy(model)
+        composed = deepcopy(template)
         for each in plain:
             OmegaConf.update(composed, each.key_or_group, each.value())
         _record(composed, [each for each in parsed if not each.is_hydra_override()])

@@ -16,7 +16,15 @@ from aet.config.experiments import find_experiments, offer_experiments, read_swe
 from aet.config.identity import Run
 from aet.config.overrides import as_typed, quoted
 from aet.config.schema import RunConfig
-from aet.config.sources import SHIPPED, Folder, SearchPath, read_yaml, search_in, stored_configs
+from aet.config.sources import (
+    SHIPPED,
+    Folder,
+    SearchPath,
+    read_yaml,
+    search_in,
+    stored_configs,
+    without_hydra,
+)
 from aet.config.validation import from_hydra
 
 
@@ -89,10 +97,8 @@ class Invocation:
         found = find_experiments(value, self.config_dirs)
         self._typed |= {f"{key}={quoted(path.stem)}": f"{key}={name}" for name, path in found.items()}
         self._sweeps |= {path.stem: (path, read_yaml(path)[0]) for path in found.values()}
-        for path in found.values():
-            content: Any = OmegaConf.to_container(read_sweep(path))
-            content.pop("hydra", None)  # which has the axes, so a study can grow along them
-            self._settings_of_sweeps[path.stem] = content
+        # The axes are in the `hydra` section, so a study can grow along them.
+        self._settings_of_sweeps |= {path.stem: without_hydra(read_sweep(path)) for path in found.values()}
         return offer_experiments(found.values())
 
     def _config_texts(self, composed: DictConfig) -> dict[str, str]:

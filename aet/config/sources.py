@@ -89,7 +89,7 @@ class Folder(ConfigSource):
 
     def load_config(self, config_path: str) -> ConfigResult:
         text, content = read_yaml(path := self._consult(_file(self.path, config_path)))
-        if calls_a_resolver(_unresolved(content).get("defaults")):
+        if calls_a_resolver(without_hydra(content).get("defaults")):
             self.consulted[str(path)] = "unknown"
         self.loaded[path] = text
         content = deepcopy(self.replaced.get(path)) or content
@@ -133,7 +133,7 @@ def stored_configs(group: str = "") -> dict[str, Any]:
     for path in (f"{group}{name}" for name in store.list(group.removesuffix("/"))):
         if store.get_type(path) == ObjectType.CONFIG:
             stored = store.load(path)
-            found[path] = stored.package, _unresolved(stored.node)
+            found[path] = stored.package, OmegaConf.to_container(stored.node)
         elif path not in ("hydra", "experiment"):
             found |= stored_configs(f"{path}/")
     return found
@@ -144,8 +144,10 @@ def calls_a_resolver(unresolved: object) -> bool:
     return bool(re.search(r"\$\{\s*(hydra\b|[^{}]*:)", str(unresolved)))
 
 
-def _unresolved(config: DictConfig) -> Any:
-    return OmegaConf.to_container(config)
+def without_hydra(config: DictConfig) -> dict[str, Any]:
+    """As plain values, with its interpolations as they are written and without its `hydra` section."""
+    values: Any = OmegaConf.to_container(config)
+    return {key: value for key, value in values.items() if key != "hydra"}
 
 
 def _file(folder: Path | str, config_path: str) -> Path:

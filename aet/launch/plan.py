@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import cloudpickle
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from aet.base.cores import on_all_cores
 from aet.config.checked import Checked, CheckedBefore
@@ -17,6 +17,7 @@ from aet.config.composer import Composer
 from aet.config.identity import Run
 from aet.config.invocation import Invocation
 from aet.config.schema import RunConfig
+from aet.config.sources import without_hydra
 from aet.config.user_files import named_modules
 
 
@@ -38,7 +39,7 @@ class Job:
 
 
 class Planner:
-    """Stands in for Hydra's config loader, so that each run is composed, checked and hashed once at most.
+    """Stands in for Hydra's config loader, and gives each run of a sweep as a checked job.
 
     Args:
         loader: Hydra's own.
@@ -89,18 +90,19 @@ class Planner:
         return Job(checked.run, key, packed)
 
     def _compose(self, keys: list[tuple[str, ...]]) -> None:
-        for key in keys[:1]:  # which imports and hashes what the others need too
-            self._planned[key] = self._checked(key, self._composer.compose(key))
-        by_helpers = on_all_cores([partial(self._checked_if_shipped, key) for key in keys[1:]])
-        for key, found in zip(keys[1:], by_helpers, strict=True):
+        if not keys:
+            return
+        first, *others = keys
+        # The first is checked here, since that imports and hashes what the others need too.
+        self._planned[first] = self._checked(first, self._composer.compose(first))
+        by_helpers = on_all_cores([partial(self._checked_if_shipped, key) for key in others])
+        for key, found in zip(others, by_helpers, strict=True):
             self._planned[key] = found or self._checked(key, self._composer.compose(key))
 
     def _checked_if_shipped(self, overrides: tuple[str, ...]) -> tuple[Checked, bytes] | None:
-        """A user's part may have threads, which a forked helper would wait for in vain."""
+        """None if the run has a part of the user's, whose threads would be missing in a forked helper."""
         composed = self._composer.compose(overrides)
-        parts: Any = OmegaConf.to_container(composed)
-        del parts["hydra"]
-        if named_modules(parts):
+        if named_modules(without_hydra(composed)):
             return None
         return self._checked(overrides, composed)
 
