@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import joblib
 
+from aet.base.scratch import clear_shared_memory
 from aet.base.stopping import exit_with
 
 # A forked helper has its parent's memory, so it needs no imports, and only results are pickled.
@@ -46,6 +47,7 @@ def on_all_cores[T](tasks: Sequence[Callable[[], T]]) -> list[T]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+        clear_shared_memory()  # forked helpers end without their libraries' clean-up
     return results  # type: ignore[return-value]
 
 

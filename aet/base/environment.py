@@ -16,8 +16,13 @@ ONE_THREAD = {
     "BLIS_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
 }
-# Without these, glibc hands large temporary arrays back to the system and faults them in again on every step.
-KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+ALLOCATOR = {
+    # Without these, glibc hands large temporary arrays back to the system and faults them in on every step.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+    # Huge pages, where the system offers them, spare a new process half of its page faults.
+    "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
+}
 # This marks the process that loads MPI and PETSc, but leaves starting them to the workers that it forks.
 FORK_SERVER = "AET_FORK_SERVER"
 

@@ -15,6 +15,8 @@ import psutil
 
 from aet.base.stopping import is_alive
 
+_OPENMP_MARKER = "__KMP_REGISTERED_LIB_{pid}_{user}"
+
 
 def scratch_name(ending: str = "") -> str:
     return f"{_prefix()}{os.getpid()}-{uuid.uuid4().hex[:8]}{ending}"
@@ -43,6 +45,21 @@ def clear_litter(folders: Iterable[Path]) -> None:
 
 
 def clear_shared_memory() -> None:
+    """Remove what OpenMP and MPICH have left there for this user's dead processes."""
+    for marker in Path("/dev/shm").glob(_OPENMP_MARKER.format(pid="*", user=os.getuid())):
+        pid = marker.name.split("_")[-2]
+        if pid.isdecimal() and not is_alive(int(pid)):
+            remove_openmp_marker(int(pid))
+    _clear_mpich_segments()
+
+
+def remove_openmp_marker(pid: int) -> None:
+    """LLVM's OpenMP marks each process with a file, and removes it only if Python ends in the usual way."""
+    with suppress(OSError):
+        Path("/dev/shm", _OPENMP_MARKER.format(pid=pid, user=os.getuid())).unlink()
+
+
+def _clear_mpich_segments() -> None:
     """A rank that is killed or aborts leaves MPICH's segment in memory, under a name that tells no owner."""
     with suppress(OSError):
         segments = [(path, path.stat()) for path in Path("/dev/shm").glob("mpich_shm_*")]

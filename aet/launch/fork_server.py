@@ -17,7 +17,7 @@ from aet.launch.process import child_environment
 
 # Python and the libraries read these as they load.
 _READ_AT_START = re.compile(
-    r"PYTHON|LD_|LC_|LANG|MALLOC|NPY_|OPENBLAS|OMP_|MKL_|HOME|XDG_|UCX_|MPI4PY_|PETSC_(DIR|ARCH)"
+    r"PYTHON|LD_|LC_|LANG|MALLOC|GLIBC_|NPY_|OPENBLAS|OMP_|MKL_|HOME|XDG_|UCX_|MPI4PY_|PETSC_(DIR|ARCH)"
 )
 _idle: dict[str, Any] = {}
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from aet.base.arithmetic import pinned
-from aet.base.environment import KEEP_MEMORY
+from aet.base.environment import ALLOCATOR
 
 # Open MPI would pin every launch to the first cores, where concurrent runs collide. Its 4, and its 5 on.
 _UNBOUND = {"OMPI_MCA_hwloc_base_binding_policy": "none", "PRTE_MCA_hwloc_default_binding_policy": "none"}
@@ -20,7 +20,7 @@ def child_environment() -> dict[str, str]:
     """With fixed arithmetic, and without the MPI world of a scheduler's step or the store's credentials."""
     foreign = re.compile(r"PMI_|PMIX_(?!MCA_)|MLFLOW_")
     inherited = {name: value for name, value in os.environ.items() if not foreign.match(name)}
-    return pinned(KEEP_MEMORY | _UNBOUND | inherited)
+    return pinned(ALLOCATOR | _UNBOUND | inherited)
 
 
 @contextmanager

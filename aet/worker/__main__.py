@@ -13,10 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from aet.base.arithmetic import arithmetic, pinned
-from aet.base.environment import KEEP_MEMORY, collect_rarely
+from aet.base.environment import ALLOCATOR, collect_rarely
 from aet.base.errors import InputError, first_line, is_disk_full
 from aet.base.lifeline import offer_lifeline
 from aet.base.mpi_errors import mpi_error
+from aet.base.scratch import remove_openmp_marker
 from aet.base.stopping import exit_with
 from aet.config.modules import allow_imports
 from aet.config.user_files import named_modules
@@ -83,6 +84,7 @@ def _leave(attempt: Attempt) -> None:
     if MPI.COMM_WORLD.size == 1 and not has_additions:
         MPI.Finalize()
         sys.stdout.flush()
+        remove_openmp_marker(os.getpid())
         os._exit(0)
 
 
@@ -137,7 +139,7 @@ def _on_every_rank(attempt: Attempt, data_file: str, check: bool) -> None:
 
 def _restart_if_not_pinned() -> None:
     """Open MPI does not pass the supervisor's environment on to other hosts."""
-    wanted = pinned(KEEP_MEMORY | os.environ)
+    wanted = pinned(ALLOCATOR | os.environ)
     if wanted != dict(os.environ):
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], wanted)
 

@@ -13,6 +13,7 @@ from contextlib import suppress
 from aet.base.arithmetic import numerical_packages
 from aet.base.blas import loaded_blas
 from aet.base.environment import FORK_SERVER
+from aet.base.scratch import remove_openmp_marker
 
 _SLOW_TO_IMPORT = (
     "aet.api aet.setup.electrodes aet.acquisition.exact_data aet.worker.dataset aet.worker.solve "
@@ -27,6 +28,7 @@ def forks() -> list[str]:
     os.environ[FORK_SERVER] = "1"
     with suppress(Exception):  # the worker meets the fault again, and reports it
         _load_libraries()
+    remove_openmp_marker(os.getpid())  # now, since this process may be killed, and outlives its command
     gc.freeze()
     os.chdir("/")
     while line := sys.stdin.readline():
