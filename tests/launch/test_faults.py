@@ -13,10 +13,12 @@ import pandas as pd
 import psutil
 import pytest
 from helpers import (
+    BIN,
     SERIAL,
     assert_refused,
     finish,
     hanging,
+    in_own_mounts,
     result,
     start,
     statuses,
@@ -138,6 +140,18 @@ def test_the_next_command_clears_only_the_litter_of_dead_processes(cli):
         assert len(list(Path().rglob(".aet-*"))) == 4
         cli("report", "runs")
         assert list(Path().rglob(".aet-*")) == [live]
+
+
+@pytest.mark.slow
+def test_a_sweep_leaves_only_a_live_process_its_openmp_marker(project):
+    dead = subprocess.Popen(["true"])
+    dead.wait()
+    stale, live = (f"__KMP_REGISTERED_LIB_{pid}_0" for pid in (dead.pid, os.getpid()))
+    sweep = f"{BIN / 'aet'} sweep demo mesh=coarse"
+    done = in_own_mounts(
+        f"mount -t tmpfs none /dev/shm; touch /dev/shm/{{{stale},{live}}}; {sweep} >&2 && ls /dev/shm"
+    )
+    assert [name for name in done.stdout.split() if "KMP" in name] == [live], done.stderr
 
 
 @pytest.mark.slow
