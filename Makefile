@@ -5,7 +5,7 @@ ARGS ?=
 
 .NOTPARALLEL:
 .PHONY: tables demo paper setup test slow-test lint docs pictures bench lock install-test browser-test container-test slurm-test \
-	kill-test hydra-next-test sid-test hosts-test
+	browser-packages kill-test hydra-next-test sid-test hosts-test
 
 tables demo: $(READY)
 	@$(BIN)/aet sweep $@ $(ARGS)
@@ -39,8 +39,7 @@ docs: $(READY)
 	rm -rf site
 	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir .venv/doctrees --fresh-env docs site
 
-pictures: $(READY)
-	@scripts/apt-install.sh chromium chromium-driver
+pictures: $(READY) browser-packages
 	$(BIN)/python scripts/renew_docs.py
 
 bench: $(READY)
@@ -74,8 +73,10 @@ hydra-next-test: $(READY)
 	PYTHONPATH=$(CURDIR)/.venv/hydra-next $(BIN)/pytest -n 2 --dist worksteal \
 		-m 'not (browser or slurm or hosts or install or kills or container)'
 
-browser-test: $(READY)
+browser-packages:
 	@scripts/apt-install.sh chromium chromium-driver poppler-utils
+
+browser-test: $(READY) browser-packages
 	$(BIN)/pytest -m browser
 
 container-test: $(READY)

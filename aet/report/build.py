@@ -53,7 +53,8 @@ def write_report(
     with scratch_folder() as downloads:
         gallery = Gallery(sweep, store, downloads)
         check_unread(gallery.unread, target, say)
-        is_whole = not gallery.unread
+        opening_gallery = Gallery(sweep.planned, store, downloads) if sweep.planned else gallery
+        is_whole = not (gallery.unread or opening_gallery.unread)
         drawings = Drawings(
             remembered_folder(sweep.name) / "drawings" if keeps_drawings and is_whole else None
         )
@@ -64,7 +65,6 @@ def write_report(
             opening, others = [], []
             if sweep.has_figures:
                 say("drawing the figures")
-                opening_gallery = Gallery(sweep.planned, store, downloads) if sweep.planned else gallery
                 opening = list(field_figures.overview(opening_gallery))
                 others = list(_plates(gallery, stored.summary))
             figures = _write_figures(draft, opening + others, drawings)

@@ -17,7 +17,6 @@ from aet.base.environment import ALLOCATOR, collect_rarely
 from aet.base.errors import InputError, first_line, is_disk_full
 from aet.base.lifeline import offer_lifeline
 from aet.base.mpi_errors import mpi_error
-from aet.base.scratch import remove_openmp_marker
 from aet.base.stopping import exit_with
 from aet.config.modules import allow_imports
 from aet.config.user_files import named_modules
@@ -84,7 +83,6 @@ def _leave(attempt: Attempt) -> None:
     if MPI.COMM_WORLD.size == 1 and not has_additions:
         MPI.Finalize()
         sys.stdout.flush()
-        remove_openmp_marker(os.getpid())
         os._exit(0)
 
 

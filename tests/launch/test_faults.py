@@ -143,13 +143,14 @@ def test_the_next_command_clears_only_the_litter_of_dead_processes(cli):
 
 
 @pytest.mark.slow
-def test_a_sweep_leaves_only_a_live_process_its_openmp_marker(project):
+@pytest.mark.parametrize("command", ["run", "sweep demo"])
+def test_a_command_leaves_only_a_live_process_its_openmp_marker(project, command):
     dead = subprocess.Popen(["true"])
     dead.wait()
     stale, live = (f"__KMP_REGISTERED_LIB_{pid}_0" for pid in (dead.pid, os.getpid()))
-    sweep = f"{BIN / 'aet'} sweep demo mesh=coarse"
+    aet = f"{BIN / 'aet'} {command} mesh=coarse"
     done = in_own_mounts(
-        f"mount -t tmpfs none /dev/shm; touch /dev/shm/{{{stale},{live}}}; {sweep} >&2 && ls /dev/shm"
+        f"mount -t tmpfs none /dev/shm; touch /dev/shm/{{{stale},{live}}}; {aet} >&2 && ls /dev/shm"
     )
     assert [name for name in done.stdout.split() if "KMP" in name] == [live], done.stderr
 
