@@ -148,10 +148,10 @@ def test_a_command_leaves_only_a_live_process_its_openmp_marker(project, command
     dead = subprocess.Popen(["true"])
     dead.wait()
     stale, live = (f"__KMP_REGISTERED_LIB_{pid}_0" for pid in (dead.pid, os.getpid()))
-    aet = f"{BIN / 'aet'} {command} mesh=coarse"
-    done = in_own_mounts(
-        f"mount -t tmpfs none /dev/shm; touch /dev/shm/{{{stale},{live}}}; {aet} >&2 && ls /dev/shm"
-    )
+    prepare = f"mount -t tmpfs none /dev/shm; touch /dev/shm/{stale} /dev/shm/{live}"
+    # joblib's resource tracker outlives the command by a moment. Reading the output to its end waits for it.
+    aet = f"output=$({BIN / 'aet'} {command} mesh=coarse 2>&1)"
+    done = in_own_mounts(f'{prepare}; {aet} && ls /dev/shm || echo "$output" >&2')
     assert [name for name in done.stdout.split() if "KMP" in name] == [live], done.stderr
 
 
