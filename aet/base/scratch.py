@@ -45,7 +45,7 @@ def clear_litter(folders: Iterable[Path]) -> None:
 
 
 def clear_shared_memory() -> None:
-    """Remove what OpenMP and MPICH have left there for this user's dead processes."""
+    """Remove the files that OpenMP and MPICH have left in /dev/shm for this user's dead processes."""
     for marker in Path("/dev/shm").glob(_OPENMP_MARKER.format(pid="*", user=os.getuid())):
         pid = marker.name.split("_")[-2]
         if pid.isdecimal() and not is_alive(int(pid)):

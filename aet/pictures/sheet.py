@@ -28,7 +28,7 @@ class Sheet:
         self._figure = Figure(figsize=(width, height))
         self._images = []
         self._bars: list[Axes] = []
-        self._with_keys: tuple[object, Any] = (None, None)
+        self._with_legends: tuple[object, Any] = (None, None)
         self._title = self._figure.suptitle("", y=1 - 0.1 / height)
         # Fixed margins: a layout engine would double the cost of every run's picture.
         for row, raster in enumerate(views):
@@ -63,9 +63,9 @@ class Sheet:
         """As a PNG of what `show` gives. The sheet then serves for saving alone."""
         canvas, background = self._background
         self.show(panels, title)
-        # The runs of one phantom share their colour bars and headings, which cost more than the fields.
-        keys = [(panel.name, _ends(panel.scale), panel.colours) for panel in panels]
-        if keys != self._with_keys[0]:
+        # The runs of one phantom share their legends: the colour bars and headings, which are slow to draw.
+        legends = [(panel.name, _ends(panel.scale), panel.colours) for panel in panels]
+        if legends != self._with_legends[0]:
             canvas.restore_region(background)
             for bar in self._bars:
                 self._figure.draw_artist(bar)
@@ -73,8 +73,8 @@ class Sheet:
                 axes.title.set_visible(True)
                 self._figure.draw_artist(axes.title)
                 axes.title.set_visible(False)
-            self._with_keys = keys, canvas.copy_from_bbox(self._figure.bbox)
-        canvas.restore_region(self._with_keys[1])
+            self._with_legends = legends, canvas.copy_from_bbox(self._figure.bbox)
+        canvas.restore_region(self._with_legends[1])
         for artist in [*(axes for _, _, axes, _ in self._images), self._title]:
             self._figure.draw_artist(artist)
         # Pillow would try each of PNG's filters on each row, which takes as long as the drawing.
