@@ -44,6 +44,7 @@ report:
   baseline: landweber
   columns: null
   figures: true
+  average_over: [noise.seed, phantom.seed]
 
 name: null
 score: e_L1

@@ -14,7 +14,9 @@ from aet.store.settling import settle
 if TYPE_CHECKING:
     from aet.report.runs import StoredSweep
 
-_OVERRIDES = "report.baseline=METHOD, report.columns=[NAME,...] or report.figures=false"
+_OVERRIDES = (
+    "report.baseline=METHOD, report.columns=[NAME,...], report.average_over=[KEY,...] or report.figures=false"
+)
 
 
 def report(name: str, after_sweep: bool = False, overrides: Mapping[str, str] | None = None) -> "StoredSweep":
@@ -34,6 +36,7 @@ def report(name: str, after_sweep: bool = False, overrides: Mapping[str, str] | 
     target = report_folder(name)
     sweep = load_sweep(store, name, overrides)
     _check_baseline(sweep, is_required="report.baseline" in (overrides or {}))
+    _check_average_over(sweep, is_required="report.average_over" in (overrides or {}))
     server = store.address if store.is_server else None
     receipt = Receipt(sweep, target, server)
     printout: Printout | None = receipt.printout() if after_sweep else None
@@ -54,10 +57,22 @@ def _check_baseline(sweep: "StoredSweep", is_required: bool) -> None:
     if sweep.baseline in methods:
         return
     choices = " or ".join(methods)
-    message = f"no run has the method {sweep.baseline}; for speed-ups, set report.baseline to {choices}"
+    message = f"no run has the method {sweep.baseline}; for comparisons, set report.baseline to {choices}"
     if is_required:
         raise InputError(message)
     if sweep.baseline != Report.baseline or sweep.runs["variant"].nunique() > 1:
+        say(message)
+
+
+def _check_average_over(sweep: "StoredSweep", is_required: bool) -> None:
+    from aet.report.axes import key_of
+
+    known = {*sweep.shared, *sweep.unshared, *Report.average_over}
+    for key in (key for key in map(key_of, sweep.average_over) if key not in known):
+        axes = ", ".join(map(key_of, sweep.axes)) or "none"
+        message = f"report.average_over names {key}, which no run has; the study's axes are {axes}"
+        if is_required:
+            raise InputError(message)
         say(message)
 
 
@@ -70,7 +85,7 @@ def main(arguments: list[str]) -> int:
     overrides = {}
     for override in args.overrides:
         key, _, value = override.partition("=")
-        is_known = key in ("report.baseline", "report.columns") and value != ""
+        is_known = key in ("report.baseline", "report.columns", "report.average_over") and value != ""
         is_known |= key == "report.figures" and value.lower() in ("true", "false")
         require(is_known, "a report's override", _OVERRIDES, override)
         overrides[key] = value

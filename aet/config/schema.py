@@ -44,14 +44,21 @@ class Report:
     """How a sweep's report is made.
 
     Attributes:
-        baseline: The method that speed-ups refer to, by the name of its config file.
+        baseline: The method that the others are compared with, by the name of its config file.
         columns: The results that its tables show, by their names in the CSV files. None shows all.
         figures: Whether it has figures and pictures, which take most of its time.
+        average_over: The config keys that its tables average over.
     """
 
     baseline: str = "landweber"
     columns: list[str] | None = None
     figures: bool = True
+    average_over: tuple[str, ...] = ("noise.seed", "phantom.seed")
+
+    def __post_init__(self) -> None:
+        for key in self.average_over:
+            allowed = "a key other than method and penalty, which the tables compare"
+            require(key not in ("method", "penalty"), "each of report.average_over", allowed, key)
 
 
 def check_columns(columns: Iterable[str], own_scores: Iterable[str]) -> None:

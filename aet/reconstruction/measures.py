@@ -37,6 +37,11 @@ class Measure:
     score: TruthScore | None = None
     is_optional: bool = False
 
+    @property
+    def sign(self) -> int:
+        """Times this, a better value is a higher one."""
+        return 1 if self.higher_is_better else -1
+
     def text(self, value: float, spread: float = math.nan) -> str:
         if math.isnan(value):
             return "–"

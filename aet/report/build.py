@@ -11,7 +11,7 @@ import pandas as pd
 from aet.base.files import atomic, write_text
 from aet.base.scratch import scratch_folder
 from aet.config.schema import check_columns
-from aet.report import curve_figures, field_figures, trend_figures, uncertainty_figures
+from aet.report import curve_figures, field_figures, mean_figures, trend_figures, uncertainty_figures
 from aet.report.current import Printout, remembered_folder
 from aet.report.drawings import Drawings
 from aet.report.formats import Table, as_csv, as_markdown
@@ -62,11 +62,18 @@ def write_report(
             setting = setting_paragraph(sweep)
             write_text(draft / "setting.tex", paragraph(setting) + "\n")
             _write_tables(draft, stored, planned)
-            opening, others = [], []
+            opening: list[Plate] = []
+            others: list[Plate] = []
             if sweep.has_figures:
                 say("drawing the figures")
-                opening = list(field_figures.overview(opening_gallery))
-                others = list(_plates(gallery, stored.summary))
+                overview = list(field_figures.overview(opening_gallery))
+                of_means = [
+                    *mean_figures.differences(opening_gallery, planned),
+                    *mean_figures.cases(opening_gallery),
+                ]
+                # One draw must not speak for a study of many.
+                opening, others = (of_means, overview) if of_means else (overview, [])
+                others += _plates(gallery, stored.summary)
             figures = _write_figures(draft, opening + others, drawings)
             page = render(
                 stored=stored,

@@ -46,7 +46,7 @@ class Receipt:
         self._path = remembered_folder(sweep.name) / "report.json"
         parts = [sweep, *filter(None, [sweep.planned])]
         wishes = sweep.baseline, sweep.columns, sweep.has_figures
-        contents = [(contents_of(part.runs), part.axes, part.own_scores) for part in parts]
+        contents = [(contents_of(part.runs), part.axes, part.averaged, part.own_scores) for part in parts]
         self._made_from = digest(tools(), server, sweep.experiment_id, sweep.superseded, wishes, contents)
 
     def printout(self) -> Printout | None:

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from aet.reconstruction.measures import Measure
+from aet.report.axes import Group, groups
 from aet.report.gallery import Gallery
 from aet.report.labels import caption
 from aet.report.measures import E_L1, E_TV, PSNR, RESIDUAL, SOLVES, TIME
 from aet.report.plates import Plate, curve_grid, fitted, legend_below, log_scale, mark_truth, pages
-from aet.report.runs import Group, groups
 from aet.report.styles import stroke
 
 # The history's columns that curves are drawn against.
@@ -64,7 +64,7 @@ def _by_case(
 ) -> Iterator[Plate]:
     """Each panel has all methods, and in dashes all values of the gallery's widest axis."""
     dashed = None if gallery.across in gallery.variant_axes else gallery.across
-    others = gallery.sweep.axes_but("penalty", "seed", gallery.across, *gallery.variant_axes)
+    others = gallery.sweep.axes_but("penalty", gallery.across, *gallery.variant_axes)
     case_axes = [axis for axis in dict.fromkeys(["phantom", *others]) if axis != dashed]
     strokes = list(gallery.runs[dashed].unique()) if dashed else []
     for name, cases in pages(stem, groups(runs, case_axes), _CASES_SIDE_BY_SIDE):
@@ -98,7 +98,7 @@ def _comparison(
     gallery: Gallery, runs: pd.DataFrame, cost: str, measure: Measure, stem: str, words: str
 ) -> Iterator[Plate]:
     """A panel for each case, with all methods."""
-    cases = groups(runs, gallery.sweep.axes_but("seed", *gallery.variant_axes))
+    cases = groups(runs, gallery.sweep.axes_but(*gallery.variant_axes))
     each_phantom = math.ceil(len(cases) / runs["phantom"].nunique())
     # Each phantom begins a row, if that leaves panels of a readable size.
     columns = next((count for count in (3, 2) if each_phantom % count == 0), min(len(cases), _COLUMNS))

@@ -17,10 +17,10 @@ from aet.config.schema import USUAL_QUANTITY
 from aet.geometry.raster import rasters
 from aet.pictures.fields import data_colours, draw_drive, draw_field, row_name, sigma_range
 from aet.pictures.uncertainty import hatch
+from aet.report.axes import Group, groups
 from aet.report.gallery import FieldsOf, Gallery
-from aet.report.labels import caption
+from aet.report.labels import averaged_words, caption
 from aet.report.plates import Plate, field_grid, fitted, lead_to, mark_truth, pages
-from aet.report.runs import Group, groups
 from aet.store.folder import Fields
 
 _OVERVIEW_ROWS, _OVERVIEW_RUNS = 2, 4
@@ -33,7 +33,7 @@ def overview(gallery: Gallery) -> Iterator[Plate]:
     """The truth and each method's result, for the first phantoms, midway along the other axes."""
     varied: list[str] = [axis for axis in ("penalty", "method") if axis in gallery.sweep.axes]
     compared = varied or ["method" if gallery.across.startswith("phantom") else gallery.across]
-    fixed = gallery.sweep.axes_but("phantom", "seed", *compared)
+    fixed = gallery.sweep.axes_but("phantom", *compared)
     rows = []
     for phantom, runs in groups(gallery.drawn(), ["phantom"]):
         cases = groups(runs, fixed)
@@ -55,15 +55,15 @@ def _overview(gallery: Gallery, rows: Sequence[Group], compared: list[str]) -> F
     figure, panels = field_grid(len(rows), columns, beside=0.6, between=0.5)
     room = (figure.get_figwidth() - 0.6) / columns
     for row, (values, runs) in zip(panels, rows, strict=True):
-        norm = _draw_row(gallery, row[1 : len(runs) + 1], [runs.iloc[[k]] for k in range(len(runs))])
+        norm = draw_results(gallery, row[1 : len(runs) + 1], [runs.iloc[[k]] for k in range(len(runs))])
         for panel, (_, run) in zip(row[1:], runs.iterrows(), strict=False):
             score = "" if pd.isna(run["PSNR"]) else f"\n{run['PSNR']:.1f} dB"
             named = caption({axis: run[axis] for axis in compared})
             panel.set_title(fitted(f"{named}\n{run['n_delta']:.0f} sweeps{score}", room))
         fields = gallery.fields_of(runs["run_id"].iloc[0])
         title = fitted(caption(values), room)
+        draw_truth(row[0], fields, norm)
         if fields.sigma_true is not None:
-            _draw(row[0], fields, fields.sigma_true, norm, "viridis")
             lead_to(row[0], runs.iloc[0])
             title = f"Truth\n{title}"
         row[0].set_title(title)
@@ -78,14 +78,14 @@ def _why_chosen(gallery: Gallery, shown: int, fixed: list[str], compared: list[s
     if shown == len(runs):
         return "Every run of the study is shown."
     rules = []
-    if runs["phantom"].nunique() > _OVERVIEW_ROWS:
+    if gallery.runs["phantom"].nunique() > _OVERVIEW_ROWS:
         rules.append(f"the first {_OVERVIEW_ROWS} phantoms")
     if fixed:
         rules.append(f"the middle one of the settings of {' and '.join(fixed)} that have the most results")
     if len(runs.drop_duplicates(compared)) > _OVERVIEW_RUNS:
         rules.append(f"the first {_OVERVIEW_RUNS} choices of {' and '.join(compared)}")
-    if "seed" in gallery.sweep.axes:
-        rules.append("the first seed")
+    if gallery.sweep.averaged:
+        rules.append(f"the first {averaged_words(gallery.sweep.averaged)}")
     if not rules:
         return "Every run that has a result is shown."
     return f"The choice does not depend on how good a result is: it takes {', and '.join(rules)}."
@@ -120,7 +120,7 @@ def _phantoms(fields_of: FieldsOf, examples: Sequence[_Example]) -> Figure:
 
 def reconstructions(gallery: Gallery) -> Iterator[Plate]:
     across = gallery.across
-    named = dict.fromkeys(["phantom", *gallery.sweep.axes_but("penalty", "seed"), "method"])
+    named = dict.fromkeys(["phantom", *gallery.sweep.axes_but("penalty"), "method"])
     down = [axis for axis in named if axis != across]
     for stem, title, runs in gallery.by_penalty(gallery.runs):
         for first_name, columns in pages(f"reconstructions_{stem}", list(runs[across].unique())):
@@ -130,7 +130,7 @@ def reconstructions(gallery: Gallery) -> Iterator[Plate]:
                 shown = [(values, group[group[across].isin(columns)]) for values, group in rows]
                 yield Plate(
                     name,
-                    f"Reconstructions, {title}.{gallery.seed_note} Each row has one colour scale."
+                    f"Reconstructions, {title}.{gallery.draw_note} Each row has one colour scale."
                     f"{gallery.hatch_note}{gallery.slice_note}",
                     partial(_reconstructions, gallery, shown, columns),
                 )
@@ -140,7 +140,7 @@ def _reconstructions(gallery: Gallery, rows: Sequence[Group], columns: Sequence[
     across = gallery.across
     figure, panels = field_grid(len(rows), len(columns), beside=1.1, between=0.08)
     for row, (_, group) in zip(panels, rows, strict=True):
-        _draw_row(gallery, row, [group[group[across] == value] for value in columns])
+        draw_results(gallery, row, [group[group[across] == value] for value in columns])
     for panel, value in zip(panels[0], columns, strict=True):
         panel.set_title(fitted(caption({across: value}), (figure.get_figwidth() - 1.1) / len(columns)))
     _label_rows(panels, [values for values, _ in rows])
@@ -148,7 +148,7 @@ def _reconstructions(gallery: Gallery, rows: Sequence[Group], columns: Sequence[
     return figure
 
 
-def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Normalize:
+def draw_results(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Normalize:
     """The scale is the truth's, so rows of one phantom share it too."""
     run_ids = [cell["run_id"].iloc[0] if len(cell) else "" for cell in cells]
     found = [gallery.fields_of(run_id) if gallery.has(run_id) else None for run_id in run_ids]
@@ -183,6 +183,11 @@ def _draw_row(gallery: Gallery, panels: Any, cells: list[pd.DataFrame]) -> Norma
     if image:
         panels[0].figure.colorbar(image, ax=panels, label="σ", extend="both", aspect=12, pad=0.02)
     return norm
+
+
+def draw_truth(panel: Axes, fields: Fields, norm: Normalize) -> None:
+    if fields.sigma_true is not None:
+        _draw(panel, fields, fields.sigma_true, norm, "viridis")
 
 
 def power_densities(gallery: Gallery) -> Iterator[Plate]:

@@ -18,9 +18,9 @@ class Table:
         labels: How many of the first columns name the row.
         note: A sentence that stands under the table.
         spans: For LaTeX, a heading's two parts: the one that it shares with its neighbours, and its own.
-        remarks: If the last column is the stop: what LaTeX says of each row in its place, or "".
+        remarks: If the last column holds words: what LaTeX says of each row in its place, or "".
         fold: The column before which LaTeX splits a table that is too wide, if any is better than another.
-        best: The row and column of each cell that LaTeX sets in bold.
+        best: The row and column of each cell that LaTeX and the page set in bold.
         name: Its files' name, without their endings.
         numbers: What its CSV file holds.
         links: For each row, the anchor of the run that it leads to in the page.

@@ -7,9 +7,11 @@ import pandas as pd
 
 from aet.base.errors import InputError
 from aet.reconstruction.history import Record, as_frame
-from aet.report.labels import file_stem, value_label
+from aet.report.axes import groups
+from aet.report.cases import median_and_worst
+from aet.report.labels import averaged_words, file_stem, value_label
 from aet.report.replacing import unread_note
-from aet.report.runs import StoredSweep, groups
+from aet.report.runs import StoredSweep
 from aet.report.styles import MOST_VARIANTS, Styles
 from aet.store import folder
 from aet.store.backend import Store, StoreError
@@ -26,7 +28,8 @@ class Gallery:
     """The runs of a sweep's figures.
 
     Attributes:
-        runs: Those of the first seed, up to a limit.
+        runs: The first of each row of the tables, up to a limit.
+        cases: The median and the worst of each method, if the sweep has averaged axes.
         pictured: The ids of the runs whose files it has.
         unread: The ids of the runs whose files could not be fetched.
         across: The axis that columns and dashes follow.
@@ -37,27 +40,24 @@ class Gallery:
         self.sweep = sweep
         self.notes: list[str] = []
         self.unread: list[str] = []
-        first_seed = (
-            sweep.runs.drop_duplicates(sweep.axes_but("seed") or ["name"])
-            if "seed" in sweep.axes
-            else sweep.runs
-        )
-        self.seed_note = " They are of the first seed of each setting." if "seed" in sweep.axes else ""
-        if "seed" in sweep.axes:
-            self.notes.append("Figures show the first seed of each configuration.")
-        if len(first_seed) > MAX_RUNS:
-            self.notes.append(f"Figures show the first {MAX_RUNS} of {len(first_seed)} configurations.")
+        firsts = sweep.runs.drop_duplicates(sweep.axes_but() or ["name"]) if sweep.averaged else sweep.runs
+        first_draw = f"the first {averaged_words(sweep.averaged)} of each setting"
+        self.draw_note = f" They are of {first_draw}." if sweep.averaged else ""
+        if sweep.averaged:
+            self.notes.append(f"The pictures and curves below are of {first_draw}.")
+        if len(firsts) > MAX_RUNS:
+            self.notes.append(f"Figures show the first {MAX_RUNS} of {len(firsts)} configurations.")
         self._has_few_variants = sweep.runs["variant"].nunique() <= MOST_VARIANTS
         self.variant_axes = ["method", *(sweep.method_settings if self._has_few_variants else ())]
         self.styles = Styles(self.with_variants(sweep.runs))
-        self.runs = self.with_variants(first_seed.head(MAX_RUNS))
+        self.runs = self.with_variants(firsts.head(MAX_RUNS))
         self.across = self._widest_axis()
         self._paths: dict[str, Path] = {}
         self._histories: dict[str, list[Record]] = {}
         has_volumes = False
-        pictured = pd.concat([self.runs, sweep.runs.drop(self.runs.index)]).head(
-            MAX_PICTURED if sweep.has_figures else 0
-        )
+        self.cases = median_and_worst(sweep)
+        by_need = pd.concat([self.runs, *(runs for _, runs in self.cases), sweep.runs])
+        pictured = by_need.drop_duplicates("run.anchor").head(MAX_PICTURED if sweep.has_figures else 0)
         for _, run in pictured[pictured["artifact_uri"] != ""].iterrows():
             try:
                 fields, history = (
@@ -108,7 +108,7 @@ class Gallery:
 
     def _widest_axis(self) -> str:
         """Of the axes that are crossed with all others, noise, or else the one with most values."""
-        axes = self.sweep.axes_but("penalty", "seed")
+        axes = self.sweep.axes_but("penalty")
 
         def crossed(axis: str) -> bool:
             rest = groups(self.runs, [other for other in axes if other != axis])

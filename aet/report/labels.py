@@ -1,12 +1,13 @@
 """How axes and their values are named in tables and figures."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from aet.base.cache import digest
 from aet.base.text import percent
 from aet.config.schema import FROM_FILE, PICTURE_KEYS, is_folder_name
+from aet.report.axes import key_of
 
 _NAMES = {
     "landweber": "Landweber",
@@ -48,6 +49,13 @@ def caption(values: Mapping[str, str]) -> str:
     return joined({axis: value_label(axis, value) for axis, value in values.items()})
 
 
+def entry_caption(values: Mapping[str, str]) -> str:
+    """A method and a penalty, as in `TPG with TV (penalty.beta = 0.1)`."""
+    pair = " with ".join(value_label(axis, values[axis]) for axis in ("method", "penalty"))
+    others = caption({axis: value for axis, value in values.items() if axis not in ("method", "penalty")})
+    return f"{pair} ({others})" if others else pair
+
+
 def joined(labels: Mapping[str, str]) -> str:
     """Names speak for themselves; a number is given with its key."""
 
@@ -56,6 +64,17 @@ def joined(labels: Mapping[str, str]) -> str:
         return f"{key} = {label}" if is_number or key.startswith(_NEED_THEIR_KEY) else label
 
     return ", ".join(worded(key, label) for key, label in labels.items() if label not in ("", FROM_FILE))
+
+
+def enumerated(words: Iterable[str], conjunction: str = "or") -> str:
+    """As in `a, b or c`."""
+    *firsts, last = dict.fromkeys(words) or [""]
+    return f"{', '.join(firsts)} {conjunction} {last}" if firsts else last
+
+
+def averaged_words(axes: Iterable[str]) -> str:
+    """As in `phantom.seed and noise.seed`."""
+    return enumerated(map(key_of, axes), "and")
 
 
 def report_folder(name: str) -> Path:

@@ -1,6 +1,7 @@
 """A table for a manuscript. One that would not fit a page of an 11-point A4 article is set in parts."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, groupby
@@ -154,7 +155,8 @@ class _Layout:
         if table.note and self._values[-1] in columns:
             notes.append(paragraph(table.note))
         remarks = dict.fromkeys(self._remarks[row] for row in rows)
-        notes += [rf"$^\mathrm{{{self._marks[each]}}}$\,Stop: {paragraph(each)}." for each in remarks if each]
+        for remark in filter(None, remarks):
+            notes.append(rf"$^\mathrm{{{self._marks[remark]}}}$\,{table.headings[-1]}: {paragraph(remark)}.")
         return " ".join(notes)
 
     def _count_sets(self, labels: range) -> int:
@@ -202,8 +204,7 @@ class _Layout:
         return cells
 
     def _value(self, row: int, column: int) -> str:
-        text = escaped(self._table.rows[row][column])
-        text = "$-$" + text[1:] if self._table.rows[row][column].startswith("-") else text
+        text = escaped(re.sub(r"(^| )-", r"\1−", self._table.rows[row][column]))
         return rf"\textbf{{{text}}}" if (row, column) in self._table.best else text
 
     def _measured_width(self, column: int) -> float:

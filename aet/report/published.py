@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from aet.report.axes import groups
 from aet.report.formats import Table
 from aet.report.labels import axis_heading, file_stem, value_label
-from aet.report.runs import StoredSweep, groups
+from aet.report.runs import StoredSweep
 from aet.report.summary import problem_axes
 from aet.report.tables import faulty_rows, remarks, speed_up, stop_words
 from aet.store.folder import BY_TRUTH
@@ -104,5 +105,6 @@ def beside_published(sweep: StoredSweep, summary: pd.DataFrame) -> Table | None:
 def _published(sweep: StoredSweep) -> pd.DataFrame:
     """The paper's tables; no row of them if the sweep varies something else or solves another problem."""
     published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype={"noise_level": str})
-    comparable = set(sweep.axes) <= {*_PAPER_AXES, "seed"} and _PAPER_SETTING.items() <= sweep.shared.items()
-    return published if comparable else published.head(0)
+    has_papers_rows = set(sweep.axes_but()) <= set(_PAPER_AXES) and set(sweep.averaged) <= {"seed"}
+    is_comparable = has_papers_rows and _PAPER_SETTING.items() <= sweep.shared.items()
+    return published if is_comparable else published.head(0)

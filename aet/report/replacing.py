@@ -22,9 +22,11 @@ _GENERATED = (
     "speedup_*_*.md",
     "speedup_*_*.csv",
     "speedup_*_*.tex",
-    "comparison.md",
-    "comparison.csv",
-    "comparison.tex",
+    *(
+        f"{name}.{ending}"
+        for name in ("comparison", "paired", "leaderboard", "breakdown")
+        for ending in ("md", "csv", "tex")
+    ),
     "rates.csv",
     "figures/*.png",
     "figures/*.pdf",

@@ -3,46 +3,33 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from operator import itemgetter
 from typing import Any
 
 import pandas as pd
 
 from aet.base.errors import InputError
-from aet.config.schema import OPERATIONAL, PARTS, Report
+from aet.config.schema import OPERATIONAL, Report
 from aet.reconstruction.measures import MEASURES, Measure
 from aet.reconstruction.options import VALIDATION
+from aet.report.axes import averaged_axes, axis_of, find_axes, group_keys, ordered, sets_the_problem
 from aet.report.labels import value_label
-from aet.report.measures import own_score
+from aet.report.measures import E_L1, PSNR, own_score
 from aet.store.backend import Store
 from aet.store.folder import CONVERGED
 from aet.store.logged import LoggedRun
 from aet.store.upgrade import upgraded_parameters
 
-_NAMED_AXES = (
-    "phantom",
-    "mesh",
-    "data",
-    "currents",
-    "quantity",
-    "noise",
-    "noise_level",
-    "penalty",
-    "method",
-    "seed",
-)
-_IGNORED = (*OPERATIONAL, "save_every", "report.baseline", "report.columns", "report.figures")
+_IGNORED = (*OPERATIONAL, "save_every", *(f"report.{each.name}" for each in fields(Report)))
 _ALWAYS_LISTED = ("phantom", "noise_level", "seed", "penalty", "method")
 # These keep their places in runs.csv, for programs that count its columns.
 _FIRST_RESULTS = (
     "stop_reason n_delta e_L1 e_TV PSNR SSIM solve_seconds steps residual tolerance model_error run_id fits "
     "solves stopped_by_truth"
 )
-_ALIASES = ("noise.level", "noise.seed")
-
-# The values of some axes, and the runs that have them.
-type Group = tuple[dict[str, str], pd.DataFrame]
+# The column that tells a run's data from those of the runs that it is averaged with.
+DRAW = "run.draw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +40,29 @@ class StoredSweep:
         runs: Parameters as text, measures, and a `stop_reason` that may also be failed, killed, running or
             missing. A run is `sound` if it converged and fits. Its `variant` names its method, with the
             settings of that which vary. `code.aet` is the version of aet's code, and `code.users` lists the
-            user's own classes. `run.logged` is its `LoggedRun`, and `run.anchor` its place in the page.
+            user's own classes. `run.logged` is its `LoggedRun`, `run.ended` is false if it is missing or
+            running, and `run.anchor` is its place in the page.
         axes: The parameters that tell the runs apart.
+        averaged: Those of them that the tables average over.
+        average_over: The axes that `report.average_over` names, whether they vary or not.
         shared: Those that all runs have alike.
         unshared: The names of all the others, also those that follow from an axis.
         own_scores: The scores that configs added, by `scores` or `holdout`.
-        baseline: The method that speed-ups refer to.
+        baseline: The method that the others are compared with.
         columns: The results that its tables show, or none for all of them.
         has_figures: Whether its report has any.
         records: MLflow's runs, also those that do not count.
         superseded: How many other runs repeat a configuration.
-        planned: The part that the last sweep set out to make, if the store holds more than that.
+        planned: The part that the last sweep set out to make, if the store holds more than that. In a study
+            with averaged axes, it includes the other runs on the same data.
     """
 
     name: str
     experiment_id: str
     runs: pd.DataFrame
     axes: list[str]
+    averaged: list[str]
+    average_over: list[str]
     shared: dict[str, str]
     unshared: list[str]
     own_scores: list[Measure]
@@ -81,12 +74,27 @@ class StoredSweep:
     planned: "StoredSweep | None" = None
 
     def axes_but(self, *names: str) -> list[str]:
-        return [axis for axis in self.axes if axis not in names]
+        """Those that tell the rows of the tables apart, which are all but the averaged ones."""
+        return [axis for axis in self.axes if axis not in (*names, *self.averaged)]
 
     @property
     def method_settings(self) -> list[str]:
         """The axes that are keys of a method."""
-        return [axis for axis in self.axes if axis.startswith("method.")]
+        return [axis for axis in self.axes_but() if axis.startswith("method.")]
+
+    @property
+    def scores(self) -> list[Measure]:
+        """The measures of an image's quality that any of its runs has."""
+        built_in = [each for each in MEASURES.values() if each.score]
+        return [each for each in (*built_in, *self.own_scores) if self.runs[each.name].notna().any()]
+
+    @property
+    def main_scores(self) -> list[Measure]:
+        """Those that comparisons show. The first ranks the methods."""
+        by_name = {score.name: score for score in self.scores}
+        asked = [name for name in dict.fromkeys(self.columns) if name in by_name]
+        usual = [score.name for score in (PSNR, E_L1, *self.own_scores) if score.name in by_name]
+        return [by_name[name] for name in asked or usual]
 
     @property
     def measures(self) -> list[Measure]:
@@ -129,8 +137,7 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
     if not timed:
         raise InputError(f"the sweep {name!r} has no runs in {store.address}")
     _, newest = max(timed, key=itemgetter(0))
-    wishes = {"report.baseline": Report.baseline, "report.columns": "null", **newest, **(overrides or {})}
-    columns = [name for name in re.findall(r"\w+", wishes["report.columns"]) if name != "null"]
+    wishes = _wishes({**newest, **(overrides or {})})
     ignored = {*_IGNORED, *_unvaried_score_keys(parameters for _, parameters in timed)}
     planned = {_configuration(cell["parameters"], ignored): cell for cell in plan["cells"]}
     repeats = defaultdict(list)
@@ -149,33 +156,71 @@ def load_sweep(store: Store, name: str, overrides: Mapping[str, str] | None = No
         parameters.append(upgraded_parameters(given) | {"name": name})
         outcomes.append(_outcome(run))
 
-    def first(count: int) -> StoredSweep:
-        settings = pd.DataFrame(parameters[:count]).fillna("")
-        own_scores = _own_scores(settings, outcomes[:count])
-        results = _results(outcomes[:count], own_scores)
-        axes = _axes(settings, ignored)
-        results = _with_users_parts(results, settings)
-        if _mixes_code(results):
-            axes.insert(0, "code_version")
-        runs = _ordered(pd.concat([settings, results], axis=1), axes)
-        return StoredSweep(
-            name=name,
-            experiment_id=experiment.experiment_id,
-            runs=runs.assign(variant=_variants(runs, axes)),
-            axes=axes,
-            shared={key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1},
-            unshared=[key for key, values in sorted(settings.items()) if values.nunique() > 1],
-            own_scores=own_scores,
-            baseline=wishes["report.baseline"],
-            columns=columns,
-            has_figures=wishes.get("report.figures", "true").lower() == "true",
-            records=stored,
-        )
+    whole = _sweep_of(parameters, outcomes, wishes, ignored, experiment.experiment_id, stored)
+    places = _places_of_last_sweep(parameters, len(planned), whole)
+    part = None
+    if 0 < len(places) < len(outcomes):
+        own_parameters, own_outcomes = ([each[k] for k in places] for each in (parameters, outcomes))
+        part = _sweep_of(own_parameters, own_outcomes, wishes, ignored, experiment.experiment_id, stored)
+    superseded = len(stored) - sum(bool(outcome["run_id"]) for outcome in outcomes)
+    return replace(whole, superseded=superseded, planned=part)
 
-    return replace(
-        first(len(outcomes)),
-        superseded=len(stored) - sum(bool(outcome["run_id"]) for outcome in outcomes),
-        planned=first(len(planned)) if 0 < len(planned) < len(outcomes) else None,
+
+def _wishes(parameters: Mapping[str, str]) -> Report:
+    """From the text that MLflow or a command has for each key under `report.`."""
+    columns = re.findall(r"\w+", parameters.get("report.columns", ""))
+    average_over = parameters.get("report.average_over", str(Report.average_over))
+    return Report(
+        baseline=parameters.get("report.baseline", Report.baseline),
+        columns=[name for name in columns if name != "null"],
+        figures=parameters.get("report.figures", "true").lower() == "true",
+        average_over=tuple(re.findall(r"[\w.-]+", average_over)),
+    )
+
+
+def _places_of_last_sweep(parameters: list[dict[str, str]], planned: int, whole: StoredSweep) -> list[int]:
+    """The planned runs, which come first. Means are only compared, so their stored rivals join them."""
+    if not whole.averaged:
+        return list(range(planned))
+    axes = [axis for axis in whole.axes if sets_the_problem(axis)]
+    problems = [tuple(each.get(axis) for axis in axes) for each in parameters]
+    of_plan = set(problems[:planned])
+    return [place for place, problem in enumerate(problems) if problem in of_plan]
+
+
+def _sweep_of(
+    parameters: list[dict[str, str]],
+    outcomes: list[dict[str, Any]],
+    wishes: Report,
+    ignored: Collection[str],
+    experiment_id: str,
+    records: list[Any],
+) -> StoredSweep:
+    settings = pd.DataFrame(parameters).fillna("")
+    own_scores = _own_scores(settings, outcomes)
+    results = _with_users_parts(_results(outcomes, own_scores), settings)
+    average_over = [axis_of(key) for key in wishes.average_over]
+    axes = find_axes(settings, ignored, average_over)
+    if _mixes_code(results):
+        axes.insert(0, "code_version")
+    runs = ordered(pd.concat([settings, results], axis=1), axes)
+    averaged = averaged_axes(runs, axes, average_over)
+    runs["variant"] = _variants(runs, [axis for axis in axes if axis not in averaged])
+    runs[DRAW] = group_keys(runs, filter(sets_the_problem, averaged))
+    return StoredSweep(
+        name=parameters[0]["name"],
+        experiment_id=experiment_id,
+        runs=runs,
+        axes=axes,
+        averaged=averaged,
+        average_over=average_over,
+        shared={key: values.iloc[0] for key, values in sorted(settings.items()) if values.nunique() == 1},
+        unshared=[key for key, values in sorted(settings.items()) if values.nunique() > 1],
+        own_scores=own_scores,
+        baseline=wishes.baseline,
+        columns=wishes.columns or [],
+        has_figures=wishes.figures,
+        records=records,
     )
 
 
@@ -185,6 +230,7 @@ def _results(outcomes: list[dict[str, Any]], own_scores: list[Measure]) -> pd.Da
     results = pd.DataFrame(outcomes).reindex(columns=[*numbers, *texts, "run.logged"])
     results[texts] = results[texts].astype(object).fillna("")
     results["run.anchor"] = [f"run-{run_id or number}" for number, run_id in enumerate(results["run_id"])]
+    results["run.ended"] = ~results["stop_reason"].isin(["missing", "running"])
     results["converged"] = results["stop_reason"].isin(CONVERGED)
     results["fits"] = [logged.fits for logged in results["run.logged"]]
     results["poor"] = [logged.fits is False for logged in results["run.logged"]]
@@ -246,25 +292,6 @@ def _configuration(stored: Mapping[str, str], ignored: Collection[str]) -> tuple
     return tuple((key, parameters[key]) for key in deciding)
 
 
-def _axes(settings: pd.DataFrame, ignored: Collection[str]) -> list[str]:
-    """The named axes that vary, and each other key that varies without following from an earlier one."""
-    axes = [axis for axis in _NAMED_AXES if settings[axis].nunique() > 1]
-    others = sorted(set(settings) - {*_NAMED_AXES, *_ALIASES, *ignored})
-    others.sort(key=lambda key: key.startswith("scores."))  # so that none of these hides stop.monitor
-    for key in others:
-        part = key.partition(".")[0]
-        # A part's keys follow from the choice of that part; nothing else may hide behind the method or seed.
-        parents = [axis for axis in axes if axis == part or axis not in _NAMED_AXES]
-        if part == "data" and _follows(settings, key, ["phantom", "data"]):
-            continue  # a data file is named as the phantom
-        if not any(
-            _follows(settings, key, [parent] + [part] * (part in PARTS)) for parent in parents or ["name"]
-        ):
-            axes.append(key)
-    last = ["noise_level", "penalty", "method", *(key for key in axes if key.startswith("method.")), "seed"]
-    return [axis for axis in axes if axis not in last] + [axis for axis in last if axis in axes]
-
-
 def _with_users_parts(results: pd.DataFrame, settings: pd.DataFrame) -> pd.DataFrame:
     targets = settings.filter(like="_target_").to_numpy()
     users = pd.Series(
@@ -280,36 +307,3 @@ def _mixes_code(results: pd.DataFrame) -> bool:
     known = results[results["code_version"] != ""]
     has_two_aets = len(set(known["code.aet"]) - {""}) > 1
     return has_two_aets or bool((known.groupby("code.users")["code_version"].nunique() > 1).any())
-
-
-def _follows(settings: pd.DataFrame, key: str, parents: list[str]) -> bool:
-    return bool(settings.groupby(list(dict.fromkeys(parents)))[key].nunique().max() == 1)
-
-
-def _ordered(runs: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
-    """The paper's order: noise and arcs falling, other numbers rising, and names as the sweep lists them."""
-
-    def rank(values: pd.Series) -> pd.Series:
-        numbers = pd.to_numeric(values, errors="coerce")
-        if numbers.notna().any():
-            return -numbers if values.name in ("noise_level", "currents.angle", "mesh.size") else numbers
-        first = [
-            "geometry",
-            "brain",
-            "landweber",
-            "tpg",
-            "linear",
-            "power_density",
-            "gaussian",
-            "representable",
-        ]
-        return values.map({name: place for place, name in enumerate(dict.fromkeys([*first, *values]))})
-
-    return runs.sort_values(axes, key=rank, kind="stable", ignore_index=True) if axes else runs
-
-
-def groups(runs: pd.DataFrame, axes: list[str]) -> list[Group]:
-    """The runs split by the values of the axes, in their order."""
-    if not axes:
-        return [({}, runs)] if len(runs) else []
-    return [(dict(zip(axes, values, strict=True)), group) for values, group in runs.groupby(axes, sort=False)]

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-from collections.abc import Iterable
 from string import Formatter
 
 import pandas as pd
@@ -10,8 +9,9 @@ import pandas as pd
 import aet
 from aet.base.text import rough_percent
 from aet.config.schema import as_parameter
-from aet.report.labels import value_label
-from aet.report.runs import StoredSweep, groups
+from aet.report.axes import groups
+from aet.report.labels import enumerated, value_label
+from aet.report.runs import StoredSweep
 from aet.store.folder import BY_TRUTH
 
 # How a shipped part reads. Its other keys follow in brackets. A user's own part goes by its name.
@@ -84,9 +84,9 @@ def _all_of(runs: pd.DataFrame, part: str, plural: str) -> str:
 
 def _noise(sweep: StoredSweep) -> str:
     runs = sweep.runs
-    levels = _listed(value_label("noise_level", level) for level in runs["noise_level"].unique())
+    levels = enumerated(value_label("noise_level", level) for level in runs["noise_level"].unique())
     seeds = runs["seed"].unique()
-    fewest = min(len(alike) for _, alike in groups(runs, sweep.axes_but("seed")))
+    fewest = min(alike["seed"].nunique() for _, alike in groups(runs, sweep.axes_but("seed")))
     draws = (
         f"{'up to ' * (fewest < len(seeds))}{len(seeds)} draws" if len(seeds) > 1 else f"the seed {seeds[0]}"
     )
@@ -131,7 +131,7 @@ def _parts(runs: pd.DataFrame, part: str, conjunction: str = "or") -> str:
     target = f"{part}._target_"  # which a part lacks if a data file stands in for it
     choices = groups(runs, [part])
     phrases = [_phrase(part, values[part], alike) for values, alike in choices if _values(alike, target)]
-    return _listed(phrases, conjunction)
+    return enumerated(phrases, conjunction)
 
 
 def _phrase(part: str, choice: str, runs: pd.DataFrame) -> str:
@@ -176,10 +176,8 @@ def _off_by_default(target: str) -> dict[str, str]:
 def _values(runs: pd.DataFrame, key: str) -> str:
     """Those that a parameter takes, in words."""
     found = [value for value in runs[key].unique() if value] if key in runs else []
-    return _listed(re.sub(r"^(-?\d+)\.0$", r"\1", value) for value in found)
-
-
-def _listed(words: Iterable[str], conjunction: str = "or") -> str:
-    """As in `a, b or c`."""
-    *firsts, last = dict.fromkeys(words) or [""]
-    return f"{', '.join(firsts)} {conjunction} {last}" if firsts else last
+    words = [re.sub(r"^(-?\d+)\.0$", r"\1", value) for value in found]
+    is_range = len(words) > 3 and words[0].isdecimal()
+    if is_range and words == [str(int(words[0]) + step) for step in range(len(words))]:
+        return f"{words[0]} to {words[-1]}"
+    return enumerated(words)

@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from aet.report.axes import groups, varying
 from aet.report.measures import COSTS
-from aet.report.runs import StoredSweep, groups
+from aet.report.runs import DRAW, StoredSweep
+from aet.report.statistics import HAS_STAND_IN, on_same_data
 
 
 @dataclass(frozen=True, eq=False)
 class Configuration:
-    """The value of each axis, and the run of each seed."""
+    """A row of the tables: the value of each axis that is not averaged, and the runs that it averages."""
 
     values: dict[str, str]
     runs: pd.DataFrame
@@ -22,41 +24,45 @@ class Configuration:
         return self.runs.iloc[0]
 
     @property
-    def psnr_by_seed(self) -> pd.Series:
-        """Of the runs that converged and fit."""
-        return self.runs[self.runs["sound"]].set_index("seed")["PSNR"]
+    def sound_runs(self) -> pd.DataFrame:
+        return self.runs[self.runs["sound"]]
 
 
 def problem_axes(sweep: StoredSweep) -> list[str]:
     """What labels a row of a penalty's table, before its method does."""
-    others = sweep.axes_but("phantom", "penalty", "seed", "noise_level", "method", *sweep.method_settings)
-    return ["phantom", *others, "noise_level"]
+    others = sweep.axes_but("phantom", "penalty", "noise_level", "method", *sweep.method_settings)
+    return [axis for axis in ("phantom", *others, "noise_level") if axis not in sweep.averaged]
 
 
 def row_axes(sweep: StoredSweep) -> list[str]:
     return [*problem_axes(sweep), "method", *sweep.method_settings]
 
 
-def summarise(sweep: StoredSweep) -> pd.DataFrame:
-    """The mean and deviation are over the seeds that converged and fit.
+def configurations_of(sweep: StoredSweep) -> list[Configuration]:
+    return [Configuration(*each) for each in groups(sweep.runs, ["penalty", *row_axes(sweep)])]
 
-    Two columns are for the page alone: `row.anchor` is that of the first run, and `row.gain` is the PSNR
-    minus the baseline's.
+
+def summarise(
+    sweep: StoredSweep, configurations: list[Configuration], partners: dict[Configuration, Configuration]
+) -> pd.DataFrame:
+    """The mean and deviation are over all runs, also those that did not converge or fit.
+
+    Four columns are not for the CSV file. `row.anchor` is that of the first run, and `row.gain` is the PSNR
+    minus the baseline's. `row.averaged` has the axes in which the row's runs differ, and `row.stand_in` is
+    true if any of their scores is a stand-in.
     """
-    configurations = [Configuration(*each) for each in groups(sweep.runs, ["penalty", *row_axes(sweep)])]
-    partners = _partners(sweep, configurations)
-    has_seeds = "seed" in sweep.axes
+    # Other tables and the figures look for these two columns.
+    blank = {axis: "" for axis in ("phantom", "noise_level") if axis in sweep.averaged}
     return pd.DataFrame(
-        each.values | _means(sweep, each.runs) | _speed_ups(each, partners.get(each), has_seeds)
+        each.values | blank | _means(sweep, each.runs) | _speed_ups(sweep, each, partners.get(each))
         for each in configurations
     )
 
 
 def _means(sweep: StoredSweep, runs: pd.DataFrame) -> dict[str, Any]:
-    counted = runs[runs["sound"]] if runs["sound"].any() else runs
-    measures = counted[[measure.name for measure in sweep.measures]]
+    measures = runs[[measure.name for measure in sweep.measures]]
     row: dict[str, Any] = measures.mean().to_dict()
-    if "seed" in sweep.axes:
+    if sweep.averaged:
         row |= measures.std().add_suffix("_std").to_dict() | {"seeds": len(runs)}
     counts = runs["stop_reason"].value_counts(sort=False)
     reasons = [reason if len(runs) == 1 else f"{count} {reason}" for reason, count in counts.items()]
@@ -67,11 +73,13 @@ def _means(sweep: StoredSweep, runs: pd.DataFrame) -> dict[str, Any]:
         "stopped_by_truth": bool(runs["stopped_by_truth"].any()),
         "variant": runs["variant"].iloc[0],
         "row.anchor": runs["run.anchor"].iloc[0],
+        "row.averaged": " ".join(varying(runs, sweep.averaged)),
+        "row.stand_in": bool(runs[HAS_STAND_IN].any()),
     }
 
 
 def for_csv(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary.drop(columns=["row.anchor", "row.gain"])
+    return summary.drop(columns=["row.anchor", "row.gain", "row.averaged", "row.stand_in"])
 
 
 def is_sound(summary: pd.DataFrame) -> pd.Series:
@@ -79,7 +87,9 @@ def is_sound(summary: pd.DataFrame) -> pd.Series:
     return summary["converged"] & (summary["poor_fits"] == 0)
 
 
-def _partners(sweep: StoredSweep, configurations: list[Configuration]) -> dict[Configuration, Configuration]:
+def baselines_of(
+    sweep: StoredSweep, configurations: list[Configuration]
+) -> dict[Configuration, Configuration]:
     """For each configuration, the one of the baseline that it is compared with, if there is one.
 
     Of several settings of the baseline, that is the one that shares most settings with it, or else the first.
@@ -120,22 +130,22 @@ def _partners(sweep: StoredSweep, configurations: list[Configuration]) -> dict[C
     return partners
 
 
-def _speed_ups(own: Configuration, partner: Configuration | None, has_seeds: bool) -> dict[str, Any]:
-    """`speedup_COST` is the ratio of the mean costs. Its `_mean` and `_std` are of the seeds' own ratios."""
-    costs = [cost.name for cost in COSTS.values()]
-    ours = own.runs[own.runs["sound"]].set_index("seed")[costs]
-    ours = ours.where(ours > 0)
-    theirs = partner.runs[partner.runs["sound"]].set_index("seed")[costs] if partner else ours.head(0)
+def _speed_ups(sweep: StoredSweep, own: Configuration, partner: Configuration | None) -> dict[str, Any]:
+    """`speedup_COST` is the ratio of the mean costs. Its `_mean` and `_std` are of the runs' own ratios.
+
+    Only runs that converged and fit are compared, since the others have not done the same job.
+    """
+    ours = own.sound_runs
+    theirs = partner.sound_runs if partner else ours.head(0)
     are_all_sound = partner is not None and len(ours) == len(own.runs) and len(theirs) == len(partner.runs)
-    ratios = theirs / ours
     row: dict[str, Any] = {}
     for word, cost in COSTS.items():
-        of_means = theirs[cost.name].mean() / ours[cost.name].mean()
-        row[f"speedup_{word}"] = of_means if are_all_sound else math.nan
-        if has_seeds:
-            row[f"speedup_{word}_mean"] = ratios[cost.name].mean()
-            row[f"speedup_{word}_std"] = ratios[cost.name].std()
-    if has_seeds:
-        row["paired_seeds"] = len(ours.index.intersection(theirs.index))
-    row["row.gain"] = (own.psnr_by_seed - partner.psnr_by_seed).mean() if partner else math.nan
+        own_costs = ours[cost.name].where(ours[cost.name] > 0)
+        row[f"speedup_{word}"] = theirs[cost.name].mean() / own_costs.mean() if are_all_sound else math.nan
+        if sweep.averaged:
+            ratios = on_same_data(ours, theirs, cost.name) / own_costs
+            row |= {f"speedup_{word}_mean": ratios.mean(), f"speedup_{word}_std": ratios.std()}
+    if sweep.averaged:
+        row["paired_seeds"] = int(ours[DRAW].isin(theirs[DRAW]).sum())
+    row["row.gain"] = ours["PSNR"].mean() - theirs["PSNR"].mean()
     return row | {"baseline": partner.first["variant"] if partner else ""}

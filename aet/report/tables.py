@@ -5,17 +5,14 @@ import math
 import pandas as pd
 
 from aet.reconstruction.measures import Measure
+from aet.report.axes import groups, sets_the_problem
 from aet.report.formats import Table
-from aet.report.labels import axis_heading, file_stem, value_label
+from aet.report.labels import averaged_words, axis_heading, file_stem, value_label
 from aet.report.measures import COSTS, SOLVES, SSIM
-from aet.report.runs import StoredSweep, groups
+from aet.report.runs import StoredSweep
+from aet.report.statistics import STAND_IN
 from aet.report.summary import for_csv, is_sound, row_axes
 from aet.store.folder import BY_TRUTH
-
-# Rows that differ in one of these have other data, so none of them is the best.
-_DATA_PARTS = ("phantom", "mesh", "data", "currents", "quantity", "noise", "noise_level", "scores")
-# Nor is a best iterate a rival of one that a method stopped at by itself.
-_KINDS_OF_STOP = ("stop.monitor", "stop.discrepancy")
 
 
 def penalty_tables(sweep: StoredSweep, summary: pd.DataFrame) -> list[Table]:
@@ -39,7 +36,10 @@ def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> T
         for number, row in summary.iterrows()
     ]
     spans = {f"Speed-up, {word}": ("Speed-up", word) for word in speed_ups}
-    spread = ", mean ± standard deviation over the seeds" if "seed" in sweep.axes else ""
+    averaged = [axis for axis in sweep.averaged if axis in " ".join(summary["row.averaged"]).split()]
+    spread = f", mean ± standard deviation over {averaged_words(averaged)}" if averaged else ""
+    has_stand_ins = summary["row.stand_in"].any()
+    notes = [_speed_up_note(sweep, summary) if speed_ups else "", STAND_IN if has_stand_ins else ""]
     return Table(
         title=f"{sweep.name}: {value_label('penalty', penalty)} penalty{spread}",
         headings=[*map(axis_heading, axes), *(each.heading for each in measures), *spans, "Stop"],
@@ -49,7 +49,7 @@ def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> T
         remarks=remarks(summary),
         fold=len(axes) + (measures.index(SOLVES) if SOLVES in measures else len(measures)),
         best=_best_cells(summary, axes, measures),
-        note=_speed_up_note(sweep, summary) if speed_ups else "",
+        note=" ".join(filter(None, notes)),
         name=f"table_{file_stem(penalty)}",
         numbers=for_csv(summary),
         links=list(summary["row.anchor"]),
@@ -70,7 +70,7 @@ def _shown(sweep: StoredSweep) -> list[Measure]:
 
 
 def cost_ratio(row: pd.Series, word: str) -> float:
-    """A summary row's speed-up in one of the `COSTS`. With several seeds, it is taken seed by seed."""
+    """A summary row's speed-up in one of the `COSTS`. In a mean, it is taken run by run."""
     return float(row[f"speedup_{word}_mean" if row.get("paired_seeds") else f"speedup_{word}"])
 
 
@@ -85,7 +85,7 @@ def speed_up(row: pd.Series, word: str) -> str:
         text += f" ± {ratio_text(spread, ratio)}"
     if 0 < row.get("paired_seeds", 0) < row.get("seeds", 0):
         text += f" ({row['paired_seeds']} of {row['seeds']})"
-    return text + " (no seed in common)" * (row.get("paired_seeds") == 0)
+    return text + " (no data in common)" * (row.get("paired_seeds") == 0)
 
 
 def ratio_text(value: float, size: float) -> str:
@@ -100,13 +100,13 @@ def _speed_up_note(sweep: StoredSweep, summary: pd.DataFrame) -> str:
         if len(baselines) == 1
         else f"the {value_label('method', sweep.baseline)} run most like it"
     )
-    seeds = ", taken seed by seed" if "seed" in sweep.axes else ""
-    return f"A speed-up is the cost of {which} divided by the row's{seeds}."
+    pairs = ", taken run by run where both converged and fit" if sweep.averaged else ""
+    return f"A speed-up is the cost of {which} divided by the row's{pairs}."
 
 
 def _best_cells(summary: pd.DataFrame, axes: list[str], measures: list[Measure]) -> set[tuple[int, int]]:
     """The row and column of each value that is the best among the sound runs on the same data."""
-    of_data = [axis for axis in axes if axis.partition(".")[0] in _DATA_PARTS or axis in _KINDS_OF_STOP]
+    of_data = [axis for axis in axes if sets_the_problem(axis)]
     best: set[tuple[int, int]] = set()
     for _, rivals in groups(summary, of_data):
         sound = rivals[is_sound(rivals)]
@@ -135,6 +135,6 @@ def remarks(summary: pd.DataFrame) -> list[str]:
     is_usual = (
         is_sound(summary) & ~summary["stopped_by_truth"] & ~summary["stop_reason"].str.contains("monitor")
     )
-    # The number of seeds says nothing if they all stopped alike.
+    # The number of runs says nothing if they all stopped alike.
     plain = summary.assign(stop_reason=summary["stop_reason"].str.replace(r"^\d+ (\w+)$", r"\1", regex=True))
     return ["" if is_usual[index] else stop_words(row) for index, row in plain.iterrows()]

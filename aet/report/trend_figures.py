@@ -13,22 +13,25 @@ from matplotlib.lines import Line2D
 
 from aet.pictures.fields import plain
 from aet.reconstruction.measures import Measure
+from aet.report.axes import Group, groups
 from aet.report.gallery import Gallery
-from aet.report.labels import caption
+from aet.report.labels import averaged_words, caption
 from aet.report.measures import E_L1, PSNR, SWEEPS
 from aet.report.plates import Plate, curve_grid, fitted, legend_below, log_scale, mark_truth, pages
-from aet.report.runs import Group, StoredSweep, groups
+from aet.report.runs import StoredSweep
 from aet.report.styles import DASHES, stroke
 from aet.report.summary import is_sound
 
 _CASES_ON_A_PAGE = 4
+# A line passes through any two points, so they could not show that there is a rate at all.
+_FEWEST_LEVELS = 3
 _SPEED_UP = Measure("speedup_sweeps", "Speed-up", "speed-up in sweeps", digits=1, higher_is_better=True)
 
 
 def fitted_rate(rows: pd.DataFrame, measure: Measure) -> tuple[float, float] | None:
-    """r and c of the least-squares line log y = r·log δ + log c, if two levels have a value above 0."""
+    """r and c of the least-squares line log y = r·log δ + log c, if enough levels have a value above 0."""
     usable = rows[rows[measure.name] > 0]
-    if usable["noise_level"].nunique() < 2:
+    if usable["noise_level"].nunique() < _FEWEST_LEVELS:
         return None
     rate, offset = np.polyfit(np.log(usable["noise_level"]), np.log(usable[measure.name]), 1)
     return float(rate), math.exp(offset)
@@ -36,7 +39,7 @@ def fitted_rate(rows: pd.DataFrame, measure: Measure) -> tuple[float, float] | N
 
 def rate_table(sweep: StoredSweep, summary: pd.DataFrame) -> pd.DataFrame:
     """What `rates.csv` holds: for each method and case, the rate of n_δ and of each error."""
-    axes = list(dict.fromkeys(["phantom", *sweep.axes_but("seed", "noise_level"), "penalty", "method"]))
+    axes = list(dict.fromkeys(["phantom", *sweep.axes_but("noise_level"), "penalty", "method"]))
     found = []
     for values, rows in groups(_with_levels(summary), axes):
         if rows["noise_level"].nunique() > 1:
@@ -48,7 +51,7 @@ def rate_table(sweep: StoredSweep, summary: pd.DataFrame) -> pd.DataFrame:
 
 def rates(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
     """Error and stopping index against the noise level, for each case in which that varies."""
-    axes = gallery.sweep.axes_but("seed", "noise_level", *gallery.variant_axes)
+    axes = gallery.sweep.axes_but("noise_level", *gallery.variant_axes)
     rows = gallery.with_variants(_with_levels(summary))
     cases = [
         case for case in groups(rows, axes) if (case[1].groupby("variant")["noise_level"].nunique() > 1).any()
@@ -62,10 +65,12 @@ def rates(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
         measures = [error, SWEEPS] if has_values else [SWEEPS]
         for name, page in pages("rates" if error is E_L1 else f"rates_{error.name}", cases, _CASES_ON_A_PAGE):
             words = f"{' and '.join(each.heading for each in measures)} against the noise level δ"
-            bars = " Bars are the standard deviation over the seeds." if "seed" in gallery.sweep.axes else ""
+            averaged = averaged_words(gallery.sweep.averaged)
+            bars = f" Bars are the standard deviation over {averaged}." if averaged else ""
             yield Plate(
                 name,
-                f"{words}, for the runs that converged and fit, with fitted lines and their rates.{bars}",
+                f"{words}, for the runs that converged and fit. Through {_FEWEST_LEVELS} or more levels, "
+                f"a line is fitted and its rate is given.{bars}",
                 partial(_rates, gallery, page, measures),
             )
 
@@ -95,7 +100,7 @@ def trends(gallery: Gallery, summary: pd.DataFrame) -> Iterator[Plate]:
         sound = sound.assign(variant=sound.groupby("method")["variant"].transform("first"))
         numbers = numbers.dropna()
     styled = ["method"] if across.startswith("method.") else gallery.variant_axes
-    lines = groups(sound, gallery.sweep.axes_but("seed", across, *styled))
+    lines = groups(sound, gallery.sweep.axes_but(across, *styled))
     if numbers.nunique() < 3 or not (numbers > 0).all() or len(lines) > len(DASHES):
         return
     candidates = [SWEEPS, E_L1, PSNR, *gallery.sweep.own_scores, _SPEED_UP]

@@ -21,7 +21,7 @@ _ROWS = 5
 def uncertainty_maps(gallery: Gallery) -> Iterator[Plate]:
     runs = gallery.drawn()
     mapped = runs[runs["determined_share"].notna()]
-    axes = gallery.sweep.axes_but("seed", "uncertainty")
+    axes = gallery.sweep.axes_but("uncertainty")
     words = f"The uncertainty of each result. Where it is hatched, σ is not determined.{gallery.slice_note}"
     for name, page in pages("uncertainty", list(mapped.index), _COLUMNS * _ROWS):
         yield Plate(name, words, partial(_maps, gallery.fields_of, mapped.loc[list(page)], axes))

@@ -4,9 +4,15 @@ from collections import Counter
 
 import pandas as pd
 
-from aet.report.labels import value_label
-from aet.report.runs import StoredSweep, groups
+from aet.reconstruction.measures import Measure
+from aet.report.axes import groups
+from aet.report.labels import averaged_words, value_label
+from aet.report.leaderboard import entry_name
+from aet.report.measures import PSNR
+from aet.report.paired import Paired, interval_text, signed
+from aet.report.runs import StoredSweep
 from aet.report.section import Section
+from aet.report.statistics import Estimate
 from aet.report.tables import cost_ratio, ratio_text
 from aet.store.folder import BY_TRUTH
 
@@ -16,13 +22,16 @@ _MOST_METHODS = 4
 
 
 def comparisons(section: Section) -> list[str]:
-    """A sentence for each method that is compared with the baseline, or else one on the sound runs."""
+    """Words on who leads and on each method against the baseline, or else on the sound runs."""
     sweep, summary = section.sweep, section.summary
-    compared = summary[summary["baseline"] != ""]
-    sentences = [_against_baseline(sweep, rows) for _, rows in groups(compared, ["method"])]
-    sentences = [each for each in sentences if each] or _range_of_results(sweep)
+    compared = groups(summary[summary["baseline"] != ""], ["method"])
+    sentences = [_against_baseline(section, rows) for _, rows in compared]
+    sentences = [each for each in sentences if each]
     if len(sentences) > _MOST_METHODS:
         sentences[_MOST_METHODS:] = [f"The tables compare {len(sentences) - _MOST_METHODS} more."]
+    sentences = _leaders(section) + sentences or _range_of_results(sweep)
+    if sweep.averaged and (section.pairs or section.entries):
+        sentences.append(f"Means are over {averaged_words(sweep.averaged)}.")
     if sentences and summary["stopped_by_truth"].any():
         sentences.append(f"Some or all of these results were {BY_TRUTH}.")
     return sentences
@@ -43,28 +52,81 @@ def verdicts(sweep: StoredSweep) -> tuple[str, str]:
     return opening, f"The verdict is {counts}."
 
 
-def _against_baseline(sweep: StoredSweep, rows: pd.DataFrame) -> str:
-    """Of one method's rows. Two runs can be compared if both converged and fit, after at least one sweep."""
-    paired = rows[rows.apply(cost_ratio, axis=1, word="sweeps").notna()]
-    if paired.empty:
-        return ""
-    method = paired["method"].iloc[0]
-    subject = _named(method, paired["variant"])
-    if method == sweep.baseline and paired["variant"].nunique() > 1:
+def _leaders(section: Section) -> list[str]:
+    sweep = section.sweep
+    firsts = [entry for entry in section.entries if entry.rank == 1]
+    seconds = [entry for entry in section.entries if entry.rank == 2]
+    if not seconds:
+        return []
+    score = sweep.main_scores[0]
+    if len(firsts) > 1:
+        ((name, count),) = Counter(entry_name(sweep, entry) for entry in firsts).most_common(1)
+        return [f"By its mean {score.heading}, {name} ranks first in {count} of {len(firsts)} settings."]
+    first, second = firsts[0], seconds[0]
+    mean = _amount(score, first.score.mean)
+    return [
+        f"First is {entry_name(sweep, first)}, with a mean {score.heading} of {mean}. "
+        f"Second is {entry_name(sweep, second)}, behind it by {_amount(score, second.lag.mean)}"
+        f"{_interval(score, second.lag)}."
+    ]
+
+
+def _against_baseline(section: Section, rows: pd.DataFrame) -> str:
+    """Of one method's rows. The costs of two runs can be compared if both converged and fit."""
+    sweep = section.sweep
+    method = rows["method"].iloc[0]
+    subject = _named(method, rows["variant"])
+    if method == sweep.baseline and rows["variant"].nunique() > 1:
         subject += " with its other settings"
-    ratios = {noun: paired.apply(cost_ratio, axis=1, word=word).dropna() for word, noun in _COSTS.items()}
-    costs = " and ".join(f"{_factor(each)} {noun}" for noun, each in ratios.items() if len(each))
-    sentence = f"Compared with {_named(sweep.baseline, paired['baseline'])}, {subject} needs {costs}"
-    if len(gains := paired["row.gain"].dropna()):
-        sentence += f", and its PSNR is {_difference(gains)}"
-    if "seed" in sweep.axes:
-        sentence += ", on average over the seeds"
+    paired = rows[rows.apply(cost_ratio, axis=1, word="sweeps").notna()]
+    claims, ending = [], ""
+    if len(paired):
+        ratios = {noun: paired.apply(cost_ratio, axis=1, word=word).dropna() for word, noun in _COSTS.items()}
+        costs = " and ".join(f"{_factor(each)} {noun}" for noun, each in ratios.items() if len(each))
+        claims.append(f"needs {costs}")
+    if sweep.averaged:
+        pairs = [each for each in section.pairs if each.own.values["method"] == method]
+        claims[:0] = _wins(sweep, pairs)
         counted, total = paired["paired_seeds"].sum(), rows["seeds"].sum()
+        if 0 < counted < total:
+            ending = f", in the {counted} of its {total} runs where both converged and fit"
     else:
-        counted, total = len(paired), len(rows)
-    if counted < total:
-        return f"{sentence}. Only {counted} of its {total} runs could be compared."
-    return f"{sentence}."
+        if len(gains := paired["row.gain"].dropna()):
+            ending = f", and its PSNR is {_difference(gains)}"
+        if len(paired) < len(rows):
+            ending += f". Only {len(paired)} of its {len(rows)} runs could be compared"
+    opening = f"Compared with {_named(sweep.baseline, rows['baseline'])}, {subject}"
+    return f"{opening} {'. It '.join(claims)}{ending}." if claims else ""
+
+
+def _wins(sweep: StoredSweep, pairs: list[Paired]) -> list[str]:
+    """A claim on the main score, if any runs can be compared in it."""
+    if not pairs:
+        return []
+    score = sweep.main_scores[0]
+    estimates = [found for each in pairs if (found := each.estimate(score)).n]
+    if not estimates:
+        return []
+    wins, total = sum(each.wins(score) for each in pairs), sum(each.n for each in estimates)
+    claim = f"has the better {score.heading} in {wins} of {total} runs. The mean difference is "
+    low, high = _ends(pd.Series([each.mean for each in estimates]))
+    claim += _between(signed(score, low), signed(score, high)) + _unit(score)
+    if len(estimates) == 1:
+        return [claim + _interval(score, estimates[0])]
+    clear = sum(each.low > 0 or each.high < 0 for each in estimates)
+    return [f"{claim}, and its 95 % interval excludes 0 in {clear} of {len(estimates)} settings"]
+
+
+def _unit(score: Measure) -> str:
+    return " dB" if score is PSNR else ""
+
+
+def _amount(score: Measure, value: float) -> str:
+    return score.text(value) + _unit(score)
+
+
+def _interval(score: Measure, found: Estimate) -> str:
+    return f" (95 % interval: {interval_text(score, found)})" if found.samples > 1 else ""
 
 
 def _named(method: str, variants: pd.Series) -> str:

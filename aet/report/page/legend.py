@@ -1,6 +1,6 @@
 """What the tables' symbols and words mean."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from aet.report.formats import Table
 from aet.report.runs import StoredSweep
@@ -26,13 +26,21 @@ MEANINGS = {
     "Time (s)": "The seconds of the iteration alone. They depend on the machine and its load.",
     "Speed-up": "The baseline's cost divided by the method's, on the same data.",
     "Published": "The values in arXiv:2402.11499, for comparison only.",
-    "Stop": "What ended the run. With several seeds, it counts the runs that ended in each way.",
+    "Behind the first": "By how much the first entry's score is better, on the same data.",
+    "Best on": "On how many sets of data no other entry has a better score.",
+    "Remarks": "The runs that failed, or did not converge or fit. They count in the row's means.",
+    "Stop": "What ended the run. In a row of several runs, it counts the runs that ended in each way.",
     "Verdict": "“fits” if the run converged and explains its data. Otherwise what went wrong.",
     "Findings": "The codes of what aet has noticed. The run's own page has the messages.",
 }
+_OF_MEANS = {
+    "±": "The standard deviation over a row's runs. Those that did not converge or fit count too.",
+    "95 % interval": "The confidence interval of a mean. All runs on one phantom count as one sample.",
+    "wins": "In how many pairs of runs on the same data the method has a better score than the baseline.",
+}
 
 
-def legend(sweep: StoredSweep, tables: Iterable[Table]) -> dict[str, str]:
+def legend(sweep: StoredSweep, tables: Sequence[Table]) -> dict[str, str]:
     """For the headings that these tables have, the user's scores, and the ways in which the runs ended."""
     headings = {heading for table in tables for heading in table.headings}
     shown = {word: text for word, text in MEANINGS.items() if any(each.startswith(word) for each in headings)}
@@ -41,8 +49,10 @@ def legend(sweep: StoredSweep, tables: Iterable[Table]) -> dict[str, str]:
         is_users = f"scores.{score.name}._target_" in sweep.runs
         if is_users:
             shown[score.heading] = f"A score that the study's config adds. {better} is better."
-    if "seed" in sweep.axes:
-        shown["±"] = "The standard deviation over the seeds whose runs converged and fit."
+    if any(table.best for table in tables):
+        shown["Bold"] = "The best value on the same data."
+    if sweep.averaged:
+        shown |= _OF_MEANS
     for reason in sweep.runs["stop_reason"].unique():
         if reason in ENDINGS:
             shown[reason] = f"Of a run: {ENDINGS[reason]}."

@@ -7,6 +7,7 @@ from shlex import quote
 
 import jinja2
 
+from aet.report.axes import key_of
 from aet.report.gallery import Gallery
 from aet.report.page.headline import comparisons, verdicts
 from aet.report.page.legend import legend
@@ -64,6 +65,7 @@ def render(
         figures=figures,
         notes=gallery.notes,
         setting=setting,
+        averaged=" / ".join(map(key_of, sweep.averaged)),
         listing=listing,
         pages=pages,
         titles={page.anchor: page.title for page in pages},

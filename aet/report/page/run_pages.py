@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from aet.config.schema import PARTS
+from aet.report.axes import groups
 from aet.report.formats import Table
 from aet.report.labels import axis_heading, caption, value_label
 from aet.report.measures import E_L1, PSNR, RESIDUAL, SWEEPS
 from aet.report.page.portraits import Portrait
-from aet.report.runs import StoredSweep, groups
+from aet.report.runs import StoredSweep
 from aet.store.logged import LoggedRun
 
 
@@ -21,7 +22,7 @@ class RunPage:
         pictures: None if it has no result, if its files cannot be read, or if the study has too many runs.
         results: Its measures as text, by their headings.
         settings: Its choice for each part, and the keys in which the study's runs differ.
-        seeds: The seed, the anchor and the verdict of the runs that differ from it in their seed alone.
+        draws: The averaged axes' values, the anchor and the verdict of each run in its row of the tables.
     """
 
     anchor: str
@@ -31,7 +32,7 @@ class RunPage:
     pictures: list[Portrait]
     results: dict[str, str]
     settings: dict[str, str]
-    seeds: list[tuple[str, str, str]]
+    draws: list[tuple[str, str, str]]
 
 
 def runs_table(sweep: StoredSweep) -> Table:
@@ -66,16 +67,17 @@ def runs_table(sweep: StoredSweep) -> Table:
 def run_pages(sweep: StoredSweep, pictures: dict[str, list[Portrait]]) -> list[RunPage]:
     """In the order of the runs."""
     pages = {}
-    for _, alike in groups(sweep.runs, sweep.axes_but("seed")):
+    for _, alike in groups(sweep.runs, sweep.axes_but()):
         verdicts = [logged.verdict for logged in alike["run.logged"]]
-        seeds = list(zip(alike["seed"], alike["run.anchor"], verdicts, strict=True))
+        names = [" / ".join(values) for values in alike[sweep.averaged].to_numpy()]
+        draws = list(zip(names, alike["run.anchor"], verdicts, strict=True))
         for number, run in alike.iterrows():
-            pages[number] = _run_page(sweep, run, pictures.get(run["run_id"], []), seeds)
+            pages[number] = _run_page(sweep, run, pictures.get(run["run_id"], []), draws)
     return [pages[number] for number in sweep.runs.index]
 
 
 def _run_page(
-    sweep: StoredSweep, run: pd.Series, pictures: list[Portrait], seeds: list[tuple[str, str, str]]
+    sweep: StoredSweep, run: pd.Series, pictures: list[Portrait], draws: list[tuple[str, str, str]]
 ) -> RunPage:
     results = {each.heading: each.text(run[each.name]) for each in sweep.measures if pd.notna(run[each.name])}
     if pd.notna(run["residual"]) and pd.notna(run["tolerance"]):
@@ -91,7 +93,7 @@ def _run_page(
         pictures=pictures,
         results=results,
         settings={key: run[key] for key in keys if run.get(key) and key not in ("noise_level", "seed")},
-        seeds=seeds,
+        draws=draws,
     )
 
 

@@ -1,0 +1,26 @@
+"""Telling the problems of aet's benchmark from others that were run under its name."""
+
+from aet.base.cache import digest
+from aet.report.axes import sets_the_problem
+from aet.report.runs import StoredSweep
+
+# By the `fingerprint` of a study's problems. A release that adds a key to a part of them must add their new
+# fingerprints, once the tests have shown that the data are the same.
+_EDITIONS = {
+    "x": "version 1, with the seeds for reporting",
+    "y": "version 1, with the seeds for tuning",
+}
+
+
+def fingerprint(sweep: StoredSweep) -> str:
+    """Of the set of its problems, whatever solves them."""
+    # The noise is scaled in the norm with this p.
+    keys = [key for key in (*sweep.shared, *sweep.unshared) if sets_the_problem(key) or key == "p"]
+    of_data = sorted(key for key in keys if not key.startswith("scores."))
+    return digest(of_data, sorted(sweep.runs[of_data].drop_duplicates().to_numpy().tolist()))
+
+
+def benchmark_note(sweep: StoredSweep) -> str:
+    """A sentence if the study has all problems of the benchmark and no others, or else ""."""
+    edition = _EDITIONS.get(fingerprint(sweep))
+    return f"These are the problems of aet's benchmark, {edition}." if edition else ""

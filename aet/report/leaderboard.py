@@ -1,0 +1,223 @@
+"""Each pair of a method and a penalty, ranked by its mean score on the same data."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from aet.reconstruction.measures import Measure
+from aet.report.axes import groups, sets_the_problem, varying
+from aet.report.benchmark import benchmark_note
+from aet.report.formats import Table
+from aet.report.labels import averaged_words, axis_heading, entry_caption, value_label
+from aet.report.measures import SOLVES
+from aet.report.paired import fault_words, interval_text
+from aet.report.runs import DRAW, StoredSweep
+from aet.report.statistics import Estimate, estimate, fault_counts, on_same_data, stand_in_note
+from aet.report.summary import Configuration
+from aet.store.folder import BY_TRUTH
+
+# The breakdown has a column for each value of an axis, if it has no more than these.
+_MOST_VALUES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A row of the leaderboard.
+
+    Attributes:
+        setting: The values of the axes that set its problem. It is ranked among the entries that share them.
+        rank: From 1, or None unless it has been run on all the data of its setting.
+        score: Its main score.
+        lag: How far that lies behind the first entry's, on the same data.
+        wins: On how many sets of data it has the best score.
+        draws: How many sets of data its setting has.
+    """
+
+    row: Configuration
+    setting: dict[str, str]
+    rank: int | None
+    score: Estimate
+    lag: Estimate
+    wins: int
+    draws: int
+
+
+def rank_entries(sweep: StoredSweep, rows: list[Configuration]) -> list[Entry]:
+    """Setting by setting, and the best first. There are none unless some setting has rivals."""
+    axes = [axis for axis in sweep.axes_but() if sets_the_problem(axis)]
+    rivals: dict[tuple[str, ...], list[Configuration]] = {}
+    for row in rows:
+        rivals.setdefault(tuple(row.values[axis] for axis in axes), []).append(row)
+    if len(rivals) == len(rows):
+        return []
+    return [
+        entry
+        for values, alike in rivals.items()
+        for entry in _ranked(sweep, dict(zip(axes, values, strict=True)), alike)
+    ]
+
+
+def _ranked(sweep: StoredSweep, setting: dict[str, str], rivals: list[Configuration]) -> list[Entry]:
+    score = sweep.main_scores[0]
+    scored = pd.concat(row.runs for row in rivals).dropna(subset=score.name)
+    best = (score.sign * scored[score.name]).groupby(scored[DRAW]).max()
+    means = {row: estimate(row.runs[score.name], row.runs, sweep.averaged) for row in rivals}
+    complete = [row for row in rivals if row.runs.dropna(subset=score.name)[DRAW].nunique() == len(best) > 0]
+    complete.sort(key=lambda row: -score.sign * means[row].mean)
+    leading = complete[0].runs if complete else scored.head(0)
+    entries = []
+    for row in dict.fromkeys([*complete, *rivals]):
+        runs, own = row.runs, row.runs[score.name]
+        lags = score.sign * (on_same_data(runs, leading, score.name) - own)
+        entries.append(
+            Entry(
+                row=row,
+                setting=setting,
+                rank=complete.index(row) + 1 if row in complete else None,
+                score=means[row],
+                lag=estimate(lags, runs, sweep.averaged),
+                wins=int((score.sign * own >= runs[DRAW].map(best)).sum()),
+                draws=len(best),
+            )
+        )
+    return entries
+
+
+def entry_axes(sweep: StoredSweep) -> list[str]:
+    """Those that name an entry."""
+    others = sweep.axes_but("method", "penalty")
+    return ["method", "penalty", *(axis for axis in others if not sets_the_problem(axis))]
+
+
+def entry_name(sweep: StoredSweep, entry: Entry) -> str:
+    return entry_caption({axis: entry.row.values[axis] for axis in entry_axes(sweep)})
+
+
+def leaderboard_table(sweep: StoredSweep, entries: list[Entry]) -> Table:
+    score = sweep.main_scores[0]
+    spans = {
+        f"{span}, {word}": (span, word)
+        for span in (score.heading, "Behind the first")
+        for word in ("mean", "95 % interval")
+    }
+    remarks = [_remark(entry) for entry in entries]
+    rows = [
+        [*_labels(sweep, entry), *_cells(entry, score), remark]
+        for entry, remark in zip(entries, remarks, strict=True)
+    ]
+    notes = [benchmark_note(sweep), stand_in_note(sweep)]
+    labels = _label_headings(sweep, entries)
+    return Table(
+        title=f"{sweep.name}: leaderboard by {score.heading}, mean over {averaged_words(sweep.averaged)}",
+        headings=[*labels, *spans, "Best on", SOLVES.heading, "Remarks"],
+        rows=rows,
+        labels=len(labels),
+        spans=spans,
+        remarks=remarks,
+        fold=len(labels) + len(spans),
+        note=" ".join(filter(None, notes)),
+        name="leaderboard",
+        numbers=pd.DataFrame(_numbers(sweep, entry) for entry in entries),
+        links=[entry.row.first["run.anchor"] for entry in entries],
+    )
+
+
+def breakdown_table(sweep: StoredSweep, entries: list[Entry]) -> Table | None:
+    """The mean on each kind of problem that the leaderboard averages over, if there are several."""
+    score = sweep.main_scores[0]
+    kinds = [
+        (axis, value)
+        for axis in varying(sweep.runs, filter(sets_the_problem, sweep.averaged))
+        if not axis.endswith("seed") and sweep.runs[axis].nunique() <= _MOST_VALUES
+        for value in sweep.runs[axis].unique()
+    ]
+    if not kinds:
+        return None
+    spans = {f"{axis} = {value}": (axis_heading(axis), value_label(axis, value)) for axis, value in kinds}
+    means = pd.DataFrame(
+        [[_mean_of_kind(entry.row.runs, score, *kind) for kind in kinds] for entry in entries],
+        columns=[*spans],
+    )
+    names = pd.DataFrame(_names(sweep, entry) for entry in entries)
+    labels = _label_headings(sweep, entries)
+    best = {
+        ((score.sign * means.loc[alike.index, heading]).idxmax(), column)
+        for _, alike in groups(names.dropna(subset="rank"), list(entries[0].setting))
+        for column, heading in enumerate(spans, len(labels))
+        if means.loc[alike.index, heading].notna().any()
+    }
+    return Table(
+        title=f"{sweep.name}: mean {score.heading} on each kind of problem",
+        headings=[*labels, *spans],
+        rows=[
+            [*_labels(sweep, entry), *map(score.text, values)]
+            for entry, values in zip(entries, means.to_numpy(), strict=True)
+        ],
+        labels=len(labels),
+        spans=spans,
+        best=best,
+        name="breakdown",
+        numbers=names.assign(score=score.name).join(means),
+        links=[entry.row.first["run.anchor"] for entry in entries],
+    )
+
+
+def _mean_of_kind(runs: pd.DataFrame, score: Measure, axis: str, value: str) -> float:
+    return float(runs.loc[runs[axis] == value, score.name].mean())
+
+
+def _label_headings(sweep: StoredSweep, entries: list[Entry]) -> list[str]:
+    return [*map(axis_heading, entries[0].setting), "Rank", *map(axis_heading, entry_axes(sweep))]
+
+
+def _labels(sweep: StoredSweep, entry: Entry) -> list[str]:
+    return [
+        *(value_label(axis, value) for axis, value in entry.setting.items()),
+        str(entry.rank or "–"),
+        *(value_label(axis, entry.row.values[axis]) for axis in entry_axes(sweep)),
+    ]
+
+
+def _cells(entry: Entry, score: Measure) -> list[str]:
+    lag = ["", ""] if entry.rank == 1 else [score.text(entry.lag.mean), interval_text(score, entry.lag)]
+    return [
+        score.text(entry.score.mean),
+        interval_text(score, entry.score),
+        *lag,
+        f"{entry.wins} of {entry.score.n}",
+        SOLVES.text(entry.row.runs["solves"].mean()),
+    ]
+
+
+def _remark(entry: Entry) -> str:
+    runs = entry.row.runs
+    lacking = f"not ranked, since it has results on {entry.score.n} of {entry.draws} sets of data"
+    parts = [
+        "" if entry.rank else lacking,
+        fault_words(runs),
+        BY_TRUTH if runs["stopped_by_truth"].any() else "",
+    ]
+    return "; ".join(filter(None, parts))
+
+
+def _names(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
+    own = {axis: entry.row.values[axis] for axis in entry_axes(sweep)}
+    return {**entry.setting, "rank": entry.rank or math.nan, **own}
+
+
+def _numbers(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
+    runs = entry.row.runs
+    return {
+        **_names(sweep, entry),
+        "score": sweep.main_scores[0].name,
+        **asdict(entry.score),
+        "behind": entry.lag.mean,
+        "behind_low": entry.lag.low,
+        "behind_high": entry.lag.high,
+        "wins": entry.wins,
+        "solves": runs["solves"].mean(),
+        **fault_counts(runs),
+        "stopped_by_truth": bool(runs["stopped_by_truth"].any()),
+    }

@@ -1,0 +1,6 @@
+# @package _global_
+defaults:
+  - override /currents: limited
+
+currents:
+  angle: 240
