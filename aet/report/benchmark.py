@@ -7,8 +7,8 @@ from aet.report.runs import StoredSweep
 # By the `fingerprint` of a study's problems. A release that adds a key to a part of them must add their new
 # fingerprints, once the tests have shown that the data are the same.
 _EDITIONS = {
-    "x": "version 1, with the seeds for reporting",
-    "y": "version 1, with the seeds for tuning",
+    "bad80475ec0dda2320ae": "version 1, with the seeds for reporting",
+    "b4a7a86ba144707f14ca": "version 1, with the seeds for tuning",
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from aet.reconstruction.measures import Measure
-from aet.report.axes import groups, sets_the_problem, varying
+from aet.report.axes import sets_the_problem
 from aet.report.benchmark import benchmark_note
 from aet.report.formats import Table
 from aet.report.labels import averaged_words, axis_heading, entry_caption, value_label
@@ -17,9 +17,6 @@ from aet.report.runs import DRAW, StoredSweep
 from aet.report.statistics import Estimate, estimate, fault_counts, on_same_data, stand_in_note
 from aet.report.summary import Configuration
 from aet.store.folder import BY_TRUTH
-
-# The breakdown has a column for each value of an axis, if it has no more than these.
-_MOST_VALUES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,17 +95,18 @@ def entry_name(sweep: StoredSweep, entry: Entry) -> str:
 def leaderboard_table(sweep: StoredSweep, entries: list[Entry]) -> Table:
     score = sweep.main_scores[0]
     spans = {
-        f"{span}, {word}": (span, word)
-        for span in (score.heading, "Behind the first")
-        for word in ("mean", "95 % interval")
+        f"Mean {score.heading}": (score.heading, "mean"),
+        "95 % interval": (score.heading, "95 % interval"),
+        "Behind the first": ("Behind the first", "mean"),
+        "Its 95 % interval": ("Behind the first", "95 % interval"),
     }
     remarks = [_remark(entry) for entry in entries]
     rows = [
-        [*_labels(sweep, entry), *_cells(entry, score), remark]
+        [*labels_of(sweep, entry), *_cells(entry, score), remark]
         for entry, remark in zip(entries, remarks, strict=True)
     ]
     notes = [benchmark_note(sweep), stand_in_note(sweep)]
-    labels = _label_headings(sweep, entries)
+    labels = label_headings(sweep, entries)
     return Table(
         title=f"{sweep.name}: leaderboard by {score.heading}, mean over {averaged_words(sweep.averaged)}",
         headings=[*labels, *spans, "Best on", SOLVES.heading, "Remarks"],
@@ -124,55 +122,11 @@ def leaderboard_table(sweep: StoredSweep, entries: list[Entry]) -> Table:
     )
 
 
-def breakdown_table(sweep: StoredSweep, entries: list[Entry]) -> Table | None:
-    """The mean on each kind of problem that the leaderboard averages over, if there are several."""
-    score = sweep.main_scores[0]
-    kinds = [
-        (axis, value)
-        for axis in varying(sweep.runs, filter(sets_the_problem, sweep.averaged))
-        if not axis.endswith("seed") and sweep.runs[axis].nunique() <= _MOST_VALUES
-        for value in sweep.runs[axis].unique()
-    ]
-    if not kinds:
-        return None
-    spans = {f"{axis} = {value}": (axis_heading(axis), value_label(axis, value)) for axis, value in kinds}
-    means = pd.DataFrame(
-        [[_mean_of_kind(entry.row.runs, score, *kind) for kind in kinds] for entry in entries],
-        columns=[*spans],
-    )
-    names = pd.DataFrame(_names(sweep, entry) for entry in entries)
-    labels = _label_headings(sweep, entries)
-    best = {
-        ((score.sign * means.loc[alike.index, heading]).idxmax(), column)
-        for _, alike in groups(names.dropna(subset="rank"), list(entries[0].setting))
-        for column, heading in enumerate(spans, len(labels))
-        if means.loc[alike.index, heading].notna().any()
-    }
-    return Table(
-        title=f"{sweep.name}: mean {score.heading} on each kind of problem",
-        headings=[*labels, *spans],
-        rows=[
-            [*_labels(sweep, entry), *map(score.text, values)]
-            for entry, values in zip(entries, means.to_numpy(), strict=True)
-        ],
-        labels=len(labels),
-        spans=spans,
-        best=best,
-        name="breakdown",
-        numbers=names.assign(score=score.name).join(means),
-        links=[entry.row.first["run.anchor"] for entry in entries],
-    )
-
-
-def _mean_of_kind(runs: pd.DataFrame, score: Measure, axis: str, value: str) -> float:
-    return float(runs.loc[runs[axis] == value, score.name].mean())
-
-
-def _label_headings(sweep: StoredSweep, entries: list[Entry]) -> list[str]:
+def label_headings(sweep: StoredSweep, entries: list[Entry]) -> list[str]:
     return [*map(axis_heading, entries[0].setting), "Rank", *map(axis_heading, entry_axes(sweep))]
 
 
-def _labels(sweep: StoredSweep, entry: Entry) -> list[str]:
+def labels_of(sweep: StoredSweep, entry: Entry) -> list[str]:
     return [
         *(value_label(axis, value) for axis, value in entry.setting.items()),
         str(entry.rank or "–"),
@@ -202,7 +156,8 @@ def _remark(entry: Entry) -> str:
     return "; ".join(filter(None, parts))
 
 
-def _names(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
+def entry_columns(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
+    """Those that name it in a CSV file."""
     own = {axis: entry.row.values[axis] for axis in entry_axes(sweep)}
     return {**entry.setting, "rank": entry.rank or math.nan, **own}
 
@@ -210,7 +165,7 @@ def _names(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
 def _numbers(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
     runs = entry.row.runs
     return {
-        **_names(sweep, entry),
+        **entry_columns(sweep, entry),
         "score": sweep.main_scores[0].name,
         **asdict(entry.score),
         "behind": entry.lag.mean,

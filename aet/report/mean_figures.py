@@ -73,13 +73,12 @@ def _differences(gallery: Gallery, strips: Sequence[_Strip], score: Measure, bas
     panel = figure.subplots()
     panel.axvline(0, color="0.35", linewidth=0.6)
     for place, strip in enumerate(strips):
-        style = gallery.styles.of(strip.variant)
         values, is_sound = np.array(strip.differences), np.array(strip.are_sound, dtype=bool)
         heights = place + np.linspace(-0.28, 0.28, len(values))  # so that equal values do not hide each other
-        panel.plot(values[is_sound], heights[is_sound], ".", color=style["color"], alpha=0.5, markersize=2)
+        panel.plot(values[is_sound], heights[is_sound], ".", color="0.6", markersize=2)
         panel.plot(values[~is_sound], heights[~is_sound], "x", color="firebrick", markersize=3)
         panel.hlines(place, strip.estimate.low, strip.estimate.high, color="black", linewidth=1.2, zorder=3)
-        panel.plot(strip.estimate.mean, place, zorder=4, **style)
+        panel.plot(strip.estimate.mean, place, zorder=4, **gallery.styles.of(strip.variant))
     places = range(len(strips))
     panel.set_yticks(places, labels)
     panel.set_ylim(len(strips) - 0.5, -0.5)
@@ -98,7 +97,7 @@ def cases(gallery: Gallery) -> Iterator[Plate]:
     if not gallery.cases:
         return
     score = sweep.main_scores[0]
-    axes = [axis for axis in sweep.axes if axis not in entry_axes(sweep)]
+    axes = [*sweep.axes_but(*entry_axes(sweep)), *sweep.averaged]
     has_all = len(gallery.cases) == len(sweep.runs.drop_duplicates(entry_axes(sweep)))
     words = (
         f"The median and the worst run of each method by {score.heading}"

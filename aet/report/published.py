@@ -35,6 +35,7 @@ def speed_up_tables(sweep: StoredSweep, summary: pd.DataFrame) -> list[Table]:
 
 def _speed_up_table(sweep: StoredSweep, values: dict[str, str], pairs: pd.DataFrame) -> Table:
     axes = problem_axes(sweep) + [axis for axis in sweep.method_settings if any(pairs[axis])]
+    axes = axes or ["method"]  # all the others may be averaged
     is_papers_pair = (sweep.baseline, values["method"]) == ("landweber", "tpg")
     is_compared = is_papers_pair and bool(pairs["tpg.published"].notna().any())
     rows = []

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from aet.report.breakdown import breakdown_table
 from aet.report.formats import Table, as_text
-from aet.report.leaderboard import Entry, breakdown_table, leaderboard_table, rank_entries
+from aet.report.leaderboard import Entry, leaderboard_table, rank_entries
 from aet.report.paired import Paired, paired_table
 from aet.report.published import beside_published, speed_up_tables
 from aet.report.runs import StoredSweep

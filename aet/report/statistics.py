@@ -62,7 +62,7 @@ def _sample_axes(runs: pd.DataFrame, averaged: list[str]) -> list[str]:
 
 def on_same_data(runs: pd.DataFrame, rivals: pd.DataFrame, column: str) -> pd.Series:
     """For each of the runs, the rivals' value on the same data, or NaN if they have none."""
-    return runs[DRAW].map(rivals.groupby(DRAW)[column].mean())
+    return runs[DRAW].map(rivals.groupby(DRAW)[column].mean()).astype(float)
 
 
 def with_stand_ins(sweep: StoredSweep) -> StoredSweep:

@@ -48,7 +48,7 @@ def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> T
         spans=spans,
         remarks=remarks(summary),
         fold=len(axes) + (measures.index(SOLVES) if SOLVES in measures else len(measures)),
-        best=_best_cells(summary, axes, measures),
+        best=_best_cells(sweep, summary, measures),
         note=" ".join(filter(None, notes)),
         name=f"table_{file_stem(penalty)}",
         numbers=for_csv(summary),
@@ -104,14 +104,18 @@ def _speed_up_note(sweep: StoredSweep, summary: pd.DataFrame) -> str:
     return f"A speed-up is the cost of {which} divided by the row's{pairs}."
 
 
-def _best_cells(summary: pd.DataFrame, axes: list[str], measures: list[Measure]) -> set[tuple[int, int]]:
-    """The row and column of each value that is the best among the sound runs on the same data."""
-    of_data = [axis for axis in axes if sets_the_problem(axis)]
+def _best_cells(sweep: StoredSweep, summary: pd.DataFrame, measures: list[Measure]) -> set[tuple[int, int]]:
+    """The row and column of each value that is the best among the sound runs on the same data.
+
+    A mean score already pays for its row's faults, so there every row competes.
+    """
+    axes = row_axes(sweep)
+    open_to_all = sweep.scores if sweep.averaged else []
     best: set[tuple[int, int]] = set()
-    for _, rivals in groups(summary, of_data):
+    for _, rivals in groups(summary, [axis for axis in axes if sets_the_problem(axis)]):
         sound = rivals[is_sound(rivals)]
         for column, measure in enumerate(measures, len(axes)):
-            values = sound[measure.name].dropna()
+            values = (rivals if measure in open_to_all else sound)[measure.name].dropna()
             if len(values) and rivals[measure.name].count() > 1:
                 winning = measure.text(values.max() if measure.higher_is_better else values.min())
                 best |= {(row, column) for row, value in values.items() if measure.text(value) == winning}

@@ -26,6 +26,9 @@ def test_a_sweeps_axes_may_be_lists_and_mistakes_are_explained(cli, planned):
         assert_refused(cli("sweep", "a.yaml"), "a.yaml", hint)
 
 
+BENCHMARKS = ("benchmark", "benchmark_tuning")
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "experiments").glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_shipped_sweep_composes(planned, path):
     sizes = {"tables": 32, "quick": 4, "limited_angle": 12, "seeds": 16, "shootout": 24}
@@ -33,6 +36,7 @@ def test_each_shipped_sweep_composes(planned, path):
     brain = ["phantom=brain"]
     fewer = {"seeds": ["noise.seed=3"], "quick": one_case, "shootout": brain, "electrodes": brain}
     fewer |= {name: ["phantom.seed=0"] for name in ("priors", "priors_holdout")}
+    fewer |= {name: ["phantom.seed=0", "phantom.kind=mixed", "method=tpg"] for name in BENCHMARKS}
     fewer = (fewer | {"ultrasound": ["data.two_step=true"]}).get(path.stem, [])
     runs = planned(f"+experiment={path.stem}", *fewer)
     assert len({run.title for run in runs}) == len(runs)

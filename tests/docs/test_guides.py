@@ -11,6 +11,12 @@ import pandas as pd
 import pytest
 from helpers import ROOT, SERIAL, result, stored_codes, typeset
 
+from aet.store.backend import Store
+
+
+# In the place of the benchmark's 90 sets of data and four penalties.
+SMALL = "mesh.size=0.07 phantom.seed=1000,1001 phantom.kind=mixed scenario=continuous penalty=h1"
+
 
 def follow(guide, cli):
     """Returns what its last command printed."""
@@ -31,6 +37,7 @@ def follow(guide, cli):
                 elif program != "aet":
                     subprocess.run([program, command, *arguments], check=True)
                 else:
+                    arguments += SMALL.split() if "benchmark" in arguments else []
                     done = cli(command, *arguments, *[SERIAL] * (command == "sweep"))
                     assert done.status == 0, done.err
     return done
@@ -80,7 +87,14 @@ def test_from_a_new_method_to_a_manuscript(cli):
     greedy = table[table.method == "greedy"]
     assert table.converged.all() and table.e_inside.between(0.01, 0.3).all()
     assert list(greedy.solves) == list(4 * greedy.n_delta + 3) and greedy.speedup_solves.notna().all()
-    for path in Path("results/study/figures").glob("*.pdf"):
+    assert "results/benchmark/paired.tex" in log and "results/benchmark/leaderboard.tex" in log
+    ranked = pd.read_csv("results/benchmark/leaderboard.csv").set_index("method")
+    assert sorted(ranked["rank"]) == [1, 2, 3, 4, 5] and ranked.n["greedy"] == 4
+    paired = pd.read_csv("results/benchmark/paired.csv").query("score == 'PSNR'").set_index("method")
+    assert paired["mean"]["greedy"] == pytest.approx(ranked["mean"]["greedy"] - ranked["mean"]["tpg"])
+    assert "greedy" in Path("results/benchmark/paired.tex").read_text()
+    assert len(Store().runs(Store().experiment_id("benchmark"))) == 5 * 4  # so none was computed twice
+    for path in Path("results").glob("*/figures/*.pdf"):
         content = path.read_bytes()
         points = float(re.search(rb"/MediaBox \[ 0 0 (\S+)", content)[1])
         assert (

@@ -44,7 +44,7 @@ def add(
     return run_id
 
 
-def table(cli):
-    done = cli("report", "mine")
+def table(cli, *overrides):
+    done = cli("report", "mine", *overrides)
     assert done.status == 0, done.err
     return pd.read_csv("results/mine/table_l1.csv")

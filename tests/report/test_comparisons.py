@@ -74,6 +74,13 @@ def test_rates_are_the_exponents_of_the_noise_level(cli):
     assert all(Path(f"results/mine/figures/{name}.pdf").exists() for name in ("rates", "rates_mine"))
 
 
+def test_no_rate_is_fitted_through_two_points(cli):
+    for level in (0.08, 0.02):
+        add({"noise_level": str(level)}, 0.8 / level)
+    table(cli)
+    assert pd.read_csv("results/mine/rates.csv").filter(like="_rate").isna().all(axis=None)
+
+
 def test_every_table_marks_a_run_that_the_truth_stopped(cli):
     for method in ("landweber", "tpg"):
         add({"method": method, "stop.monitor": "e_L1"}, reason="monitor", tags={"stopped_by_truth": "true"})

@@ -39,7 +39,7 @@ def test_the_headline_counts_the_seeds_that_gave_no_pair(cli):
     for seed in "012":
         add({"seed": seed, "method": "landweber"}, 30)
         add({"seed": seed}, 10, reason="discrepancy" if seed == "0" else "stalled")
-    assert "on average over the seeds. Only 1 of its 3 runs could be compared." in headline(cli)
+    assert "3.0 times fewer sweeps, in the 1 of its 3 runs where both converged and fit." in headline(cli)
 
 
 def test_the_headline_tells_the_settings_of_one_method_apart(cli):
@@ -52,12 +52,12 @@ def test_the_headline_tells_the_settings_of_one_method_apart(cli):
 
 def test_without_a_baseline_the_headline_has_the_range_of_the_sound_runs(cli):
     add({"penalty": "l1"}, 10, metrics={"PSNR": 20})
-    add({"penalty": "l1", "seed": "1"}, 14, metrics={"PSNR": 22})
+    add({"penalty": "l1", "mesh": "fine"}, 14, metrics={"PSNR": 22})
     add({"penalty": "tv"}, 90, metrics={"PSNR": 25})
-    add({"penalty": "tv", "seed": "1"}, 500, reason="max_sweeps", metrics={"PSNR": 40})
+    add({"penalty": "tv", "mesh": "fine"}, 500, reason="max_sweeps", metrics={"PSNR": 40})
     assert headline(cli).startswith(
         "A run that converged and fits takes 10 to 90 sweeps and reaches a PSNR of 20.0 to 25.0 dB. "
-        "The highest is that of the run with penalty = tv, seed = 0. 3 of 4 runs"
+        "The highest is that of the run with mesh = paper, penalty = tv. 3 of 4 runs"
     )
 
 

@@ -40,13 +40,17 @@ def test_a_key_of_one_method_is_an_axis_and_pairs_with_the_other(cli):
     assert table(cli).set_index("method.alpha").speedup_sweeps.dropna().to_dict() == {3: 3, 6: 2}
 
 
-def test_seeds_give_the_mean_and_deviation_of_the_converged(cli):
+def test_seeds_give_the_mean_and_deviation_of_all_runs_with_a_result(cli):
     for seed, n_delta in enumerate([10, 12, 14]):
         add({"seed": str(seed)}, n_delta)
-    add({"seed": "3"}, 5000, reason="max_sweeps")
+    add({"seed": "3"}, 24, reason="max_sweeps")
     (row,) = table(cli).itertuples()
-    assert (row.n_delta, row.n_delta_std, row.stop_reason) == (12, 2, "3 discrepancy, 1 max_sweeps")
-    assert "12.0 ± 2.0" in (text := Path("results/mine/table_l1.md").read_text()) and "NOT CONVERGED" in text
+    assert (row.n_delta, row.n_delta_std, row.stop_reason) == (
+        15,
+        pytest.approx((116 / 3) ** 0.5),
+        "3 discrepancy, 1 max_sweeps",
+    )
+    assert "15.0 ± 6.2" in (text := Path("results/mine/table_l1.md").read_text()) and "NOT CONVERGED" in text
 
 
 def test_missing_and_failed_runs_show_as_such(cli):

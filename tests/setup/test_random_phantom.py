@@ -26,6 +26,14 @@ def test_a_seed_stands_for_one_body():
     np.testing.assert_allclose(found, pinned, rtol=1e-6)
 
 
+def test_a_body_is_the_same_on_a_mesh_in_other_units_and_at_another_place():
+    disk = aet.Disk(0.1).build()
+    moved = aet.Mesh(40 * disk.points + [7, -3], disk.cells)
+    here, there = (aet.simulate(aet.RandomPhantom(3, "mixed"), mesh).sigma_true for mesh in (disk, moved))
+    np.testing.assert_allclose(there, here)
+    np.testing.assert_allclose(here, aet.RandomPhantom(3, "mixed")(disk.points), rtol=0.02)
+
+
 @pytest.mark.parametrize(
     ("keywords", "key"), [({"seed": -1}, "seed"), ({"seed": 0.5}, "seed"), ({"kind": ""}, "kind")]
 )
