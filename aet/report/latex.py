@@ -114,7 +114,9 @@ class _Layout:
         rows = self._table.rows
         filled = [row for row in range(len(rows)) if any(rows[row][column] for column in columns)]
         folded = self._labels.start
-        leading = folded or min(1, self._table.labels - 1)
+        # A rule stands between the values of the first label, unless each row has its own, as with a rank.
+        is_grouping = self._table.labels > 1 and len({row[0] for row in rows}) < len(rows)
+        leading = folded or int(is_grouping)
         room = self._width([*self._labels, *columns]) - _GAP
         blocks = []
         for values, alike in groupby(filled, lambda row: rows[row][:leading]):

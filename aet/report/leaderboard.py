@@ -12,7 +12,7 @@ from aet.report.benchmark import benchmark_note
 from aet.report.formats import Table
 from aet.report.labels import averaged_words, axis_heading, entry_caption, value_label
 from aet.report.measures import SOLVES
-from aet.report.paired import fault_words, interval_text
+from aet.report.paired import fault_words
 from aet.report.runs import DRAW, StoredSweep
 from aet.report.statistics import Estimate, estimate, fault_counts, on_same_data, stand_in_note
 from aet.report.summary import Configuration
@@ -96,9 +96,9 @@ def leaderboard_table(sweep: StoredSweep, entries: list[Entry]) -> Table:
     score = sweep.main_scores[0]
     spans = {
         f"Mean {score.heading}": (score.heading, "mean"),
-        "95 % interval": (score.heading, "95 % interval"),
+        "95 % interval": (score.heading, "95 %"),
         "Behind the first": ("Behind the first", "mean"),
-        "Its 95 % interval": ("Behind the first", "95 % interval"),
+        "Its 95 % interval": ("Behind the first", "95 %"),
     }
     remarks = [_remark(entry) for entry in entries]
     rows = [
@@ -135,11 +135,13 @@ def labels_of(sweep: StoredSweep, entry: Entry) -> list[str]:
 
 
 def _cells(entry: Entry, score: Measure) -> list[str]:
-    lag = ["", ""] if entry.rank == 1 else [score.text(entry.lag.mean), interval_text(score, entry.lag)]
+    def mean_and_margin(found: Estimate) -> list[str]:
+        margin = found.high - found.mean
+        return [score.text(found.mean), "–" if math.isnan(margin) else f"±{score.text(margin)}"]
+
     return [
-        score.text(entry.score.mean),
-        interval_text(score, entry.score),
-        *lag,
+        *mean_and_margin(entry.score),
+        *(["", ""] if entry.rank == 1 else mean_and_margin(entry.lag)),
         f"{entry.wins} of {entry.score.n}",
         SOLVES.text(entry.row.runs["solves"].mean()),
     ]

@@ -13,7 +13,6 @@ from helpers import ROOT, SERIAL, result, stored_codes, typeset
 
 from aet.store.backend import Store
 
-
 # In the place of the benchmark's 90 sets of data and four penalties.
 SMALL = "mesh.size=0.07 phantom.seed=1000,1001 phantom.kind=mixed scenario=continuous penalty=h1"
 

@@ -113,8 +113,12 @@ def _wins(sweep: StoredSweep, pairs: list[Paired]) -> list[str]:
     claim += _between(signed(score, low), signed(score, high)) + _unit(score)
     if len(estimates) == 1:
         return [claim + _interval(score, estimates[0])]
-    clear = sum(each.low > 0 or each.high < 0 for each in estimates)
-    return [f"{claim}, and its 95 % interval excludes 0 in {clear} of {len(estimates)} settings"]
+    ends = [(score.sign * each.low, score.sign * each.high) for each in estimates]
+    better = sum(first > 0 and second > 0 for first, second in ends)
+    worse = sum(first < 0 and second < 0 for first, second in ends)
+    return [
+        f"{claim}: clearly better in {better} of {len(estimates)} comparisons, and clearly worse in {worse}"
+    ]
 
 
 def _unit(score: Measure) -> str:

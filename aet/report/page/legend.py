@@ -34,8 +34,9 @@ MEANINGS = {
     "Findings": "The codes of what aet has noticed. The run's own page has the messages.",
 }
 _OF_MEANS = {
-    "±": "The standard deviation over a row's runs. Those that did not converge or fit count too.",
+    "±": "Under a mean, the standard deviation over the row's runs, which include those that went wrong.",
     "95 % interval": "The confidence interval of a mean. All runs on one phantom count as one sample.",
+    "clearly": "The 95 % interval of the difference does not include 0.",
     "wins": "In how many pairs of runs on the same data the method has a better score than the baseline.",
 }
 
