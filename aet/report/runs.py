@@ -93,7 +93,7 @@ class StoredSweep:
         """Those that comparisons show. The first ranks the methods."""
         by_name = {score.name: score for score in self.scores}
         asked = [name for name in dict.fromkeys(self.columns) if name in by_name]
-        usual = [score.name for score in (PSNR, E_L1, *self.own_scores) if score.name in by_name]
+        usual = [score.name for score in (PSNR, *(self.own_scores or [E_L1])) if score.name in by_name]
         return [by_name[name] for name in asked or usual]
 
     @property

@@ -46,7 +46,8 @@ def test_it_opens_with_the_result_and_explains_its_symbols(study, any_page):
     runs = aet.load_sweep(study.name)
     sweeps = runs[runs.fits].pivot(index="seed", columns="method", values="n_delta")
     speed_up = (sweeps.landweber / sweeps.tpg).mean()
-    assert headline.startswith(f"Compared with Landweber, TPG needs {speed_up:.1f} times fewer sweeps")
+    against_tpg = headline.partition("Compared with Landweber, TPG has the better PSNR in")[2]
+    assert f"It needs {speed_up:.1f} times fewer sweeps" in against_tpg.partition("Compared with")[0]
     assert f"{len(runs) - len(study.poor)} of {len(runs)} runs converged and fit" in headline
     assert "POOR FIT" in headline and "discrepancy" not in headline
     explained = texts(any_page, "#legend + dl dt")
@@ -54,11 +55,13 @@ def test_it_opens_with_the_result_and_explains_its_symbols(study, any_page):
     for table in any_page.find_elements("tag name", "table"):
         headings = texts(table, "th")
         assert len(set(headings)) == len(headings)
-    assert "does not depend on how good a result is" in texts(any_page, ".opening figcaption")[0]
+    paired, cases = texts(any_page, ".opening figcaption")
+    assert "minus that of Landweber" in paired and "the worst run of each method" in cases
+    assert "does not depend on how good a result is" in texts(any_page, "#figures ~ figure figcaption")[0]
 
 
 def test_a_picture_leads_to_its_run_beside_the_truth(study, any_page):
-    plate = any_page.find_element("css selector", ".opening .plate")
+    plate = any_page.find_element("css selector", ".opening .plate:has(a)")
     links = plate.find_elements("tag name", "a")
     tpg = next(link for link in links if "TPG" in link.get_attribute("title"))
     square = np.asarray(Image.open(io.BytesIO(tpg.screenshot_as_png)).convert("L"))
@@ -140,8 +143,7 @@ def test_a_table_can_be_sorted_and_filtered(study, page):
 
 
 def test_a_table_with_seeds_fits_a_laptop_and_the_page_fits_a_phone(page):
-    table = page.find_element("css selector", "#tables ~ .results")
-    assert "over the seeds" in table.text
+    assert "standard deviation over noise.seed" in texts(page, "#tables ~ .results")[1]
     assert not page.execute_script(OVERFLOWS, "html, .scroll")
     resize(page, width=390)
     page.find_element("css selector", ".plate a").click()
