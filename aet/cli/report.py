@@ -67,10 +67,10 @@ def _check_baseline(sweep: "StoredSweep", is_required: bool) -> None:
 def _check_average_over(sweep: "StoredSweep", is_required: bool) -> None:
     from aet.report.axes import key_of
 
-    known = {*map(key_of, [*sweep.shared, *sweep.unshared]), *Report.average_over}
+    known = {*map(key_of, [*sweep.shared, *sweep.axes]), *Report.average_over}
     for key in (key for key in map(key_of, sweep.average_over) if key not in known):
         axes = ", ".join(map(key_of, sweep.axes)) or "none"
-        message = f"report.average_over names {key}, which no run has; the study's axes are {axes}"
+        message = f"report.average_over names {key}, which is not one of the study's axes: {axes}"
         if is_required:
             raise InputError(message)
         say(message)

@@ -200,7 +200,7 @@ def _cast(key: str, hint: Any, value: Any) -> Any:
         require(_is_finite(cast), key, "finite", value)
         return adapter.dump_python(cast, mode="json")[0]
     except ValidationError as error:
-        problem = error.errors()[0]["msg"].replace("Input should be", "must be")
+        problem = error.errors()[0]["msg"].replace("Input should be", "must be").replace("tuple", "list")
         raise InputError(
             f"{key} {problem if problem.startswith('must') else f'is not valid ({problem})'}, not {value!r}"
         ) from None

@@ -20,8 +20,9 @@ _NAMED_AXES = (
 )
 # These config keys go by a short name as axes.
 _SHORT_NAMES = {"noise.level": "noise_level", "noise.seed": "seed"}
-# Runs that differ in one of these have other data, or are judged by another rule.
-_OF_THE_PROBLEM = ("phantom", "mesh", "data", "currents", "quantity", "noise", "scores")
+# Runs that differ in one of these have other data, or are judged by another rule. The noise is scaled in the
+# norm with the exponent p.
+_OF_THE_PROBLEM = ("phantom", "mesh", "data", "currents", "quantity", "noise", "p", "scores")
 # Nor is a best iterate a rival of one that a method stopped at by itself.
 _KINDS_OF_STOP = ("stop.monitor", "stop.discrepancy")
 

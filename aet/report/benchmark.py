@@ -14,8 +14,7 @@ _EDITIONS = {
 
 def fingerprint(sweep: StoredSweep) -> str:
     """Of the set of its problems, whatever solves them."""
-    # The noise is scaled in the norm with this p.
-    keys = [key for key in (*sweep.shared, *sweep.unshared) if sets_the_problem(key) or key == "p"]
+    keys = filter(sets_the_problem, (*sweep.shared, *sweep.unshared))
     of_data = sorted(key for key in keys if not key.startswith("scores."))
     return digest(of_data, sorted(sweep.runs[of_data].drop_duplicates().to_numpy().tolist()))
 

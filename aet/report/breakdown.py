@@ -7,6 +7,7 @@ from aet.report.formats import Table
 from aet.report.labels import axis_heading, caption, value_label
 from aet.report.leaderboard import Entry, entry_columns, label_headings, labels_of
 from aet.report.runs import StoredSweep
+from aet.report.statistics import mean_score, stand_in_note
 
 # An axis with more values is taken for a sample, as the seeds are, and not for kinds of problem.
 _MOST_KINDS = 6
@@ -23,10 +24,13 @@ def breakdown_table(sweep: StoredSweep, entries: list[Entry]) -> Table | None:
     ]
     if not kinds:
         return None
-    runs_by_entry = [entry.row.runs for entry in entries]
+
+    def mean_on(runs: pd.DataFrame, axis: str, value: str) -> float:
+        return mean_score(runs[score.name].where(runs[axis] == value), runs, sweep.averaged)
+
     means = pd.DataFrame(
         {
-            f"{axis} = {value}": [runs.loc[runs[axis] == value, score.name].mean() for runs in runs_by_entry]
+            f"{axis} = {value}": [mean_on(entry.row.runs, axis, value) for entry in entries]
             for axis, value in kinds
         }
     )
@@ -34,8 +38,9 @@ def breakdown_table(sweep: StoredSweep, entries: list[Entry]) -> Table | None:
     headings = short if len(set(short) - {""}) == len(kinds) else list(means)
     names = pd.DataFrame(entry_columns(sweep, entry) for entry in entries)
     labels = label_headings(sweep, entries)
+    competing = names[[bool(entry.rank) and not entry.row.stand_ins for entry in entries]]
     best = set()
-    for _, rivals in groups(names.dropna(subset="rank"), list(entries[0].setting)):
+    for _, rivals in groups(competing, list(entries[0].setting)):
         for column, (_, merits) in enumerate((score.sign * means.loc[rivals.index]).items(), len(labels)):
             best |= {(row, column) for row in merits.index[merits == merits.max()]}
     return Table(
@@ -51,6 +56,7 @@ def breakdown_table(sweep: StoredSweep, entries: list[Entry]) -> Table | None:
             for heading, (axis, value) in zip(headings, kinds, strict=True)
         },
         best=best,
+        note=stand_in_note(sweep),
         name="breakdown",
         numbers=names.assign(score=score.name).join(means),
         links=[entry.row.first["run.anchor"] for entry in entries],

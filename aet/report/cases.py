@@ -8,7 +8,7 @@ from aet.report.axes import groups
 from aet.report.labels import entry_caption
 from aet.report.leaderboard import entry_axes
 from aet.report.runs import StoredSweep
-from aet.report.statistics import with_stand_ins
+from aet.report.statistics import mean_score, with_stand_ins
 
 MOST_ENTRIES = 6
 
@@ -23,7 +23,9 @@ def median_and_worst(sweep: StoredSweep) -> list[Cases]:
     score = sweep.main_scores[0]
     counted = score.sign * with_stand_ins(sweep).runs[score.name]
     entries = groups(sweep.runs[sweep.runs["run.ended"]], entry_axes(sweep))
-    means = pd.Series([counted[runs.index].mean() for _, runs in entries], dtype=float)
+    means = pd.Series(
+        [mean_score(counted[runs.index], runs, sweep.averaged) for _, runs in entries], dtype=float
+    )
     found: dict[str, Cases] = {}
     for place in means.sort_values(ascending=False, kind="stable").index:
         values, runs = entries[place]

@@ -14,7 +14,15 @@ from aet.report.labels import averaged_words, axis_heading, entry_caption, value
 from aet.report.measures import SOLVES
 from aet.report.paired import fault_words
 from aet.report.runs import DRAW, StoredSweep
-from aet.report.statistics import Estimate, estimate, fault_counts, on_same_data, stand_in_note
+from aet.report.statistics import (
+    HAS_STAND_IN,
+    Estimate,
+    estimate,
+    fault_counts,
+    on_same_data,
+    shared_draws,
+    stand_in_note,
+)
 from aet.report.summary import Configuration
 from aet.store.folder import BY_TRUTH
 
@@ -25,11 +33,10 @@ class Entry:
 
     Attributes:
         setting: The values of the axes that set its problem. It is ranked among the entries that share them.
-        rank: From 1, or None unless it has been run on all the data of its setting.
+        rank: From 1, or None unless it has a mean over the same data as its rivals.
         score: Its main score.
         lag: How far that lies behind the first entry's, on the same data.
         wins: On how many sets of data it has the best score.
-        draws: How many sets of data its setting has.
     """
 
     row: Configuration
@@ -38,7 +45,6 @@ class Entry:
     score: Estimate
     lag: Estimate
     wins: int
-    draws: int
 
 
 def rank_entries(sweep: StoredSweep, rows: list[Configuration]) -> list[Entry]:
@@ -58,25 +64,27 @@ def rank_entries(sweep: StoredSweep, rows: list[Configuration]) -> list[Entry]:
 
 def _ranked(sweep: StoredSweep, setting: dict[str, str], rivals: list[Configuration]) -> list[Entry]:
     score = sweep.main_scores[0]
-    scored = pd.concat(row.runs for row in rivals).dropna(subset=score.name)
-    best = (score.sign * scored[score.name]).groupby(scored[DRAW]).max()
     means = {row: estimate(row.runs[score.name], row.runs, sweep.averaged) for row in rivals}
-    complete = [row for row in rivals if row.runs.dropna(subset=score.name)[DRAW].nunique() == len(best) > 0]
-    complete.sort(key=lambda row: -score.sign * means[row].mean)
-    leading = complete[0].runs if complete else scored.head(0)
+    shared = shared_draws(row.draws for row in rivals)
+    ranked = [row for row in rivals if row.draws == shared and means[row].n]
+    # A stand-in may still be milder than the result that the run would have had.
+    ranked.sort(key=lambda row: (row.stand_ins, -score.sign * means[row].mean))
+    all_runs = pd.concat(row.runs for row in rivals)
+    best = (score.sign * all_runs[score.name]).groupby(all_runs[DRAW]).max()
+    leading = ranked[0].runs if ranked else all_runs.head(0)
     entries = []
-    for row in dict.fromkeys([*complete, *rivals]):
+    for row in dict.fromkeys([*ranked, *rivals]):
         runs, own = row.runs, row.runs[score.name]
         lags = score.sign * (on_same_data(runs, leading, score.name) - own)
+        is_best = (score.sign * own >= runs[DRAW].map(best)) & ~runs[HAS_STAND_IN]
         entries.append(
             Entry(
                 row=row,
                 setting=setting,
-                rank=complete.index(row) + 1 if row in complete else None,
+                rank=ranked.index(row) + 1 if row in ranked else None,
                 score=means[row],
                 lag=estimate(lags, runs, sweep.averaged),
-                wins=int((score.sign * own >= runs[DRAW].map(best)).sum()),
-                draws=len(best),
+                wins=int(is_best.sum()),
             )
         )
     return entries
@@ -105,7 +113,12 @@ def leaderboard_table(sweep: StoredSweep, entries: list[Entry]) -> Table:
         [*labels_of(sweep, entry), *_cells(entry, score), remark]
         for entry, remark in zip(entries, remarks, strict=True)
     ]
-    notes = [benchmark_note(sweep), stand_in_note(sweep)]
+    stand_ins = stand_in_note(sweep)
+    notes = [
+        benchmark_note(sweep),
+        stand_ins,
+        "Entries with fewer such runs rank first." if stand_ins else "",
+    ]
     labels = label_headings(sweep, entries)
     return Table(
         title=f"{sweep.name}: leaderboard by {score.heading}, mean over {averaged_words(sweep.averaged)}",
@@ -149,9 +162,9 @@ def _cells(entry: Entry, score: Measure) -> list[str]:
 
 def _remark(entry: Entry) -> str:
     runs = entry.row.runs
-    lacking = f"not ranked, since it has results on {entry.score.n} of {entry.draws} sets of data"
+    reason = "its rivals were run on other data" if entry.score.n else "it has no result"
     parts = [
-        "" if entry.rank else lacking,
+        "" if entry.rank else f"not ranked, since {reason}",
         fault_words(runs),
         BY_TRUTH if runs["stopped_by_truth"].any() else "",
     ]

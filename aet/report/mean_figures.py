@@ -77,8 +77,10 @@ def _differences(gallery: Gallery, strips: Sequence[_Strip], score: Measure, bas
         heights = place + np.linspace(-0.28, 0.28, len(values))  # so that equal values do not hide each other
         panel.plot(values[is_sound], heights[is_sound], ".", color="0.6", markersize=2)
         panel.plot(values[~is_sound], heights[~is_sound], "x", color="firebrick", markersize=3)
-        panel.hlines(place, strip.estimate.low, strip.estimate.high, color="black", linewidth=1.2, zorder=3)
-        panel.plot(strip.estimate.mean, place, zorder=4, **gallery.styles.of(strip.variant))
+        panel.plot(strip.estimate.mean, place, **gallery.styles.of(strip.variant))
+        # Above the marker, which would hide a short interval.
+        ends = [strip.estimate.low, strip.estimate.high]
+        panel.plot(ends, [place, place], "|-", color="black", linewidth=0.8, markersize=7, zorder=4)
     places = range(len(strips))
     panel.set_yticks(places, labels)
     panel.set_ylim(len(strips) - 0.5, -0.5)
@@ -100,9 +102,9 @@ def cases(gallery: Gallery) -> Iterator[Plate]:
     axes = [*sweep.axes_but(*entry_axes(sweep)), *sweep.averaged]
     has_all = len(gallery.cases) == len(sweep.runs.drop_duplicates(entry_axes(sweep)))
     words = (
-        f"The median and the worst run of each method by {score.heading}"
+        f"The median and the worst run of each method by {score.heading}, among its runs on all problems"
         f"{'' if has_all else ', with the penalty and settings that suit it best'}. Each stands to the right "
-        f"of its truth.{gallery.slice_note}"
+        f"of its truth, if that is known.{gallery.slice_note}"
     )
     for name, page in pages("cases", gallery.cases):
         yield Plate(name, words, partial(_cases, gallery, page, score, axes))

@@ -1,6 +1,8 @@
 """Means over a study's runs, their confidence intervals, and what a run without a result counts as."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,9 +15,12 @@ CONFIDENCE = 0.95
 # The column that marks a run whose scores were filled in.
 HAS_STAND_IN = "run.stand_in"
 STAND_IN = (
-    "A run that failed counts with a stand-in score: the best on its data, made worse by the largest gap "
-    "between two runs on any data of that setting."
+    "A run that failed counts with a stand-in score: the worst in its setting, made worse by the largest "
+    "gap there between two runs on the same data."
 )
+
+# The sets of data that a row of the tables has been run on, by their values of `DRAW`.
+type Draws = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -44,12 +49,21 @@ def estimate(values: pd.Series, runs: pd.DataFrame, averaged: list[str]) -> Esti
     """
     from scipy import stats  # which is slow to import
 
-    sample_means = values.groupby(group_keys(runs, _sample_axes(runs, averaged))).mean().dropna()
+    sample_means = _sample_means(values, runs, averaged)
     samples, mean = len(sample_means), float(sample_means.mean())
     half_width = math.nan
     if samples > 1:
         half_width = stats.t.ppf((1 + CONFIDENCE) / 2, df=samples - 1) * sample_means.sem()
     return Estimate(int(values.count()), samples, mean, low=mean - half_width, high=mean + half_width)
+
+
+def mean_score(values: pd.Series, runs: pd.DataFrame, averaged: list[str]) -> float:
+    """The mean of `estimate`, without its interval."""
+    return float(_sample_means(values, runs, averaged).mean())
+
+
+def _sample_means(values: pd.Series, runs: pd.DataFrame, averaged: list[str]) -> pd.Series:
+    return values.groupby(group_keys(runs, _sample_axes(runs, averaged))).mean().dropna()
 
 
 def _sample_axes(runs: pd.DataFrame, averaged: list[str]) -> list[str]:
@@ -65,10 +79,16 @@ def on_same_data(runs: pd.DataFrame, rivals: pd.DataFrame, column: str) -> pd.Se
     return runs[DRAW].map(rivals.groupby(DRAW)[column].mean()).astype(float)
 
 
-def with_stand_ins(sweep: StoredSweep) -> StoredSweep:
-    """With scores for the runs that failed, as `STAND_IN` says, so that failing never improves a mean.
+def shared_draws(rivals: Iterable[Draws]) -> Draws | None:
+    """The most data that two or more rivals have alike. Only means over the same data can be ranked."""
+    return max((draws for draws, count in Counter(rivals).items() if count > 1), key=len, default=None)
 
-    A row of the tables gets none unless one of its runs has a result.
+
+def with_stand_ins(sweep: StoredSweep) -> StoredSweep:
+    """With scores for the runs that failed, as `STAND_IN` says.
+
+    No run that has a result is worse than a stand-in, or further behind a rival. A row of the tables gets
+    none unless one of its runs has a result.
     """
     runs = sweep.runs
     same_row = group_keys(runs, sweep.axes_but())
@@ -79,9 +99,10 @@ def with_stand_ins(sweep: StoredSweep) -> StoredSweep:
         merit = score.sign * runs[score.name].replace([np.inf, -np.inf], np.nan)
         best = merit.groupby([same_setting, runs[DRAW]]).transform("max")
         largest_gap = (best - merit).groupby(same_setting).transform("max")
+        worst = merit.groupby(same_setting).transform("min")
         needs_one = has_failed & merit.isna() & (merit.groupby(same_row).transform("count") > 0)
-        counted[score.name] = runs[score.name].mask(needs_one, score.sign * (best - largest_gap))
-        counted[HAS_STAND_IN] |= needs_one & best.notna()
+        counted[score.name] = runs[score.name].mask(needs_one, score.sign * (worst - largest_gap))
+        counted[HAS_STAND_IN] |= needs_one
     return replace(sweep, runs=runs.assign(**counted))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from aet.report.axes import groups, varying
 from aet.report.measures import COSTS
 from aet.report.runs import DRAW, StoredSweep
-from aet.report.statistics import HAS_STAND_IN, on_same_data
+from aet.report.statistics import HAS_STAND_IN, Draws, mean_score, on_same_data
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,15 @@ class Configuration:
     @property
     def sound_runs(self) -> pd.DataFrame:
         return self.runs[self.runs["sound"]]
+
+    @property
+    def draws(self) -> Draws:
+        return tuple(sorted(set(self.runs[DRAW][self.runs["run.ended"]])))
+
+    @property
+    def stand_ins(self) -> int:
+        """How many of its runs count with a stand-in score."""
+        return int(self.runs[HAS_STAND_IN].sum())
 
 
 def problem_axes(sweep: StoredSweep) -> list[str]:
@@ -48,21 +57,27 @@ def summarise(
     """The mean and deviation are over all runs, also those that did not converge or fit.
 
     Four columns are not for the CSV file. `row.anchor` is that of the first run, and `row.gain` is the PSNR
-    minus the baseline's. `row.averaged` has the axes in which the row's runs differ, and `row.stand_in` is
-    true if any of their scores is a stand-in.
+    minus the baseline's. `row.averaged` has the axes in which the row's runs differ, and `row.draws` the
+    data that they were run on.
     """
     # Other tables and the figures look for these two columns.
     blank = {axis: "" for axis in ("phantom", "noise_level") if axis in sweep.averaged}
     return pd.DataFrame(
-        each.values | blank | _means(sweep, each.runs) | _speed_ups(sweep, each, partners.get(each))
+        each.values
+        | blank
+        | _means(sweep, each)
+        | _speed_ups(sweep, each, partners.get(each))
+        | {"stand_ins": each.stand_ins}
         for each in configurations
     )
 
 
-def _means(sweep: StoredSweep, runs: pd.DataFrame) -> dict[str, Any]:
+def _means(sweep: StoredSweep, configuration: Configuration) -> dict[str, Any]:
+    runs = configuration.runs
     measures = runs[[measure.name for measure in sweep.measures]]
     row: dict[str, Any] = measures.mean().to_dict()
     if sweep.averaged:
+        row |= {score.name: mean_score(runs[score.name], runs, sweep.averaged) for score in sweep.scores}
         row |= measures.std().add_suffix("_std").to_dict() | {"seeds": len(runs)}
     counts = runs["stop_reason"].value_counts(sort=False)
     reasons = [reason if len(runs) == 1 else f"{count} {reason}" for reason, count in counts.items()]
@@ -74,12 +89,12 @@ def _means(sweep: StoredSweep, runs: pd.DataFrame) -> dict[str, Any]:
         "variant": runs["variant"].iloc[0],
         "row.anchor": runs["run.anchor"].iloc[0],
         "row.averaged": " ".join(varying(runs, sweep.averaged)),
-        "row.stand_in": bool(runs[HAS_STAND_IN].any()),
+        "row.draws": configuration.draws,
     }
 
 
 def for_csv(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary.drop(columns=["row.anchor", "row.gain", "row.averaged", "row.stand_in"])
+    return summary.drop(columns=["row.anchor", "row.gain", "row.averaged", "row.draws"])
 
 
 def is_sound(summary: pd.DataFrame) -> pd.Series:

@@ -10,7 +10,7 @@ from aet.report.formats import Table
 from aet.report.labels import averaged_words, axis_heading, file_stem, value_label
 from aet.report.measures import COSTS, SOLVES, SSIM
 from aet.report.runs import StoredSweep
-from aet.report.statistics import STAND_IN
+from aet.report.statistics import STAND_IN, shared_draws
 from aet.report.summary import for_csv, is_sound, row_axes
 from aet.store.folder import BY_TRUTH
 
@@ -38,7 +38,7 @@ def _penalty_table(sweep: StoredSweep, penalty: str, summary: pd.DataFrame) -> T
     spans = {f"Speed-up, {word}": ("Speed-up", word) for word in speed_ups}
     averaged = [axis for axis in sweep.averaged if axis in " ".join(summary["row.averaged"]).split()]
     spread = f", mean ± standard deviation over {averaged_words(averaged)}" if averaged else ""
-    has_stand_ins = summary["row.stand_in"].any()
+    has_stand_ins = summary["stand_ins"].any()
     notes = [_speed_up_note(sweep, summary) if speed_ups else "", STAND_IN if has_stand_ins else ""]
     return Table(
         title=f"{sweep.name}: {value_label('penalty', penalty)} penalty{spread}",
@@ -107,15 +107,17 @@ def _speed_up_note(sweep: StoredSweep, summary: pd.DataFrame) -> str:
 def _best_cells(sweep: StoredSweep, summary: pd.DataFrame, measures: list[Measure]) -> set[tuple[int, int]]:
     """The row and column of each value that is the best among the sound runs on the same data.
 
-    A mean score already pays for its row's faults, so there every row competes.
+    A mean score pays for the row's poor results, so there a row competes unless it has a stand-in.
     """
     axes = row_axes(sweep)
-    open_to_all = sweep.scores if sweep.averaged else []
+    mean_scores = sweep.scores if sweep.averaged else []
     best: set[tuple[int, int]] = set()
-    for _, rivals in groups(summary, [axis for axis in axes if sets_the_problem(axis)]):
-        sound = rivals[is_sound(rivals)]
+    for _, rows in groups(summary, [axis for axis in axes if sets_the_problem(axis)]):
+        shared = shared_draws(rows["row.draws"])
+        rivals = rows[[draws == shared for draws in rows["row.draws"]]]
+        sound, measured = rivals[is_sound(rivals)], rivals[rivals["stand_ins"] == 0]
         for column, measure in enumerate(measures, len(axes)):
-            values = (rivals if measure in open_to_all else sound)[measure.name].dropna()
+            values = (measured if measure in mean_scores else sound)[measure.name].dropna()
             if len(values) and rivals[measure.name].count() > 1:
                 winning = measure.text(values.max() if measure.higher_is_better else values.min())
                 best |= {(row, column) for row, value in values.items() if measure.text(value) == winning}

@@ -62,11 +62,15 @@ def test_entries_are_ranked_and_the_breakdown_shows_where_each_loses(cli):
 def test_an_entry_that_met_only_the_easy_phantoms_is_not_ranked(cli):
     for body, psnr in enumerate([40, 40, 10]):
         add(keys("tpg", "l1", body), metrics={"PSNR": psnr})
+        add(keys("tpg", "tv", body), metrics={"PSNR": psnr - 1})
     for body in range(2):
         add(keys("own", "l1", body), metrics={"PSNR": 35})
     rows = leaderboard(cli)
-    assert list(rows.method) == ["tpg", "own"] and np.isnan(rows["rank"][1]) and rows.behind[1] == 5
-    assert "not ranked, since it has results on 2 of 3" in Path("results/mine/leaderboard.md").read_text()
+    assert list(rows.method) == ["tpg", "tpg", "own"] and np.isnan(rows["rank"][2]) and rows.behind[2] == 5
+    assert (
+        "not ranked, since its rivals were run on other data"
+        in Path("results/mine/leaderboard.md").read_text()
+    )
 
 
 def test_the_last_sweep_is_shown_with_its_stored_rivals(project):

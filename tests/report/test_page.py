@@ -39,7 +39,7 @@ def test_the_headline_counts_the_seeds_that_gave_no_pair(cli):
     for seed in "012":
         add({"seed": seed, "method": "landweber"}, 30)
         add({"seed": seed}, 10, reason="discrepancy" if seed == "0" else "stalled")
-    assert "3.0 times fewer sweeps, in the 1 of its 3 runs where both converged and fit." in headline(cli)
+    assert "3.0 times fewer sweeps, in the 1 of its 3 runs whose cost can be compared." in headline(cli)
 
 
 def test_the_headline_tells_the_settings_of_one_method_apart(cli):

@@ -17,6 +17,7 @@ from aet.reconstruction.measures import MEASURES
 from aet.report.axes import group_keys
 from aet.report.paired import Paired
 from aet.report.runs import DRAW, load_sweep
+from aet.report.section import Section
 from aet.report.summary import baselines_of, configurations_of
 from aet.store.backend import Store
 
@@ -43,6 +44,12 @@ def paired(cli, *overrides):
 def psnr_row(cli, *overrides):
     (row,) = paired(cli, *overrides).query("score == 'PSNR'").itertuples()
     return row
+
+
+def bold_psnr():
+    (shown,) = Section.of(load_sweep(Store(), "mine")).tables
+    bold = [shown.rows[row][column] for row, column in shown.best if shown.headings[column] == "PSNR"]
+    return [cell.split()[0] for cell in bold]
 
 
 def test_paired_csv_agrees_with_a_calculation_by_hand(cli):
@@ -125,8 +132,68 @@ def test_a_method_that_fails_on_the_hard_phantom_does_not_gain_by_it(cli):
         text = Path(f"results/mine/{name}.md").read_text()
         assert "stand-in" in text and "1 failed" in text.lower()
     assert pd.read_csv("results/mine/runs.csv").PSNR.isna().sum() == 1
+    assert list(pd.read_csv("results/mine/table_l1.csv").stand_ins) == [0, 1]
     row = psnr_row(cli, "report.baseline=tpg")
     assert (row.n, row.mean, row.wins, row.baseline_failed) == (3, pytest.approx(7 / 3), 2, 1)
+
+
+def test_a_method_that_crashes_ranks_behind_one_that_does_not_and_is_not_bold(cli):
+    for body in range(4):
+        score("landweber", body, 20)
+        score("tpg", body, 30) if body else fail("tpg", body)
+    assert "of 20.00 dB. Second is TPG with L1, which failed in 1 of its runs." in headline(cli)
+    board = pd.read_csv("results/mine/leaderboard.csv")
+    assert list(board["mean"]) == [20, 25] and list(board.wins) == [1, 3]
+    assert bold_psnr() == ["20.00"]
+
+
+def test_a_stand_in_is_never_a_win(cli):
+    for body in range(3):
+        score("landweber", body, 20)
+        score("tpg", body, 20) if body else fail("tpg", body)
+    assert psnr_row(cli).wins == 0
+    assert list(pd.read_csv("results/mine/leaderboard.csv").wins) == [3, 2]
+
+
+def test_a_failure_counts_in_a_study_of_one_method(cli):
+    score("tpg", 0, 30)
+    score("tpg", 1, 24)
+    fail("tpg", 2)
+    assert list(table(cli, NO_FIGURES).PSNR) == [26]
+    assert "stand-in" in Path("results/mine/table_l1.md").read_text()
+
+
+def test_only_means_over_the_same_data_are_ranked_or_bold(cli):
+    for method, psnr, bodies in [("landweber", 20, 3), ("tpg", 21, 3), ("fewer", 30, 2), ("more", 30, 4)]:
+        for body in range(bodies):
+            score(method, body, psnr)
+    paired(cli)
+    ranks = pd.read_csv("results/mine/leaderboard.csv").set_index("method")["rank"]
+    assert ranks.dropna().to_dict() == {"tpg": 1, "landweber": 2} and len(ranks) == 4
+    assert bold_psnr() == ["21.00"]
+
+
+def test_each_phantom_counts_once_in_every_table(cli):
+    for method, gain in [("landweber", 0), ("tpg", 1)]:
+        for noise in range(3):
+            score(method, 0, 30 + gain, noise)
+        score(method, 1, 20 + 3 * gain)
+    assert psnr_row(cli).mean == 2
+    assert list(table(cli, NO_FIGURES).PSNR) == [25, 27]
+    assert list(pd.read_csv("results/mine/leaderboard.csv")["mean"]) == [27, 25]
+
+
+def test_runs_with_another_p_have_other_data(cli):
+    for body, p in itertools.product(range(2), ("1.1", "2.0")):
+        score("tpg", body, 20, more={"p": p})
+    paired(cli)
+    assert not Path("results/mine/leaderboard.csv").exists()
+
+
+def test_a_key_that_only_follows_an_axis_cannot_be_averaged(cli):
+    for name in ("one", "two"):
+        add({"phantom": name, "data.path": f"{name}.npz"})
+    assert_refused(cli("report", "mine", "report.average_over=[data.path]"), "data.path", "axes: phantom")
 
 
 def test_a_method_that_always_fails_has_no_mean(cli):
@@ -176,6 +243,7 @@ def test_any_key_but_the_method_and_the_penalty_can_be_averaged(cli):
     assert_refused(cli("report", "mine", "report.average_over=[noise.sed]"), "noise.sed", "noise.level")
     assert_refused(cli("report", "mine", "report.average_over=[method]"), "report.average_over", "method")
     assert_refused(cli("run", "report.average_over=[penalty]"), "report.average_over", "penalty")
+    assert_refused(cli("run", "report.average_over=phantom"), "report.average_over", "list")
 
 
 def test_a_random_method_meets_the_baseline_on_each_of_its_seeds(cli):
@@ -197,6 +265,15 @@ def test_the_headline_has_the_wins_and_the_interval(cli):
         "runs. The mean difference is +1.00 dB (95 % interval: -3.97 to 5.97). It needs 3.0 times fewer "
         "sweeps. Means are over phantom.seed. All 6 runs converged and fit their data."
     )
+
+
+def test_the_headline_calls_nothing_clear_without_intervals(cli):
+    for penalty, level in itertools.product(("l1", "tv"), ("0.04", "0.02")):
+        for method, psnr in [("landweber", 20), ("tpg", 21)]:
+            keys = {"penalty": penalty, "noise_level": level, "report.average_over": "['noise.level']"}
+            score(method, 0, psnr, more=keys)
+    words = headline(cli)
+    assert "in 4 of 4 runs. The mean difference is +1.00 dB." in words and "clearly" not in words
 
 
 @pytest.mark.slow

@@ -64,10 +64,12 @@ def _leaders(section: Section) -> list[str]:
         return [f"By its mean {score.heading}, {name} ranks first in {count} of {len(firsts)} settings."]
     first, second = firsts[0], seconds[0]
     mean = _amount(score, first.score.mean)
+    why = f"behind it by {_amount(score, second.lag.mean)}{_interval(score, second.lag)}"
+    if second.row.stand_ins > first.row.stand_ins:
+        why = f"which failed in {second.row.stand_ins} of its runs"
     return [
         f"First is {entry_name(sweep, first)}, with a mean {score.heading} of {mean}. "
-        f"Second is {entry_name(sweep, second)}, behind it by {_amount(score, second.lag.mean)}"
-        f"{_interval(score, second.lag)}."
+        f"Second is {entry_name(sweep, second)}, {why}."
     ]
 
 
@@ -89,7 +91,7 @@ def _against_baseline(section: Section, rows: pd.DataFrame) -> str:
         claims[:0] = _wins(sweep, pairs)
         counted, total = paired["paired_seeds"].sum(), rows["seeds"].sum()
         if 0 < counted < total:
-            ending = f", in the {counted} of its {total} runs where both converged and fit"
+            ending = f", in the {counted} of its {total} runs whose cost can be compared"
     else:
         if len(gains := paired["row.gain"].dropna()):
             ending = f", and its PSNR is {_difference(gains)}"
@@ -111,7 +113,7 @@ def _wins(sweep: StoredSweep, pairs: list[Paired]) -> list[str]:
     claim = f"has the better {score.heading} in {wins} of {total} runs. The mean difference is "
     low, high = _ends(pd.Series([each.mean for each in estimates]))
     claim += _between(signed(score, low), signed(score, high)) + _unit(score)
-    if len(estimates) == 1:
+    if len(estimates) == 1 or all(each.samples < 2 for each in estimates):
         return [claim + _interval(score, estimates[0])]
     ends = [(score.sign * each.low, score.sign * each.high) for each in estimates]
     better = sum(first > 0 and second > 0 for first, second in ends)
