@@ -68,8 +68,9 @@ def _sample_means(values: pd.Series, runs: pd.DataFrame, averaged: list[str]) ->
 
 def _sample_axes(runs: pd.DataFrame, averaged: list[str]) -> list[str]:
     """Runs that agree in these are not independent: those on one phantom, or else those with one noise."""
-    varied = varying(runs, averaged)
-    if "phantom.seed" in varied:  # the kinds of one seed share their inclusions
+    # The kinds of one seed share their inclusions.
+    varied = [axis for axis in varying(runs, averaged) if axis != "phantom.kind"]
+    if "phantom.seed" in varied:
         return ["phantom", "phantom.seed"]
     return [axis for axis in varied if axis.partition(".")[0] == "phantom"] or ["seed"]
 

@@ -107,6 +107,7 @@ def test_the_kinds_of_one_seed_are_one_sample(cli):
     assert list(paired(cli).query("score == 'PSNR'")["phantom.kind"]) == ["blocky", "mixed"]
     row = psnr_row(cli, "report.average_over=[phantom.kind,phantom.seed]")
     assert (row.n, row.samples, row.mean, row.high) == pytest.approx((6, 3, 2, 2 + T[2] / math.sqrt(3)))
+    assert set(paired(cli, "report.average_over=[phantom.kind]").samples) == {1}
 
 
 def test_a_run_that_does_not_fit_counts_with_its_score(cli):
